@@ -1,0 +1,1 @@
+napari_gmfusion/napari.yaml

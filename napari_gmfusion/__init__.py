@@ -1,0 +1,1 @@
+"""Name the cell nuclei of C. elegans."""

@@ -1,0 +1,1 @@
+"""Atlases, alignment and costs: from nuclei to a graph matching problem."""

@@ -1,0 +1,2 @@
+name: napari-gmfusion
+display_name: GM Fusion

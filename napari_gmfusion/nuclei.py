@@ -1,0 +1,84 @@
+"""The nuclei of one worm, and the names given to them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import StrEnum
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from napari_gmfusion.errors import InputError
+
+COLOURS = ("red", "green", "blue")
+
+
+@dataclass(frozen=True, eq=False)
+class Nuclei:
+    """The nuclei of one worm, in the order and the coordinates in which the user gave them."""
+
+    points: NDArray[np.float64]
+    """A row of x, y, z for each nucleus."""
+    names: tuple[str, ...] = ()
+    """Empty text where the name is not known."""
+    ids: tuple[str, ...] = ()
+    """The input's own unique ids, or else 1, 2, 3 and so on."""
+    columns: Mapping[str, NDArray[Any]] = field(default_factory=dict)
+    """The input's other columns. Colours are numbers under `red`, `green` and `blue`."""
+    voxel_size: tuple[float, float, float] = (1.0, 1.0, 1.0)
+    source: Path | None = None
+    notes: tuple[str, ...] = ()
+    """What was repaired or skipped on reading, in words for the user."""
+
+    def __post_init__(self) -> None:
+        points = np.array(self.points, dtype=np.float64)
+        if points.ndim != 2 or points.shape[1] != 3:
+            raise InputError(f"{self.label}: nuclei need three coordinates each (x, y, z)")
+        if not np.isfinite(points).all():
+            raise InputError(f"{self.label}: a coordinate is missing or infinite")
+        count = len(points)
+        names = tuple(map(str, self.names)) or ("",) * count
+        ids = tuple(map(str, self.ids)) or tuple(str(row + 1) for row in range(count))
+        for title, column in [("name", names), ("id", ids), *self.columns.items()]:
+            if len(column) != count:
+                raise InputError(f"{self.label}: {len(column)} of '{title}' for {count} nuclei")
+        object.__setattr__(self, "points", points)
+        object.__setattr__(self, "names", names)
+        object.__setattr__(self, "ids", ids)
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    @property
+    def label(self) -> str:
+        """What messages call this worm."""
+        return self.source.name if self.source else "the worm"
+
+    @property
+    def positions(self) -> NDArray[np.float64]:
+        """The points in one unit of length on all axes."""
+        return self.points * self.voxel_size
+
+
+class Status(StrEnum):
+    """Who stands behind a nucleus's name."""
+
+    PREDICTED = "predicted"
+    CONFIRMED = "confirmed"
+    UNSURE = "unsure"
+    UNNAMED = "unnamed"
+    NOT_A_NUCLEUS = "not a nucleus"
+
+
+@dataclass(frozen=True, eq=False)
+class Labelling:
+    """What is exported: the nuclei, and an entry for each in every other field."""
+
+    nuclei: Nuclei
+    names: tuple[str, ...]
+    confidence: NDArray[np.float64]
+    status: tuple[Status, ...]
+    alternatives: tuple[tuple[str, ...], ...]
+    partners: tuple[str, ...] | None = None
+    """Worm to worm: the id of the template's nucleus, or empty text."""

@@ -1,0 +1,66 @@
+"""What the pipeline hands back. All of it is plain data, so that it can be saved."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from napari_gmfusion.nuclei import Labelling, Nuclei, Status
+
+
+@dataclass(frozen=True, kw_only=True)
+class Fit:
+    """How well a worm fits its atlas."""
+
+    score: float
+    """About 1 for a worm like the atlas's own, and 0 for one that fits no better than chance."""
+    mirrored: bool
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Annotation:
+    """A name for each nucleus, with how sure it is and what else it could be."""
+
+    nuclei: Nuclei
+    cells: tuple[str, ...]
+    """The atlas's cells. Worm to worm, the template's rows: each one's name, or else `#id`."""
+    assignment: NDArray[np.int64]
+    """For each nucleus its place in `cells`, or -1."""
+    names: tuple[str, ...]
+    """For each nucleus its entry of `cells`, a pinned name that the atlas lacks, or empty text."""
+    confidence: NDArray[np.float64]
+    """The probability that the name is right; for an empty name, that no cell fits."""
+    alternatives: tuple[tuple[tuple[str, float], ...], ...]
+    """For each nucleus the next best cells and their probabilities, best first."""
+    status: tuple[Status, ...]
+    aligned: NDArray[np.float64]
+    """The nuclei in the atlas's frame: the transform, sampled where it matters."""
+    expected: NDArray[np.float64]
+    """Where the atlas expects each cell, in the coordinates of `nuclei.points`."""
+    fit: Fit
+    partners: tuple[str, ...] | None = None
+    """Worm to worm: the id of each nucleus's partner in the template, or empty text."""
+
+    def labelling(self) -> Labelling:
+        """The table to export, in which a template's unnamed nucleus lends no name."""
+        names = self.names
+        if self.partners is not None:
+            pairs = zip(names, self.partners, strict=True)
+            names = tuple("" if name == f"#{partner}" else name for name, partner in pairs)
+        alternatives = tuple(tuple(name for name, _ in ranked) for ranked in self.alternatives)
+        return Labelling(
+            self.nuclei, names, self.confidence, self.status, alternatives, self.partners
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Progress:
+    """One short step of a run. The last step always carries the final annotation."""
+
+    stage: str
+    fraction: float
+    annotation: Annotation | None = None
+    energy: float | None = None
+    """With `lower_bound`, on the solver's steps. Each new alignment starts a new problem."""
+    lower_bound: float | None = None

@@ -1,0 +1,1 @@
+"""Graph matching by fusion moves."""
