@@ -30,6 +30,8 @@ class Nuclei:
     source: Path | None = None
     notes: tuple[str, ...] = ()
     """What was repaired or skipped on reading, in words for the user."""
+    skipped: tuple[Mapping[str, str], ...] = ()
+    """The input's rows that are no nuclei, as text by column, for the formats that keep them."""
 
     def __post_init__(self) -> None:
         points = np.array(self.points, dtype=np.float64)
@@ -59,6 +61,21 @@ class Nuclei:
     def positions(self) -> NDArray[np.float64]:
         """The points in one unit of length on all axes."""
         return self.points * self.voxel_size
+
+    @property
+    def pins(self) -> dict[int, str]:
+        """The names by row, less those that the input itself puts in doubt."""
+        doubted = self._rows_marked(Status.UNSURE) | self.excluded
+        return {row: name for row, name in enumerate(self.names) if name and row not in doubted}
+
+    @property
+    def excluded(self) -> frozenset[int]:
+        """The rows that the input marks as not a nucleus."""
+        return self._rows_marked(Status.NOT_A_NUCLEUS)
+
+    def _rows_marked(self, status: "Status") -> frozenset[int]:
+        marks = self.columns.get("status", ())
+        return frozenset(row for row, mark in enumerate(marks) if str(mark) == status)
 
 
 class Status(StrEnum):
