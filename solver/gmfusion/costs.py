@@ -1,0 +1,148 @@
+"""The flat layout of a problem, on which all kernels work.
+
+Each node owns a run of *slots*: the dummy first, then its candidates, then padding of infinite
+cost up to a whole number of vectors. A *choice* holds, for each node, the position of one slot in
+its run, so 0 means unmatched. Each edge is two *arcs*, one at either end. The arc at node u has a
+block of costs with a row for each slot of the neighbour and a column for each of u. Whichever
+label a neighbour takes, what it adds to u's costs is thus one contiguous row.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gmfusion.errors import ProblemError
+from gmfusion.jit import Doubles, Floats, Ints, inline, kernel
+from gmfusion.simd import LANES
+
+MAX_TABLE = 2**29
+"""The most entries that the blocks of all arcs may have together. They take 8 bytes each."""
+
+
+class Graph(NamedTuple):
+    """Nodes, slots and arcs."""
+
+    start: Ints  # node -> its first slot; one more entry closes the last run
+    size: Ints  # node -> its slots, padding aside
+    label: Ints  # slot -> label; dummies and padding have the spare label `n_labels`
+    first_arc: Ints  # node -> its first arc; one more entry closes the last
+    neighbour: Ints  # arc -> the node at the far end, ascending within a node
+    reverse: Ints  # arc -> the arc at the far end
+    block: Ints  # arc -> where its block starts; arcs to higher nodes come first
+    n_labels: int
+
+
+class Costs(NamedTuple):
+    """Rounded costs, for the search."""
+
+    unary: Floats  # by slot
+    table: Floats  # the blocks of all arcs
+
+
+class ExactCosts(NamedTuple):
+    """The costs as given, for energies and fusion."""
+
+    unary: Doubles  # by slot
+    table: Doubles  # the blocks of the arcs to higher nodes
+
+
+def lay_out(counts: Ints, labels: Ints, edges: Ints, n_labels: int) -> tuple[Graph, Ints]:
+    """Return the graph, and the arc at the first node of each edge.
+
+    `labels` lists the candidates node by node, `counts` of them each. `edges` are distinct, sorted
+    pairs, the lower node first.
+    """
+    size = counts.astype(np.int64) + 1
+    width = -(-size // LANES) * LANES
+    start = offsets(width)
+    label = np.full(start[-1], n_labels, np.int32)
+    label[candidate_slots(start, counts)] = labels
+
+    near, far = edges.T.ravel(), edges.T[::-1].ravel()
+    entries = width[near] * size[far]
+    if entries.sum() > MAX_TABLE:
+        raise ProblemError(
+            f"the pairwise costs need {entries.sum():,} table entries, above the limit of "
+            f"{MAX_TABLE:,}: give each node fewer candidates or neighbours"
+        )
+    order = np.argsort(near.astype(np.int64) * len(size) + far, kind="stable")
+    arc = np.empty(len(order), np.int32)
+    arc[order] = np.arange(len(order))
+    graph = Graph(
+        start=start,
+        size=size.astype(np.int32),
+        label=label,
+        first_arc=offsets(np.bincount(near, minlength=len(size))),
+        neighbour=far[order].astype(np.int32),
+        reverse=np.roll(arc, len(edges))[order],
+        block=offsets(entries)[order],
+        n_labels=int(n_labels),
+    )
+    return graph, arc[: len(edges)]
+
+
+def offsets(lengths: np.ndarray) -> Ints:
+    """Return where consecutive runs of these lengths start, and where the last ends."""
+    result = np.zeros(len(lengths) + 1, np.int32)
+    np.cumsum(lengths, out=result[1:])
+    return result
+
+
+def candidate_slots(start: Ints, counts: Ints) -> Ints:
+    """Return the slot of each candidate, node by node."""
+    before = offsets(counts)
+    return np.repeat(start[:-1] + 1 - before[:-1], counts) + np.arange(before[-1], dtype=np.int32)
+
+
+def slot_nodes(graph: Graph) -> Ints:
+    return np.repeat(np.arange(len(graph.size), dtype=np.int32), np.diff(graph.start))
+
+
+def arc_nodes(graph: Graph) -> Ints:
+    return np.repeat(np.arange(len(graph.size), dtype=np.int32), np.diff(graph.first_arc))
+
+
+def table_sizes(graph: Graph) -> tuple[int, int]:
+    """Return the entries in the blocks of the arcs to higher nodes, and in all blocks."""
+    near = arc_nodes(graph)
+    entries = np.diff(graph.start)[near] * graph.size[graph.neighbour]
+    return int(entries[near < graph.neighbour].sum()), int(entries.sum())
+
+
+def aligned_zeros(length: int) -> Floats:
+    """Return zeros whose vectors do not straddle cache lines."""
+    buffer = np.zeros(length + 16, np.float32)
+    skip = -buffer.ctypes.data % 64 // 4
+    return buffer[skip : skip + length]
+
+
+@inline
+def row(graph: Graph, u: int, arc: int, theirs: int) -> int:
+    """Return where in the table the costs of u's slots start, given the neighbour's choice."""
+    return graph.block[arc] + theirs * (graph.start[u + 1] - graph.start[u])
+
+
+@kernel
+def round_table(graph: Graph, exact: Doubles, table: Floats) -> None:
+    """Fill the blocks of both arcs of each edge from the exact costs."""
+    for u in range(len(graph.size)):
+        for arc in range(graph.first_arc[u], graph.first_arc[u + 1]):
+            v = graph.neighbour[arc]
+            if u < v:
+                width = graph.start[v + 1] - graph.start[v]
+                for t in range(1, graph.size[v]):
+                    here, there = row(graph, u, arc, t), graph.block[graph.reverse[arc]] + t
+                    for s in range(1, graph.size[u]):
+                        table[here + s] = table[there + s * width] = exact[here + s]
+
+
+@kernel
+def energy_of(graph: Graph, costs: ExactCosts, choice: Ints) -> float:
+    total = 0.0
+    for u in range(len(choice)):
+        total += costs.unary[graph.start[u] + choice[u]]
+        for arc in range(graph.first_arc[u], graph.first_arc[u + 1]):
+            v = graph.neighbour[arc]
+            if u < v:
+                total += costs.table[row(graph, u, arc, choice[v]) + choice[u]]
+    return total

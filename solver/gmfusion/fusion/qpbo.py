@@ -1,0 +1,67 @@
+"""Roof duality (QPBO) and its improvement step, after Rother et al., CVPR 2007.
+
+The network has a vertex for each literal, and an arc for each term and for its contrapositive.
+After a maximum flow, the literals on the source side hold in some optimum.
+"""
+
+import numpy as np
+
+from gmfusion.fusion.binary import HARD, Binary, better_input
+from gmfusion.fusion.maxflow import Network, connect, drain, new_network
+from gmfusion.jit import Flags, kernel
+from gmfusion.rng import Rng, below
+
+
+def qpbo(binary: Binary, rng: Rng) -> Flags:
+    """Take the variables that roof duality fixes, and the better input for the rest."""
+    return overwrite(better_input(binary), roof_dual(binary))
+
+
+def qpbo_i(binary: Binary, rng: Rng) -> Flags:
+    """Fix the open variables to the better input in random order, solving again after each."""
+    return improve(better_input(binary), roof_dual(binary), rng)
+
+
+def roof_dual(binary: Binary) -> Network:
+    network = new_network(2 * len(binary.linear), 2 * len(binary.weight))
+    _solve(binary, network)
+    return network
+
+
+def overwrite(x: Flags, network: Network) -> Flags:
+    """Return `x` with the variables that the network has fixed. That never costs more."""
+    return (x | network.source_side[::2]) & ~network.source_side[1::2]
+
+
+def improve(x: Flags, network: Network, rng: Rng) -> Flags:
+    _fix_in_turn(network, x, np.arange(len(x), dtype=np.int32), rng)
+    return network.source_side[::2].copy()
+
+
+@kernel
+def assume(network: Network, literal: int) -> None:
+    """Make a literal of an open variable hold, and bring the flow back to its maximum."""
+    network.excess[literal] += HARD // 2
+    network.excess[literal ^ 1] -= HARD // 2
+    drain(network, literal)
+
+
+@kernel
+def _solve(binary: Binary, network: Network) -> None:
+    for i in range(len(binary.linear)):
+        network.excess[2 * i], network.excess[2 * i + 1] = -binary.linear[i], binary.linear[i]
+    for term in range(len(binary.weight)):
+        p, q, weight = np.int64(binary.if_[term]), np.int64(binary.then[term]), binary.weight[term]
+        connect(network, 2 * term, p, q, weight)
+        connect(network, 2 * term + 1, q ^ 1, p ^ 1, weight)
+    for literal in range(len(network.excess)):
+        drain(network, literal)
+
+
+@kernel
+def _fix_in_turn(network: Network, x: Flags, order: np.ndarray, rng: Rng) -> None:
+    for left in range(len(order), 0, -1):
+        pick = below(rng, left)
+        i, order[pick] = order[pick], order[left - 1]
+        if not (network.source_side[2 * i] or network.source_side[2 * i + 1]):
+            assume(network, 2 * i + (not x[i]))

@@ -1,0 +1,134 @@
+"""Vectors of eight float32 for kernels.
+
+A node has a dozen or two candidates: too few for LLVM's loop vectoriser, whose checks and scalar
+tails then take most of the time. These types and operations map straight to LLVM's portable
+vector instructions, which become AVX, SSE or NEON. Vectors support `+`, `-` and `*`.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+LANES = 8
+
+_INDEX = ir.IntType(32)
+_VECTOR = ir.VectorType(ir.FloatType(), LANES)
+
+
+class VectorType(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name=f"float32x{LANES}")
+
+
+vector = VectorType()
+
+
+@register_model(VectorType)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: VectorType) -> None:
+        super().__init__(manager, numba_type, _VECTOR)
+
+
+def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    array = context.make_array(signature.args[0])(context, builder, args[0])
+    if context.enable_boundscheck:
+        size = builder.extract_value(array.shape, 0)
+        for index in (args[1], builder.add(args[1], args[1].type(LANES - 1))):
+            cgutils.do_boundscheck(context, builder, index, size)
+    return builder.bitcast(builder.gep(array.data, [args[1]]), _VECTOR.as_pointer())
+
+
+def _shuffle(builder: Any, value: Any, lanes: list[int]) -> Any:
+    return builder.shuffle_vector(value, value, ir.VectorType(_INDEX, LANES)(lanes))
+
+
+def _minimum(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered("<", a, b), a, b)
+
+
+def _maximum(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", a, b), a, b)
+
+
+def _is_floats(array: Any) -> bool:
+    return array.dtype == types.float32 and array.ndim == 1 and array.layout == "C"
+
+
+@intrinsic
+def _load(typing: Any, array: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_address(context, builder, signature, args), align=4)
+
+    return (vector(array, types.intp), generate) if _is_floats(array) else None
+
+
+@intrinsic
+def _store(typing: Any, array: Any, index: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        builder.store(args[2], _address(context, builder, signature, args), align=4)
+
+    return (types.void(array, types.intp, vector), generate) if _is_floats(array) else None
+
+
+def _operation(signature: Any, build: Callable[..., Any]) -> Any:
+    """Make an intrinsic of one or two arguments from `build(builder, *arguments)`."""
+
+    def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        return build(builder, *args)
+
+    if len(signature.args) == 1:
+        return intrinsic(lambda typing, a: (signature, generate))
+    return intrinsic(lambda typing, a, b: (signature, generate))
+
+
+def _splat(builder: Any, value: Any) -> Any:
+    first = builder.insert_element(_VECTOR(ir.Undefined), value, _INDEX(0))
+    return _shuffle(builder, first, [0] * LANES)
+
+
+def _least(builder: Any, value: Any) -> Any:
+    for step in (4, 2, 1):
+        partner = _shuffle(builder, value, [lane ^ step for lane in range(LANES)])
+        value = _minimum(builder, value, partner)
+    return builder.extract_element(value, _INDEX(0))
+
+
+def _below(builder: Any, a: Any, b: Any) -> Any:
+    bits = builder.bitcast(builder.fcmp_ordered("<=", a, b), ir.IntType(LANES))
+    return builder.zext(bits, ir.IntType(64))
+
+
+load: Any = _load
+"""`load(array, i)`: the vector `array[i : i + LANES]`."""
+store: Any = _store
+"""`store(array, i, vector)`."""
+splat = _operation(vector(types.float32), _splat)
+"""A vector with one number in each lane."""
+least = _operation(types.float32(vector), _least)
+"""The smallest lane."""
+minimum = _operation(vector(vector, vector), _minimum)
+"""The lesser of each lane; the second vector's where either is NaN."""
+maximum = _operation(vector(vector, vector), _maximum)
+"""The greater of each lane; the second vector's where either is NaN."""
+at_most = _operation(types.int64(vector, vector), _below)
+"""A bit for each lane in which the first vector does not exceed the second."""
+lowest_bit = _operation(
+    types.int64(types.int64), lambda builder, bits: builder.cttz(bits, ir.IntType(1)(0))
+)
+"""The position of the lowest bit that is set."""
+
+
+def _define(symbols: tuple[Any, ...], instruction: str) -> None:
+    apply = _operation(vector(vector, vector), lambda b, x, y: getattr(b, instruction)(x, y))
+    for symbol in symbols:
+        overload(symbol)(lambda a, b: (lambda a, b: apply(a, b)) if a == b == vector else None)
+
+
+_define((operator.add, operator.iadd), "fadd")
+_define((operator.sub, operator.isub), "fsub")
+_define((operator.mul,), "fmul")
