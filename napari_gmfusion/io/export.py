@@ -1,0 +1,119 @@
+"""The table of results, as CSV and as a workbook."""
+
+import csv
+import io
+import math
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from napari_gmfusion.files import atomic_write
+from napari_gmfusion.io.numbers import cell_text, parse_number
+from napari_gmfusion.io.repair import has_statuses
+from napari_gmfusion.io.tabular import VOXEL_COLUMNS
+from napari_gmfusion.io.text import guard
+from napari_gmfusion.nuclei import Labelling, Nuclei, Status
+
+Columns = Mapping[str, Sequence[Any]]
+
+_RESULTS = ("confidence", "status", "alternatives", "partner")
+
+
+def as_labelling(nuclei: Nuclei) -> Labelling:
+    """Nuclei as they stand, for writing. Results that came with them as columns are kept."""
+    earlier = nuclei.columns if has_statuses(nuclei) else {}
+    confidences, statuses, alternatives, partners = (
+        [cell_text(value) for value in earlier.get(title, [""] * len(nuclei))] for title in _RESULTS
+    )
+    status = tuple(
+        Status(mark or (Status.CONFIRMED if name else Status.UNNAMED))
+        for mark, name in zip(statuses, nuclei.names, strict=True)
+    )
+    return Labelling(
+        nuclei,
+        nuclei.names,
+        np.array([parse_number(cell) for cell in confidences], dtype=np.float64),
+        status,
+        tuple(tuple(cell.split(";")) if cell else () for cell in alternatives),
+        tuple(partners) if "partner" in earlier else None,
+    )
+
+
+def without_results(nuclei: Nuclei) -> Nuclei:
+    """The nuclei less the columns of an earlier run, which a new one supersedes."""
+    if not has_statuses(nuclei):
+        return nuclei
+    stale = _RESULTS if "alternatives" in nuclei.columns else ("status",)
+    return replace(nuclei, columns={t: c for t, c in nuclei.columns.items() if t not in stale})
+
+
+def result_columns(labelling: Labelling) -> dict[str, Sequence[Any]]:
+    """Our columns, then the input's own. One whose title is taken is prefixed with `input_`."""
+    nuclei = without_results(labelling.nuclei)
+    columns: dict[str, Sequence[Any]] = {
+        "id": nuclei.ids,
+        **dict(zip("xyz", nuclei.points.T.tolist(), strict=True)),
+        "name": labelling.names,
+        "confidence": np.round(labelling.confidence, 6).tolist(),
+        "status": [str(status) for status in labelling.status],
+        "alternatives": [";".join(names) for names in labelling.alternatives],
+    }
+    if labelling.partners is not None:
+        columns["partner"] = labelling.partners
+    own: dict[str, Sequence[Any]] = {t: np.asarray(c).tolist() for t, c in nuclei.columns.items()}
+    pairs = zip(nuclei.names, labelling.names, strict=True)
+    if any(old and old.casefold() != new.casefold() for old, new in pairs):
+        own.setdefault("input_name", nuclei.names)
+    if tuple(nuclei.voxel_size) != (1, 1, 1):
+        sides = zip(VOXEL_COLUMNS, nuclei.voxel_size, strict=True)
+        own |= {title: [float(side)] * len(nuclei) for title, side in sides}
+    for title, column in own.items():
+        while title in columns:
+            title = f"input_{title}"
+        columns[title] = column
+    return columns
+
+
+def csv_bytes(columns: Columns) -> bytes:
+    """CSV in UTF-8, with the byte-order mark that Excel needs if any of it is beyond ASCII."""
+    text = io.StringIO()
+    rows = [list(columns), *zip(*columns.values(), strict=True)]
+    cells = ([guard(v) if isinstance(v, str) else cell_text(v) for v in row] for row in rows)
+    csv.writer(text).writerows(cells)
+    content = text.getvalue()
+    return content.encode("ascii" if content.isascii() else "utf-8-sig", errors="replace")
+
+
+def write_csv(columns: Columns, path: Path) -> None:
+    """Write columns as CSV in which no text can run as a formula."""
+    with atomic_write(path) as file:
+        file.write(csv_bytes(columns))
+
+
+def write_workbook(columns: Columns, path: Path) -> None:
+    """Write columns as an xlsx sheet in which all text is stored as text."""
+    import openpyxl  # Slow to import, and most runs never need it.
+
+    book = openpyxl.Workbook()
+    sheet = book.worksheets[0]
+    sheet.title, sheet.freeze_panes = "nuclei", "A2"
+    for place, (title, values) in enumerate(columns.items(), start=1):
+        for line, value in enumerate([title, *values], start=1):
+            if isinstance(value, int | float) and math.isfinite(value):
+                # As text typed as a number, since openpyxl would round to 16 digits.
+                sheet.cell(line, place, repr(value + 0)).data_type = "n"
+            elif text := cell_text(value):
+                sheet.cell(line, place, _storable(text)).data_type = "s"
+    sheet.auto_filter.ref = sheet.dimensions
+    with atomic_write(path) as file:
+        book.save(file)
+
+
+def _storable(text: str) -> str:
+    """Text with the control characters that XML forbids in the workbook's own escape."""
+    pattern = r"[\x00-\x08\x0b-\x1f]|_(?=x00[0-9A-F]{2}_)"
+    return re.sub(pattern, lambda found: f"_x{ord(found[0]):04X}_", text)

@@ -1,0 +1,142 @@
+"""A file's rows of text cells, whatever its separator or container."""
+
+import csv
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from itertools import islice
+from pathlib import Path
+from typing import NamedTuple
+
+from napari_gmfusion.errors import InputError
+from napari_gmfusion.imaging.limits import MAX_NUCLEI, check_count
+from napari_gmfusion.io.numbers import cell_text, parse_number
+from napari_gmfusion.io.text import MAX_TABLE_BYTES, check_file, unguard
+
+MAX_ROWS = 5 * MAX_NUCLEI
+"""Room for a table of many time points, of which one is read."""
+MAX_CELLS = 10_000_000
+MAX_COLUMNS = 5_000
+
+# In order of preference: a comma may be a decimal mark, and a space part of a name.
+_SEPARATORS = "\t;|, "
+_SAMPLE_LINES = 200
+_SAMPLE_CHARACTERS = 1_000_000
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The rows of a file that are not blank."""
+
+    rows: list[Row]
+    decimal: str | None = None
+    """The decimal mark, where the container leaves no doubt."""
+    notes: list[str] = field(default_factory=list)
+
+
+def text_grid(text: str, label: str, *, quotes: bool = True) -> Grid:
+    """Split text at the separator that brings out the most numbers."""
+    sample = text[:_SAMPLE_CHARACTERS].lstrip().split("\n", _SAMPLE_LINES)[:_SAMPLE_LINES]
+    separator = max(_SEPARATORS, key=lambda mark: _numbers_found(sample, mark))
+    if text.count(separator) > MAX_CELLS:
+        raise InputError(f"{label}: is over the limit of {MAX_CELLS:,} cells")
+    if separator == " ":
+        text = text.replace("\t", " ")
+    # Quotes that a spreadsheet put around cells count even in formats that have none.
+    quotes = quotes or text.count('"') % 2 == 0
+    lines = io.StringIO(text)
+    rows = _collect(_split(lines, separator, label, quotes), label)
+    plain = separator == "," and '"' not in text
+    grid = Grid(rows, "." if plain else None)
+    if len(rows) > 2 and not text.endswith("\n"):
+        usual = min(len(row.cells) for row in rows[-6:-1])
+        if len(rows[-1].cells) < usual:
+            grid.notes.append(f"Line {rows[-1].line} ends early: the file may be cut short.")
+    return grid
+
+
+def _numbers_found(lines: list[str], separator: str) -> int:
+    found = 0
+    for line in lines:
+        try:
+            cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+        except csv.Error:
+            continue
+        if len(cells) > 1:
+            numbers = (cell for cell in cells[:200] if parse_number(cell.strip()) is not None)
+            found += len(list(islice(numbers, 3)))
+    return found
+
+
+def _split(lines: Iterable[str], separator: str, label: str, quotes: bool) -> Iterator[Row]:
+    quoting = csv.QUOTE_MINIMAL if quotes else csv.QUOTE_NONE
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, quoting=quoting)
+    line = 1
+    try:
+        for cells in reader:
+            if reader.line_num > line and _swallowed_rows(cells, separator):
+                raise InputError(f"{label}: line {line} opens a quote that it does not close")
+            if cells:
+                yield Row(line, [unguard(cell.strip()) for cell in cells])
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f"{label}: line {line} is not a row of a table: {error}") from None
+
+
+def _swallowed_rows(cells: list[str], separator: str) -> bool:
+    """Whether a cell of several lines holds what look like rows of coordinates."""
+    inner = [line for cell in cells for line in cell.split("\n", 4)[1:4]]
+    return any(_numbers_found([line], separator) == 3 for line in inner)
+
+
+def _collect(rows: Iterable[Row], label: str) -> list[Row]:
+    kept, cells = [], 0
+    for row in rows:
+        cells += len(row.cells) or 1
+        if len(row.cells) > MAX_COLUMNS and any(row.cells[MAX_COLUMNS:]):
+            raise InputError(f"{label}: is over the limit of {MAX_COLUMNS:,} columns")
+        if cells > MAX_CELLS:
+            raise InputError(f"{label}: is over the limit of {MAX_CELLS:,} cells")
+        if any(row.cells):
+            kept.append(row)
+            if len(kept) > MAX_ROWS:
+                check_count(len(kept), label)
+    return kept
+
+
+def workbook_grids(path: Path) -> dict[str, Grid]:
+    """The sheets of an xlsx workbook that hold anything, by title."""
+    import openpyxl  # Slow to import, and most runs never need it.
+
+    check_file(path, MAX_TABLE_BYTES)
+    grids = {}
+    try:
+        with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
+            if sum(part.file_size for part in zipfile.ZipFile(file).infolist()) > MAX_TABLE_BYTES:
+                limit = MAX_TABLE_BYTES // 1024**2
+                raise InputError(f"{path.name}: unpacks to more than the limit of {limit} MB")
+            for sheet in openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets:
+                sheet.reset_dimensions()  # Writers often state them wrongly.
+                values = enumerate(sheet.iter_rows(values_only=True), start=1)
+                rows = (Row(line, [_sheet_text(v) for v in cells]) for line, cells in values)
+                if kept := _collect(rows, path.name):
+                    grids[sheet.title] = Grid(kept, ".")
+    except InputError:
+        raise
+    except Exception as error:  # A damaged workbook fails in any of its zip and XML layers.
+        raise InputError(f"{path.name}: is damaged, or not an xlsx workbook") from error
+    return grids
+
+
+def _sheet_text(value: object) -> str:
+    """A cell's text, with the characters that a workbook stores as `_x000D_` restored."""
+    text = cell_text(value)
+    return re.sub(r"_x(00[0-9A-F]{2})_", lambda code: chr(int(code[1], 16)), text).strip()

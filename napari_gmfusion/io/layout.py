@@ -1,0 +1,198 @@
+"""Which column of a table is which: by the user's word, the tool's habits, or the titles."""
+
+import re
+from dataclasses import dataclass, field
+from typing import NoReturn
+
+from napari_gmfusion.errors import InputError
+from napari_gmfusion.io.numbers import is_missing
+from napari_gmfusion.io.options import AmbiguousInputError, ReadOptions
+from napari_gmfusion.io.table import Table
+from napari_gmfusion.io.text import listed, quoted
+from napari_gmfusion.io.titles import coordinate_sets, numbered_sets, places_of
+from napari_gmfusion.nuclei import COLOURS
+
+_NAME_THEM = "name the columns with --column x=TITLE --column y=TITLE --column z=TITLE"
+_PREVIEW_ROWS = 8
+
+
+@dataclass
+class Layout:
+    """The place of each role's column, and what is known of the tool that wrote the table."""
+
+    places: dict[str, int] = field(default_factory=dict)
+    origin: tuple[int, int, int] = (0, 0, 0)
+    """What the first voxel is called on each axis."""
+    calibrated: bool = False
+    """Whether the tool always writes lengths, not voxels."""
+    padded_names: bool = False
+    """Whether VB2 is written VB02."""
+    notes: list[str] = field(default_factory=list)
+
+
+def find_layout(table: Table, options: ReadOptions) -> Layout:
+    """Give each role its column, or raise the question that would settle it."""
+    asked = {role: _place_of(title, table) for role, title in (options.columns or {}).items()}
+    layout = Layout({role: place for role, place in asked.items() if place is not None})
+    if not set("xyz") <= set(layout.places):
+        _find_coordinates(table, layout, options.axes)
+    for role, place in _other_roles(table, layout).items():
+        if role not in asked and place not in layout.places.values():
+            layout.places[role] = place
+    if len(set(layout.places.values())) < len(layout.places):
+        raise InputError(f"{table.source.name}: --column gives one column two roles")
+    if not set(COLOURS) <= set(layout.places):
+        layout.places = {r: p for r, p in layout.places.items() if r not in COLOURS or r in asked}
+    layout.calibrated = layout.padded_names = table.keys[layout.places["x"]] == "real x"
+    if table.keys[layout.places["z"]] == "slice":
+        layout.origin = (0, 0, 1)
+        layout.notes.append(
+            "Slice counts planes, while Fiji may have calibrated X and Y: "
+            "if so, the voxel size is 1, 1 and the distance between planes (--voxel-size)."
+        )
+    return layout
+
+
+def _place_of(title: str, table: Table) -> int | None:
+    title = str(title).strip()
+    if title.lower() in ("none", ""):
+        return None
+    folded = [known.casefold() for known in table.titles]
+    if title in table.titles:
+        return table.titles.index(title)
+    if title.casefold() in folded:
+        return folded.index(title.casefold())
+    if title.isdecimal() and 1 <= int(title) <= len(folded):
+        return int(title) - 1
+    known = listed((quoted(table.title(place)) for place in range(len(folded))), 12)
+    raise InputError(f"{table.source.name}: has no column {quoted(title)}, only {known}")
+
+
+def _find_coordinates(table: Table, layout: Layout, axes: str | None) -> None:
+    named, numbered = coordinate_sets(table.titles), numbered_sets(table.titles)
+    order = [axis for axis in (axes or "").lower() if axis in "xyz"]
+    sets = named if named and (len(named[0]) == 3 or not numbered) else numbered
+    if len(sets) > 1 or any(len(places) > 1 for found in sets for places in found.values()):
+        guess = {axis: places[0] for axis, places in sets[0].items() if axis in "xyz"}
+        _ask(table, "has more than one set of coordinates", _NAME_THEM, guess)
+    if not sets:
+        found = _untitled_coordinates(table, layout, order)
+    elif sets is named:
+        found = {axis: places[0] for axis, places in sets[0].items()}
+        for title in ("slice", "plane"):
+            if title in table.keys:
+                found.setdefault("z", table.keys.index(title))
+    else:
+        found = _array_coordinates(table, layout, [p for _, (p,) in sorted(sets[0].items())], order)
+    layout.places = found | layout.places
+    if lacking := [axis for axis in "xyz" if axis not in layout.places]:
+        cause = f"has no {lacking[0]} column, and nuclei are needed in 3D"
+        remedy = f"if it goes by another title, give --column {lacking[0]}=TITLE"
+        _ask(table, cause, remedy, layout.places)
+
+
+def _array_coordinates(
+    table: Table, layout: Layout, places: list[int], order: list[str]
+) -> dict[str, int]:
+    if len(places) == 2:
+        return {"y": places[0], "x": places[1]}
+    if not order:
+        order = list("zyx")
+        titles = listed(table.titles[place] for place in places[-3:])
+        layout.notes.append(
+            f"Read {titles} as z, y, x (--axes). Such a table keeps no voxel size (--voxel-size)."
+        )
+    frame = {"frame": places[0]} if len(places) == 4 else {}
+    return dict(zip(order, places[-3:], strict=True)) | frame
+
+
+def _untitled_coordinates(table: Table, layout: Layout, order: list[str]) -> dict[str, int]:
+    free = [place for place in range(len(table.titles)) if place not in layout.places.values()]
+    numeric = [place for place in free if table.is_numeric(place)]
+    if len(numeric) > 3 and _counts_rows(table.column(numeric[0])):
+        numeric = numeric[1:]
+    if len(numeric) + len(set("xyz") & set(layout.places)) < 3:
+        raise InputError(
+            f"{table.source.name}: has fewer than three columns of numbers, "
+            "and nuclei are needed in 3D"
+        )
+    guess = dict(zip(order or "xyz", numeric, strict=False))
+    if len(numeric) != 3:
+        _ask(
+            table, "does not say which columns are x, y and z", _NAME_THEM + " (or 1, 2, 3)", guess
+        )
+    if not order:
+        cause = "does not say in which order x, y and z come, and a wrong one mirrors the worm"
+        _ask(table, cause, "give it with --axes xyz or --axes zyx", guess)
+    return guess
+
+
+def _counts_rows(cells: list[str]) -> bool:
+    return any(cells == [str(first + row) for row in range(len(cells))] for first in (0, 1))
+
+
+def _other_roles(table: Table, layout: Layout) -> dict[str, int]:
+    found = {}
+    for role in COLOURS:
+        if places := [p for p in places_of(role, table.titles) if table.is_numeric(p)]:
+            found[role] = places[0]
+    if (name := _name_column(table, layout)) is not None:
+        found["name"] = name
+    name = layout.places.get("name", name)
+    if places := [place for place in places_of("id", table.titles) if place != name]:
+        found["id"] = places[0]
+    elif table.titles[0] == "" and _counts_rows(table.column(0)):
+        found["id"] = 0
+    for place in places_of("frame", table.titles):
+        # A time that differs from nucleus to nucleus is a measurement, such as a time of birth.
+        if table.keys[place] == "frame" or 4 * len(set(table.column(place))) <= len(table.rows):
+            found.setdefault("frame", place)
+    return found
+
+
+def _name_column(table: Table, layout: Layout) -> int | None:
+    if "name" in layout.places:
+        return None
+    titled = places_of("name", table.titles)
+    if titled and table.keys[titled[0]] in ("name", "user id"):
+        return titled[0]
+    if "position x" in table.keys and "quality" in table.keys:  # TrackMate's LABEL is no name.
+        return None
+    if (
+        "real x" in table.keys
+        and "id" in table.keys
+        and not table.is_numeric(table.keys.index("id"))
+    ):
+        return table.keys.index("id")  # WormID
+    if titled := [place for place in titled if not table.is_numeric(place)]:
+        return titled[0]
+    # Under any other title, only the cells themselves can tell.
+    untitled = [place for place, title in enumerate(table.titles) if not title]
+    for place in places_of("id", table.titles) + untitled:
+        if not table.is_numeric(place) and _look_like_names(table.column(place)):
+            layout.notes.append(
+                f"Took the cell names from {quoted(table.title(place))} (--column name=TITLE)."
+            )
+            return place
+    return None
+
+
+def _look_like_names(cells: list[str]) -> bool:
+    """Names are short and vary in their letters, unlike `spot_1`, `spot_2` or a file's name."""
+    given = [cell for cell in cells if not is_missing(cell)]
+    stems = {re.sub(r"\d", "", cell) for cell in given}
+    varied = len(stems) > 1 and 2 * len(set(given)) > len(given)
+    short = all(len(cell) <= 20 for cell in given)
+    return bool(given) and short and (varied or 2 * len(given) < len(cells))
+
+
+def _ask(table: Table, cause: str, remedy: str, guess: dict[str, int]) -> NoReturn:
+    titles = [table.title(place) for place in range(len(table.titles))]
+    others = _other_roles(table, Layout(dict(guess)))
+    raise AmbiguousInputError(
+        f"{table.source.name}: {cause}",
+        remedy,
+        option="columns",
+        preview=[titles, *(row.cells for row in table.rows[:_PREVIEW_ROWS])],
+        guess={role: p for role, p in others.items() if p not in guess.values()} | guess,
+    )

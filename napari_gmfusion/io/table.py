@@ -1,0 +1,145 @@
+"""The table within a grid: its header, if it has one, and its rows."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+
+from napari_gmfusion.errors import InputError
+from napari_gmfusion.io.grid import MAX_CELLS, Grid, Row
+from napari_gmfusion.io.numbers import is_missing, parse_number
+from napari_gmfusion.io.titles import coordinate_sets, key, numbered_sets
+
+_HEADER_WITHIN = 100
+# Text columns are arrays as wide as their longest cell.
+_MAX_CHARACTERS = 10 * MAX_CELLS
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows of equal length under titles, which are empty where the file gives none."""
+
+    source: Path
+    titles: list[str]
+    rows: list[Row]
+    decimal: str | None = None
+    notes: list[str] = field(default_factory=list)
+
+    @cached_property
+    def keys(self) -> list[str]:
+        return [key(title) for title in self.titles]
+
+    def column(self, place: int) -> list[str]:
+        return [row.cells[place] for row in self.rows]
+
+    def title(self, place: int) -> str:
+        """The column's title, or a stand-in for it."""
+        return self.titles[place] or f"column {place + 1}"
+
+    def is_numeric(self, place: int) -> bool:
+        """Whether the column's first rows hold numbers and nothing else."""
+        cells = [row.cells[place] for row in self.rows[:50] if not is_missing(row.cells[place])]
+        return bool(cells) and all(parse_number(cell) is not None for cell in cells)
+
+
+def find_header(grid: Grid, wanted: Iterable[str] = ()) -> int | None:
+    """The row that names coordinates, or that holds the titles the user asked for."""
+    asked = {title.casefold() for title in wanted if not title.isdecimal()} - {"none"}
+    for place, row in enumerate(grid.rows[:_HEADER_WITHIN]):
+        if coordinate_sets(row.cells) or numbered_sets(row.cells):
+            # A title such as "Nuclei, x, y and z" names axes too, but a header follows it.
+            following = grid.rows[place + 1 : place + 2]
+            if not any(_outdoes(other, row) for other in following):
+                return place
+        elif len(asked) > 1 and asked <= {cell.casefold() for cell in row.cells}:
+            return place
+    return None
+
+
+def _outdoes(row: Row, above: Row) -> bool:
+    def axes(cells: list[str]) -> int:
+        return max(map(len, coordinate_sets(cells) or numbered_sets(cells)), default=0)
+
+    return (axes(row.cells), len(row.cells)) > (axes(above.cells), len(above.cells))
+
+
+def find_table(grid: Grid, source: Path, wanted: Iterable[str] = ()) -> Table:
+    """Cut away titles and preambles, and square the rows off."""
+    header = find_header(grid, wanted)
+    start = _first_data_row(grid, source) if header is None else header + 1
+    rows = [row for row in grid.rows[start:] if not is_comment(row)]
+    if not rows:
+        raise InputError(f"{source.name}: has a header but no nuclei")
+    if header is None and _is_count(rows[0].cells):
+        return square(source, [], rows[1:], grid)
+    if header is None and start and _filled(grid.rows[start - 1]) >= max(_filled(rows[0]) - 1, 3):
+        header = start - 1
+    titles = [] if header is None else list(grid.rows[header].cells)
+    if titles:
+        titles[0] = titles[0].lstrip("# ") if titles[0] != "#" else "#"
+        titles = _aligned(titles, rows, source)
+    return square(source, titles, rows, grid)
+
+
+def _aligned(titles: list[str], rows: list[Row], source: Path) -> list[str]:
+    """Titles that stand over their own columns. Rows longer than the header are refused."""
+    if titles[0] == "#" and all(len(row.cells) < len(titles) for row in rows):
+        return titles[1:]
+    longer = [row for row in rows if any(row.cells[len(titles) :])]
+    # R writes no title over its row names.
+    counted = [row.cells[0] for row in rows] == [str(n + 1) for n in range(len(rows))]
+    if longer and counted and all(len(row.cells) == len(titles) + 1 for row in rows):
+        return ["", *titles]
+    if longer:
+        raise InputError(
+            f"{source.name}: line {longer[0].line} has {len(longer[0].cells)} cells under "
+            f"{len(titles)} titles; give every column a title, and quote cells that hold "
+            "the separator"
+        )
+    return titles
+
+
+def square(source: Path, titles: list[str], rows: list[Row], grid: Grid) -> Table:
+    """Pad the rows to one length, within the limits on a table's size."""
+    if not rows:
+        raise InputError(f"{source.name}: holds no nuclei")
+    width = max(len(titles), *(len(row.cells) for row in rows))
+    if width * len(rows) > MAX_CELLS:
+        raise InputError(f"{source.name}: is over the limit of {MAX_CELLS:,} cells")
+    for row in rows:
+        row.cells.extend([""] * (width - len(row.cells)))
+    longest = sum(max(map(len, cells)) for cells in zip(*(row.cells for row in rows), strict=True))
+    if longest * len(rows) > _MAX_CHARACTERS:
+        raise InputError(f"{source.name}: its cells are too long for a table of nuclei")
+    padded = titles + [""] * (width - len(titles))
+    return Table(source, padded, rows, grid.decimal, list(grid.notes))
+
+
+def is_comment(row: Row) -> bool:
+    """Whether a row is a remark. One that starts `#12` and goes on in numbers is not."""
+    first = row.cells[0]
+    return first.startswith("#") and (count_numbers(row) < 3 or first[1:2].isspace())
+
+
+def count_numbers(row: Row) -> int:
+    return sum(parse_number(cell) is not None for cell in row.cells)
+
+
+def _first_data_row(grid: Grid, source: Path) -> int:
+    for enough in (3, 2):
+        for place, row in enumerate(grid.rows[:_HEADER_WITHIN]):
+            if count_numbers(row) >= enough and not is_comment(row):
+                return place
+    if not grid.rows:
+        raise InputError(f"{source.name}: the file is empty")
+    raise InputError(f"{source.name}: holds no table of x, y and z")
+
+
+def _filled(row: Row) -> int:
+    return sum(map(bool, row.cells))
+
+
+def _is_count(cells: list[str]) -> bool:
+    """Whether a row is 0, 1, 2 and so on, which pandas writes over untitled columns."""
+    filled = cells[1:] if cells[0] == "" else cells
+    return filled == [str(place) for place in range(len(filled))]

@@ -1,0 +1,91 @@
+"""From bytes to text, and the guard that keeps text from becoming a spreadsheet formula."""
+
+import codecs
+import re
+import stat
+from collections.abc import Iterable
+from pathlib import Path
+
+from napari_gmfusion.errors import InputError
+
+MAX_TABLE_BYTES = 64 * 1024**2
+
+# UTF-32 comes first, since its little-endian mark starts with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_BINARY = re.compile(r"[\x00-\x08\x0e-\x1f]")
+_FORMULA = re.compile(r"'*\s*[=+\-@]")
+_PLAIN_NUMBER = re.compile(r"[+-]?\d+(\.\d*)?([eE][+-]?\d+)?")
+
+
+def check_file(path: Path, limit: int | None = None) -> None:
+    """Refuse what is not an ordinary file with something in it, or is over `limit` bytes."""
+    status = path.stat()
+    if stat.S_ISDIR(status.st_mode):
+        raise InputError(f"{path.name}: is a folder, not a file")
+    if not stat.S_ISREG(status.st_mode):
+        raise InputError(f"{path.name}: is not an ordinary file")
+    if status.st_size == 0:
+        raise InputError(f"{path.name}: the file is empty")
+    if limit is not None and status.st_size > limit:
+        raise InputError(f"{path.name}: is over the limit of {limit // 1024**2} MB for a table")
+
+
+def read_text(path: Path, encoding: str | None = None) -> tuple[str, list[str]]:
+    """The file's text with Unix line ends, and a note if its encoding had to be assumed."""
+    check_file(path, MAX_TABLE_BYTES)
+    data = path.read_bytes()
+    stated = _marked_encoding(data) or encoding
+    notes = []
+    try:
+        text = data.decode(stated or "utf-8")
+    except LookupError:
+        raise InputError(f"{path.name}: --encoding '{stated}' is not a known encoding") from None
+    except UnicodeError:
+        if stated:
+            raise InputError(f"{path.name}: is not valid {stated} text, or is cut short") from None
+        text = data.decode("cp1252", errors="replace")
+        notes.append("Read as Windows-1252 text; if letters look wrong, give --encoding.")
+    text = text.replace("\ufeff", "").rstrip("\x1a")
+    if _BINARY.search(text):
+        raise InputError(f"{path.name}: holds binary data, not a table of nuclei")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"), notes
+
+
+def _marked_encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    # UTF-16 without its mark: every other byte of mostly ASCII text is zero.
+    even, odd = data[0:400:2], data[1:400:2]
+    if odd.count(0) > 0.8 * len(odd) and even.count(0) < 0.1 * len(even):
+        return "utf-16-le"
+    if even.count(0) > 0.8 * len(even) and odd.count(0) < 0.1 * len(odd):
+        return "utf-16-be"
+    return None
+
+
+def guard(text: str) -> str:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+    return f"'{text}" if _FORMULA.match(text) and not _PLAIN_NUMBER.fullmatch(text) else text
+
+
+def unguard(text: str) -> str:
+    """Undo `guard`."""
+    return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
+
+
+def quoted(text: str) -> str:
+    """A piece of a user's file, short and on one line, for a message."""
+    text = " ".join("".join(c if c.isprintable() else " " for c in text[:200]).split())
+    return f"'{text}'" if len(text) <= 40 else f"'{text[:37]}...'"
+
+
+def listed(items: Iterable[object], most: int = 5) -> str:
+    """The first few items, for a message."""
+    words = [str(item) for item in items]
+    return ", ".join(words[:most]) + (", ..." if len(words) > most else "")

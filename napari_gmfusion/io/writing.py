@@ -1,0 +1,53 @@
+"""One way out for every format."""
+
+from pathlib import Path
+from typing import Any
+
+from numpy.typing import NDArray
+
+from napari_gmfusion.errors import InputError
+from napari_gmfusion.io import vaa3d
+from napari_gmfusion.io.export import result_columns, write_csv, write_workbook
+from napari_gmfusion.nuclei import Labelling
+
+WRITE_FORMATS = {
+    ".csv": "Table",
+    ".xlsx": "Excel workbook",
+    ".apo": "Vaa3D point cloud",
+    ".marker": "Vaa3D markers",
+    ".tif": "Label image with a table of names",
+    ".png": "Picture of the labelled worm",
+}
+
+
+def write_labelling(
+    labelling: Labelling, path: Path | str, *, labels: NDArray[Any] | None = None
+) -> None:
+    """Write named nuclei in the format of the path's suffix, one of `WRITE_FORMATS`.
+
+    `labels` is the segmentation, in z, y, x order, for a label image. Without it the nuclei's own
+    file serves if that is a segmentation, and otherwise each nucleus is drawn as a ball.
+    """
+    path = Path(path)
+    _spare_input(labelling, path)
+    match path.suffix.lower():
+        case ".csv":
+            write_csv(result_columns(labelling), path)
+        case ".xlsx":
+            write_workbook(result_columns(labelling), path)
+        case ".apo":
+            vaa3d.write_points(labelling, path, vaa3d.APO)
+        case ".marker":
+            vaa3d.write_points(labelling, path, vaa3d.MARKER)
+        case _:
+            raise InputError(f"{path.name}: the name must end in one of {' '.join(WRITE_FORMATS)}")
+
+
+def _spare_input(labelling: Labelling, path: Path) -> None:
+    source = labelling.nuclei.source
+    try:
+        same = source is not None and path.samefile(source)
+    except OSError:
+        return
+    if same:
+        raise InputError(f"{path}: is the input, which is never replaced; choose another name")
