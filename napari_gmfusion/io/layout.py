@@ -53,8 +53,10 @@ def find_layout(table: Table, options: ReadOptions) -> Layout:
     return layout
 
 
-def _place_of(title: str, table: Table) -> int | None:
-    title = str(title).strip()
+def _place_of(column: str | int, table: Table) -> int | None:
+    if isinstance(column, int) and 1 <= column <= len(table.titles):
+        return column - 1
+    title = str(column).strip()
     if title.lower() in ("none", ""):
         return None
     folded = [known.casefold() for known in table.titles]

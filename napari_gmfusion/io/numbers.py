@@ -79,3 +79,8 @@ def cell_text(value: Any) -> str:
     if value is None or (isinstance(value, float | np.floating) and math.isnan(value)):
         return ""
     return str(value)
+
+
+def id_text(value: Any) -> str:
+    """An id as text, also one that a column with gaps has turned into a float."""
+    return cell_text(value).removesuffix("" if isinstance(value, str) else ".0")

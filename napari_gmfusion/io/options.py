@@ -17,7 +17,7 @@ class ReadOptions:
 
     voxel_size: tuple[float, float, float] | None = None
     """The x, y and z of a voxel, for inputs in voxels. It overrides an image's own."""
-    columns: Mapping[str, str] | None = None
+    columns: Mapping[str, str | int] | None = None
     """For any of `ROLES` a column's title, its number from 1, or `none`."""
     axes: str | None = None
     """The order of unnamed coordinate columns or of an image's axes, such as `zyx` or `zcyx`."""

@@ -49,7 +49,23 @@ def _read(path: Path, options: ReadOptions, progress: Report | None) -> Nuclei:
     if suffix == ".ano":
         links = vaa3d.linked_files(path, options.encoding)
         path = links.get("points") or links["mask"]
-    return _read_table(path, options)
+        if "points" not in links:
+            options = replace(options, kind="labels", image=options.image or links.get("image"))
+    # The libraries for images are slow to import, and tables need none of them.
+    if path.suffix.lower() in IMAGE_SUFFIXES:
+        from napari_gmfusion.io.images import read_image
+
+        return read_image(path, options, progress)
+    if suffix == ".nwb":
+        from napari_gmfusion.io.nwb import read_nwb
+
+        return read_nwb(path, options)[0]
+    nuclei = _read_table(path, options)
+    if options.image is None:
+        return nuclei
+    from napari_gmfusion.io.images import with_intensities
+
+    return with_intensities(nuclei, Path(options.image), options)
 
 
 def _read_table(path: Path, options: ReadOptions) -> Nuclei:

@@ -42,9 +42,9 @@ class Table:
         return bool(cells) and all(parse_number(cell) is not None for cell in cells)
 
 
-def find_header(grid: Grid, wanted: Iterable[str] = ()) -> int | None:
+def find_header(grid: Grid, wanted: Iterable[str | int] = ()) -> int | None:
     """The row that names coordinates, or that holds the titles the user asked for."""
-    asked = {title.casefold() for title in wanted if not title.isdecimal()} - {"none"}
+    asked = {str(title).casefold() for title in wanted if not str(title).isdecimal()} - {"none"}
     for place, row in enumerate(grid.rows[:_HEADER_WITHIN]):
         if coordinate_sets(row.cells) or numbered_sets(row.cells):
             # A title such as "Nuclei, x, y and z" names axes too, but a header follows it.
@@ -63,7 +63,7 @@ def _outdoes(row: Row, above: Row) -> bool:
     return (axes(row.cells), len(row.cells)) > (axes(above.cells), len(above.cells))
 
 
-def find_table(grid: Grid, source: Path, wanted: Iterable[str] = ()) -> Table:
+def find_table(grid: Grid, source: Path, wanted: Iterable[str | int] = ()) -> Table:
     """Cut away titles and preambles, and square the rows off."""
     header = find_header(grid, wanted)
     start = _first_data_row(grid, source) if header is None else header + 1

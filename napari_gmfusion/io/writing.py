@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from napari_gmfusion.errors import InputError
 from napari_gmfusion.io import vaa3d
 from napari_gmfusion.io.export import result_columns, write_csv, write_workbook
+from napari_gmfusion.io.paths import names_table
 from napari_gmfusion.nuclei import Labelling
 
 WRITE_FORMATS = {
@@ -29,6 +30,8 @@ def write_labelling(
     file serves if that is a segmentation, and otherwise each nucleus is drawn as a ball.
     """
     path = Path(path)
+    if not len(labelling.nuclei):
+        raise InputError(f"{path.name}: there are no nuclei to write")
     _spare_input(labelling, path)
     match path.suffix.lower():
         case ".csv":
@@ -39,6 +42,18 @@ def write_labelling(
             vaa3d.write_points(labelling, path, vaa3d.APO)
         case ".marker":
             vaa3d.write_points(labelling, path, vaa3d.MARKER)
+        case ".tif" | ".tiff":
+            # The libraries for images are slow to import, and tables need none of them.
+            from napari_gmfusion.io.images import source_grid
+            from napari_gmfusion.io.label_image import write_label_image
+
+            _spare_input(labelling, names_table(path))
+            grid = source_grid(labelling.nuclei) if labels is None else (labels, None)
+            write_label_image(labelling, path, *grid)
+        case ".png":
+            from napari_gmfusion.io.picture import write_picture
+
+            write_picture(labelling, path)
         case _:
             raise InputError(f"{path.name}: the name must end in one of {' '.join(WRITE_FORMATS)}")
 

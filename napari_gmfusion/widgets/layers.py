@@ -1,0 +1,259 @@
+"""Between napari's layers, whose axes run z, y, x, and nuclei, whose axes run x, y, z."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from napari.components import ViewerModel
+from napari.layers import Image, Labels, Layer, Points
+from numpy.typing import NDArray
+
+from napari_gmfusion.errors import InputError
+from napari_gmfusion.imaging.limits import check_count, check_voxels
+from napari_gmfusion.imaging.measure import measure_labels, measure_points, typical_spacing
+from napari_gmfusion.imaging.volume import Volume, VoxelSize
+from napari_gmfusion.io import worm_stem
+from napari_gmfusion.io.label_image import by_label
+from napari_gmfusion.io.numbers import cell_text, id_text, typed_column
+from napari_gmfusion.io.repair import repair
+from napari_gmfusion.io.titles import places_of
+from napari_gmfusion.nuclei import COLOURS, Nuclei
+
+LayerData = tuple[Any, dict[str, Any], str]
+
+ORIGIN = "gmfusion"
+"""The key in a layer's metadata of what its file held besides the nuclei."""
+
+
+@dataclass(frozen=True)
+class Axes:
+    """Where x, y and z lie among a layer's axes, and how long a step on each is."""
+
+    places: tuple[int, int, int]
+    voxel_size: VoxelSize
+    notes: tuple[str, ...] = ()
+
+    def others(self, ndim: int) -> list[int]:
+        return [axis for axis in range(ndim) if axis not in self.places]
+
+
+def axes_of(layer: Layer) -> Axes:
+    """The last three axes are z, y and x, unless the layer's axis labels say otherwise."""
+    if layer.ndim < 3:
+        raise InputError(f"{layer.name}: is a 2D layer, and nuclei are needed in 3D")
+    labels = [str(label).lower() for label in layer.axis_labels]
+    labelled = all(labels.count(axis) == 1 for axis in "xyz")
+    x, y, z = map(labels.index, "xyz") if labelled else range(layer.ndim - 1, layer.ndim - 4, -1)
+    corners = np.array([layer.data_to_world(at) for at in np.eye(layer.ndim + 1, layer.ndim)])
+    steps = (corners[:-1] - corners[-1])[np.ix_([x, y, z], [x, y, z])]
+    sides = np.linalg.norm(steps, axis=1)
+    if not (np.isfinite(sides).all() and sides.all()):
+        raise InputError(f"{layer.name}: the layer's scale must not be zero")
+    directions = steps / sides[:, None]
+    sheared = not np.allclose(directions @ directions.T, np.eye(3), atol=0.01)
+    if np.linalg.det(steps) < 0:  # A turn changes no name, but a reflection does.
+        sides[np.argmin(directions.diagonal())] *= -1
+    dx, dy, dz = (float(f"{side:.10g}") for side in sides)
+    notes = ("The layer's shear is not applied to the nuclei.",) if sheared else ()
+    return Axes((x, y, z), (dx, dy, dz), notes)
+
+
+def nuclei_from_layer(
+    layer: Layer, *, images: Iterable[Image] = (), frame: int | None = None
+) -> Nuclei:
+    """The nuclei of a Points or a Labels layer, in that layer's own coordinates.
+
+    `images` are measured at each nucleus. `frame` picks a time point of a layer that has several.
+    """
+    if not isinstance(layer, Points | Labels):
+        raise InputError(f"{layer.name}: nuclei come from a Points or a Labels layer")
+    axes = axes_of(layer)
+    channels = {image.name: image for image in images}
+    arrays = [volume_of(image, frame) for image in channels.values()]
+    intensities = Volume(arrays, [_channel_name(i) for i in channels.values()]).intensities()
+    if isinstance(layer, Labels):
+        nuclei = _segments(layer, axes, intensities, frame)
+    else:
+        nuclei = _points(layer, axes, frame)
+        nuclei = replace(nuclei, columns=measure_points(nuclei, intensities) | dict(nuclei.columns))
+    origin = layer.metadata.get(ORIGIN, {})
+    source = origin.get("source") or layer.source.path
+    return repair(
+        replace(
+            nuclei,
+            source=Path(source) if source else None,
+            notes=(*origin.get("notes", ()), *axes.notes),
+            skipped=tuple(origin.get("skipped", ())),
+        )
+    )
+
+
+def _channel_name(image: Image) -> str:
+    return str(image.metadata.get(ORIGIN, {}).get("channel", image.name))
+
+
+def _points(layer: Points, axes: Axes, frame: int | None) -> Nuclei:
+    data = np.asarray(layer.data, dtype=np.float64)
+    rows = np.arange(len(data))
+    others = axes.others(layer.ndim)
+    if others and len(np.unique(data[:, others], axis=0)) > 1:
+        if frame is None or len(others) > 1:
+            raise InputError(f"{layer.name}: has several time points; keep the points of one")
+        rows = np.flatnonzero(np.round(data[:, others[0]]) == frame)
+    check_count(len(rows), layer.name)
+    points = data[rows][:, axes.places]
+    if not np.isfinite(points).all():
+        raise InputError(f"{layer.name}: a point has a missing or infinite coordinate")
+    columns = {title: column[rows] for title, column in _features(layer).items()}
+    names = _take_names(columns) or [""] * len(rows)
+    ids = [id_text(value) for value in columns.pop("id", [""] * len(rows))]
+    # napari gives a new point the features of the point last selected.
+    taken = {*ids, *(row.get("id") for row in layer.metadata.get(ORIGIN, {}).get("skipped", ()))}
+    fresh = (str(number) for number in count(1) if str(number) not in taken)
+    seen: dict[str, str] = {}
+    for row, given in enumerate(ids):
+        if not given or given in seen:
+            ids[row] = next(fresh)
+            names[row] = "" if given and names[row] == seen[given] else names[row]
+        seen.setdefault(given, names[row])
+    return Nuclei(points, tuple(names), tuple(ids), columns, axes.voxel_size)
+
+
+def _segments(
+    layer: Labels, axes: Axes, intensities: Mapping[str, NDArray[Any]], frame: int | None
+) -> Nuclei:
+    nuclei = measure_labels(volume_of(layer, frame), axes.voxel_size, intensities, layer.name)
+    features = _features(layer)
+    if not features:
+        return nuclei
+    # As in napari: features go by their `index` column, or else row n is label n.
+    values = features.pop("index", np.arange(len(layer.features)))
+    features.pop("id", None)
+    columns = by_label(features, values, nuclei.ids)
+    names = _take_names(columns)
+    return replace(nuclei, names=tuple(names), columns=columns | dict(nuclei.columns))
+
+
+def _features(layer: Points | Labels) -> dict[str, NDArray[Any]]:
+    """The layer's features as plain arrays of numbers or of text."""
+    columns = {}
+    for title, series in layer.features.items():
+        values = series.to_numpy()
+        if values.dtype.kind not in "iuf":
+            cells = ["" if gap else str(v) for v, gap in zip(values, series.isna(), strict=True)]
+            text = all(isinstance(value, str) for value in series.dropna())
+            values = np.array(cells, dtype=str) if text else typed_column(cells)
+        lower = str(title).lower()
+        columns[lower if lower in (*COLOURS, "id") else str(title)] = values.copy()
+    return columns
+
+
+def _take_names(columns: dict[str, NDArray[Any]]) -> list[str]:
+    titles = list(columns)
+    found = [titles[place] for place in places_of("name", titles)]
+    found = [t for t in found if t.lower() == "name" or columns[t].dtype.kind == "U"]
+    return [cell_text(value).strip() for value in columns.pop(found[0])] if found else []
+
+
+def volume_of(layer: Image | Labels, frame: int | None = None) -> NDArray[Any]:
+    """One time point of a layer at full resolution, in z, y, x order."""
+    axes = axes_of(layer)
+    data = layer.data[0] if layer.multiscale else layer.data
+    index: list[int | slice] = [slice(None)] * layer.ndim
+    for axis in axes.others(layer.ndim):
+        if data.shape[axis] > 1 and (frame is None or not 0 <= frame < data.shape[axis]):
+            raise InputError(f"{layer.name}: has several time points or channels; split it first")
+        index[axis] = frame or 0 if data.shape[axis] > 1 else 0
+    shape = [data.shape[axis] for axis in axes.places]
+    if min(shape) < 2:
+        raise InputError(f"{layer.name}: is a 2D image, and nuclei are needed in 3D")
+    check_voxels(shape, np.dtype(data.dtype).itemsize, layer.name)
+    volume = np.asarray(data[tuple(index)])
+    if volume.ndim > 3:  # The colours of an RGB image.
+        volume = volume[..., :3].mean(axis=-1, dtype=np.float32)
+    return volume.transpose(np.argsort(np.argsort(axes.places))[::-1])
+
+
+def images_under(viewer: ViewerModel, layer: Layer) -> list[Image]:
+    """The Image layers that share a layer's voxels, and so can be measured at its nuclei."""
+
+    def shares_voxels(image: Image) -> bool:
+        if image.ndim != layer.ndim:
+            return False
+        corners = np.eye(layer.ndim + 1, layer.ndim)
+        here, there = ([one.data_to_world(at) for at in corners] for one in (layer, image))
+        first, last = image.extent.data
+        if isinstance(layer, Points):
+            inside = ((layer.data >= first - 1) & (layer.data <= last + 1)).all(axis=1)
+            return np.allclose(here, there) and 2 * inside.sum() > len(inside)
+        return np.allclose(here, there) and np.array_equal(last, layer.extent.data[1])
+
+    return [image for image in viewer.layers if isinstance(image, Image) and shares_voxels(image)]
+
+
+def layer_data(nuclei: Nuclei) -> LayerData:
+    """A Points layer that `nuclei_from_layer` turns back into the same nuclei."""
+    features = {"id": np.array(nuclei.ids, str), "name": np.array(nuclei.names, str)}
+    features |= {title: column for title, column in nuclei.columns.items() if title not in features}
+    # napari measures a point in data units and stretches it by the scale of the last axis.
+    size = 0.75 * typical_spacing(nuclei.positions) / abs(nuclei.voxel_size[0])
+    settings = {
+        "name": worm_stem(nuclei.source) if nuclei.source else "worm",
+        "scale": nuclei.voxel_size[::-1],
+        "features": features,
+        "feature_defaults": {
+            title: np.array([""]) if column.dtype.kind == "U" else np.zeros(1, column.dtype)
+            for title, column in features.items()
+        },
+        "size": size,
+        "face_color": _face_colours(nuclei),
+        "border_width": 0,
+        "shading": "spherical",
+        "metadata": origin_of(nuclei),
+    }
+    return nuclei.points[:, ::-1].copy(), settings, "points"
+
+
+def origin_of(nuclei: Nuclei) -> dict[str, Any]:
+    """A layer's metadata, which keeps what the nuclei's file held besides them."""
+    source = str(nuclei.source.absolute()) if nuclei.source else None
+    return {ORIGIN: {"source": source, "notes": nuclei.notes, "skipped": nuclei.skipped}}
+
+
+def _face_colours(nuclei: Nuclei) -> NDArray[np.float64] | str:
+    """A NeuroPAL worm's own colours, each channel stretched, and none too dark to see."""
+    if not len(nuclei) or not set(COLOURS) <= set(nuclei.columns):
+        return "#b8c4d0"
+    colours = np.nan_to_num(np.column_stack([nuclei.columns[colour] for colour in COLOURS]))
+    low, high = np.percentile(colours, [2, 95], axis=0)
+    return 0.15 + 0.85 * np.clip((colours - low) / np.where(high > low, high - low, 1), 0, 1)
+
+
+def show_worm(viewer: ViewerModel, layer: Layer) -> None:
+    """Show a layer in 3D, with the worm lying across the canvas and filling it."""
+    viewer.dims.ndisplay = 3
+    if not isinstance(layer, Points) or layer.ndim != 3 or len(layer.data) < 4:
+        viewer.fit_to_view(layers=[layer])
+        return
+    corners = np.array([layer.data_to_world(at) for at in np.eye(4, 3)])
+    world = layer.data @ (corners[:3] - corners[3]) + corners[3]
+    world = world[:, np.argsort(np.argsort(viewer.dims.displayed))]
+    centred = world - world.mean(axis=0)
+    along = np.linalg.eigh(centred.T @ centred)[1][:, -1]
+    along *= np.sign(along[2]) or 1
+    # As near to the usual view down z as lets the body lie flat on the screen.
+    towards = np.eye(3)[0 if abs(along[0]) < 0.9 else 1]
+    depth = towards - along * (along @ towards)
+    depth /= np.linalg.norm(depth)
+    frame = np.array([depth, np.cross(along, depth), along])
+    low, high = np.min(world @ frame.T, axis=0), np.max(world @ frame.T, axis=0)
+    camera = viewer.scene.camera
+    camera.angles = (0, 0, 0)
+    usual = np.array([camera.view_direction, camera.up_direction])
+    camera.set_view_direction(*map(tuple, usual @ frame))
+    camera.center = tuple((low + high) / 2 @ frame)
+    span = (high - low)[1:] + 2 * typical_spacing(world)
+    camera.zoom = 0.95 * float(np.min(np.array(viewer.canvas.size) / span))
