@@ -3,3 +3,16 @@
 
 class InputError(ValueError):
     """Something the user can mend. The message is one line that names the file and the cause."""
+
+
+def explain(error: BaseException) -> str:
+    """Any error as one line for a user."""
+    if isinstance(error, InputError):
+        text = str(error)
+    elif isinstance(error, OSError) and error.strerror:
+        text = f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+    elif isinstance(error, MemoryError):
+        text = "not enough memory"
+    else:
+        text = f"unexpected {type(error).__name__}: {error}"
+    return " ".join(text.splitlines())

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from napari_gmfusion.nuclei import Labelling, Nuclei, Status
+from napari_gmfusion.pipeline.settings import Constraints
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -15,6 +16,8 @@ class Fit:
     score: float
     """About 1 for a worm like the atlas's own, and 0 for one that fits no better than chance."""
     mirrored: bool
+    certainty: float = 1.0
+    """The probability of this pose against its rivals, of which the mirror image is the chief."""
     warnings: tuple[str, ...] = ()
 
 
@@ -41,6 +44,14 @@ class Annotation:
     fit: Fit
     partners: tuple[str, ...] | None = None
     """Worm to worm: the id of each nucleus's partner in the template, or empty text."""
+
+    def decisions(self) -> Constraints:
+        """The pins and exclusions that the statuses record."""
+        rows = list(enumerate(self.status))
+        return Constraints(
+            pins={row: self.names[row] for row, status in rows if status is Status.CONFIRMED},
+            excluded=frozenset(row for row, status in rows if status is Status.NOT_A_NUCLEUS),
+        )
 
     def labelling(self) -> Labelling:
         """The table to export, in which a template's unnamed nucleus lends no name."""

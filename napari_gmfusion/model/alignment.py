@@ -1,0 +1,223 @@
+"""Non-rigid alignment of a worm with an atlas, by soft matching and prediction in turn."""
+
+from dataclasses import dataclass, replace
+from math import lgamma
+
+import numpy as np
+from scipy.special import expit, logit
+
+from napari_gmfusion.model.arrays import Flags, Floats, Ints
+from napari_gmfusion.model.field import TAILS, Prediction, invert
+from napari_gmfusion.model.geometry import fit_affine, inverse, transform
+from napari_gmfusion.model.scene import Scene
+from napari_gmfusion.model.soft_matching import (
+    Pairs,
+    marginals,
+    moments,
+    nearby_pairs,
+    pair_distances,
+)
+
+BLUR = np.diag([2.0, 0.5, 0.5]) ** 2
+"""The covariance that a blur of 1 adds to every cell: a pose is least sure along the body."""
+SPREAD = 1.0
+CLUTTER = 0.1
+PRESENT = 0.9
+
+
+@dataclass(frozen=True)
+class Level:
+    """How closely one step looks."""
+
+    blur: float
+    modes: int
+    gate: float = 16.0
+    adapt: bool = False
+    """Whether to estimate how many nuclei are false or missing, and how noisy the worm is."""
+
+
+@dataclass(frozen=True, eq=False)
+class Alignment:
+    """One hypothesis of how the worm lies in the atlas."""
+
+    aligned: Floats
+    density: Floats
+    """Of the nuclei around each nucleus: chance, against which a match has to win."""
+    linear: Floats
+    """The map from the worm's straight or straightened coordinates to `aligned`."""
+    shape: Prediction
+    appearance: Prediction | None
+    free: Floats
+    """The probability that each nucleus is no cell."""
+    clutter: float = CLUTTER
+    matched: float = 0.9
+    noise: float = 1.0
+    """A factor on the atlas's variances."""
+    score: float = -np.inf
+    """The log likelihood of the worm in this pose, over that of a random cloud of its shape."""
+
+    @property
+    def mirrored(self) -> bool:
+        return bool(np.linalg.det(self.linear) < 0)
+
+    @property
+    def distortion(self) -> float:
+        """The log of the ratio between the largest and the smallest stretch."""
+        return float(np.ptp(np.log(np.linalg.svd(self.linear, compute_uv=False) + 1e-300)))
+
+
+@dataclass(frozen=True, eq=False)
+class Candidates:
+    """The possible pairs under an alignment."""
+
+    pairs: Pairs
+    odds: Floats
+    """How much likelier each pair is than a missing cell and a false nucleus."""
+    distances: Floats
+    feature_distances: Floats
+    presence: Floats
+
+
+def start(scene: Scene, aligned: Floats, density: Floats, linear: Floats) -> Alignment:
+    """An alignment that knows no more than a pose."""
+    shape, look = scene.atlas.shape, scene.appearance
+    appearance = Prediction(look.means, look.coarse(0).noise - look.noise) if look else None
+    return Alignment(
+        aligned,
+        density,
+        linear,
+        Prediction(shape.means, np.zeros_like(shape.noise)),
+        appearance,
+        free=np.full(len(aligned), 0.1),
+    )
+
+
+def candidates(
+    scene: Scene, state: Alignment, level: Level, pairs: Pairs | None = None
+) -> Candidates:
+    """Weigh the given pairs, or else all those within the level's gate."""
+    covariance = _noise(scene, state, level) + state.shape.doubt
+    precision, determinant = invert(covariance)
+    if pairs is None:
+        order = np.argsort(state.aligned[:, 0])
+        reach = np.sqrt(level.gate * np.abs(covariance[:, 0, 0]))
+        points = np.ascontiguousarray(state.aligned[order].T)
+        cells, ranks = nearby_pairs(state.shape.means, precision, reach, points, level.gate, 48)
+        pairs = _decided(scene, Pairs(cells, order[ranks]), len(order))
+
+    presence = _presence(scene, state, level)
+    distances = pair_distances(pairs, state.shape.means, precision, state.aligned)
+    odds = _student(distances, 3)
+    per_cell = presence / (1 - presence) / np.sqrt(determinant)
+    feature_distances = distances[:0]
+    if scene.appearance and state.appearance:
+        precision, determinant = invert(scene.appearance.noise + state.appearance.doubt)
+        feature_distances = pair_distances(pairs, state.appearance.means, precision, scene.features)
+        odds *= _student(feature_distances, scene.features.shape[1])
+        per_cell /= np.sqrt(determinant)
+    chance = state.clutter * state.density * scene.feature_density
+    odds *= per_cell[pairs.cells] / chance[pairs.nuclei]
+    return Candidates(pairs, np.clip(odds, 1e-30, 1e9), distances, feature_distances, presence)
+
+
+def step(scene: Scene, state: Alignment, level: Level) -> Alignment:
+    """Match softly, then bend the atlas to the matches. The score is that of the matching."""
+    found = candidates(scene, state, level)
+    count = len(state.aligned)
+    pinned = _flags(scene.pins.cells, len(found.presence))[found.pairs.cells]
+    free = state.free.copy()
+    odds = np.where(pinned, 1e9, found.odds)
+    probability, evidence = marginals(found.pairs, odds, len(found.presence), free, 12)
+    score = (
+        evidence
+        + np.log(found.odds[pinned] / 1e9).sum()
+        + np.log1p(-found.presence).sum()
+        + count * (np.log(state.clutter) + 1 - state.clutter)
+        - state.shape.effort
+    )
+    return refit(scene, replace(state, free=free, score=score), level, found, probability)
+
+
+def refit(
+    scene: Scene, state: Alignment, level: Level, found: Candidates, probability: Floats
+) -> Alignment:
+    """Predict every cell anew, given a probability for each pair."""
+    cells, count = len(found.presence), len(state.aligned)
+    if level.adapt:
+        total = probability.sum()
+        squares = probability @ (found.distances * (TAILS + 3) / (TAILS + found.distances))
+        state = replace(
+            state,
+            clutter=float(np.clip(1 - total / count, 0.005, 0.5)),
+            matched=total / count,
+            noise=float(np.clip(state.noise * (squares + 30) / (3 * total + 30), 0.7, 3.0)),
+        )
+    weights, means, spread = moments(
+        found.pairs, probability, found.distances, state.aligned, cells
+    )
+    precision = invert(_noise(scene, state, level) + SPREAD * spread)[0]
+    shape = scene.shape(level.modes).predict(means, weights[:, None, None] * precision)
+
+    appearance = None
+    if scene.appearance:
+        weights, means, spread = moments(
+            found.pairs, probability, found.feature_distances, scene.features, cells
+        )
+        precision = invert(scene.appearance.noise + SPREAD * spread)[0]
+        appearance = scene.appearance.predict(means, weights[:, None, None] * precision)
+
+    # The affine part moves the worm instead, as the covariances hold in the atlas's frame.
+    back = inverse(fit_affine(scene.atlas.means, shape.means, weights + 1e-3))
+    return replace(
+        state,
+        aligned=transform(state.aligned, back),
+        density=state.density / max(abs(np.linalg.det(back[:3])), 1e-9),
+        linear=state.linear @ back[:3],
+        shape=replace(shape, means=transform(shape.means, back)),
+        appearance=appearance,
+    )
+
+
+def _noise(scene: Scene, state: Alignment, level: Level) -> Floats:
+    return state.noise * scene.shape(level.modes).noise + level.blur**2 * BLUR
+
+
+def _student(distances: Floats, dimensions: int) -> Floats:
+    """The density of a Student-t with unit scale."""
+    power = (TAILS + dimensions) / 2
+    peak = np.exp(lgamma(power) - lgamma(TAILS / 2)) / (TAILS * np.pi) ** (dimensions / 2)
+    return peak * (1 + distances / TAILS) ** -power
+
+
+def _presence(scene: Scene, state: Alignment, level: Level) -> Floats:
+    """The probability that each cell is among the nuclei, in a view that may be partial."""
+    along, seen = state.shape.means[:, 0], state.aligned[:, 0]
+    inside = np.minimum(along - seen.min(), seen.max() - along)
+    visible = expit(2 * inside / (0.5 + level.blur) + 3)
+    usual, shift = logit(scene.atlas.presence), 0.0
+    wanted = min(state.matched * len(seen), (0.995 if level.adapt else PRESENT) * visible.sum())
+    for _ in range(5):
+        presence = expit(usual + shift)
+        slope = visible @ (presence * (1 - presence)) + 1e-9
+        shift += np.clip((wanted - visible @ presence) / slope, -2, 2)
+    return np.clip(visible * expit(usual + shift), 1e-3, 0.995)
+
+
+def _decided(scene: Scene, pairs: Pairs, nuclei: int) -> Pairs:
+    """The pairs without those that a person ruled out, and with all that a person pinned."""
+    if not len(scene.pins.cells) + len(scene.taken) + len(scene.forbidden):
+        return pairs
+    keep = ~(
+        _flags(scene.pins.cells, len(scene.atlas.cells))[pairs.cells]
+        | _flags(np.r_[scene.pins.nuclei, scene.taken], nuclei)[pairs.nuclei]
+        | np.isin(pairs.cells * nuclei + pairs.nuclei, scene.forbidden)
+    )
+    cells = np.r_[pairs.cells[keep], scene.pins.cells]
+    order = np.argsort(cells, kind="stable")
+    return Pairs(cells[order], np.r_[pairs.nuclei[keep], scene.pins.nuclei][order])
+
+
+def _flags(places: Ints, count: int) -> Flags:
+    flags = np.zeros(count, dtype=bool)
+    flags[places] = True
+    return flags

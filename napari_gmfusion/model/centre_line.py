@@ -1,0 +1,84 @@
+"""Straighten a bent worm along the centre line of its nuclei."""
+
+import numpy as np
+from scipy.interpolate import BSpline
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components, dijkstra
+from scipy.spatial import KDTree
+
+from napari_gmfusion.model.arrays import Floats
+from napari_gmfusion.model.geometry import principal_frame
+
+SAMPLES = 400
+SLENDER = 6.0
+"""A centre line means little in a cloud whose length is under this many of its widths."""
+
+
+def body_frames(points: Floats) -> list[Floats]:
+    """The worm with its axis along x: as it lies, straightened, or both where that is in doubt."""
+    straight = principal_frame(points)
+    if len(points) < 40:
+        return [straight]
+    along = _geodesic_order(straight)
+    width = 2 * _radius(straight)
+    for _ in range(6):
+        body = unbend(straight, centre_line(straight, along, reach=max(width, np.ptp(along) / 30)))
+        along, width = body[:, 0], 2 * _radius(body)
+    thinning = _radius(body) / _radius(straight)
+    if np.ptp(along) < SLENDER * width or thinning > 0.93:
+        return [straight]
+    body -= body.mean(0)
+    return [body] if thinning < 0.6 else [straight, body]
+
+
+def centre_line(points: Floats, along: Floats, reach: float) -> Floats:
+    """Samples of a robust smoothing spline, which follows bends longer than about `reach`."""
+    low, high = along.min() - reach, along.max() + reach
+    pieces = int(np.clip((high - low) / reach, 4, 80))
+    knots = low + (high - low) / pieces * np.arange(-3, pieces + 4)
+    design = BSpline.design_matrix(along, knots, 3).toarray()
+    # Penalising changes of curvature, not curvature, keeps a bend from being cut short.
+    roughness = np.diff(np.eye(design.shape[1]), 3, axis=0)
+    penalty = 8 * roughness.T @ roughness + 1e-9 * np.eye(design.shape[1])
+    weights = np.ones(len(points))
+    for _ in range(3):
+        weighted = design.T * weights
+        coefficients = np.linalg.solve(weighted @ design + penalty, weighted @ points)
+        squares = ((points - design @ coefficients) ** 2).sum(1)
+        weights = 1 / (1 + (squares / (6 * np.median(squares) + 1e-12)) ** 2)
+    return BSpline(knots, coefficients, 3)(np.linspace(low, high, SAMPLES))
+
+
+def unbend(points: Floats, line: Floats) -> Floats:
+    """Coordinates in a frame that travels along the line without twisting."""
+    tangents = np.gradient(line, axis=0)
+    tangents /= np.linalg.norm(tangents, axis=1, keepdims=True) + 1e-12
+    normals = np.empty_like(tangents)
+    normal = np.eye(3)[np.abs(tangents[0]).argmin()]
+    for k, tangent in enumerate(tangents):
+        normal = normal - (normal @ tangent) * tangent
+        normals[k] = normal = normal / (np.sqrt(normal @ normal) + 1e-12)
+    frames = np.stack([tangents, normals, np.cross(tangents, normals)], axis=1)
+    arc = np.r_[0, np.linalg.norm(np.diff(line, axis=0), axis=1).cumsum()]
+    nearest = KDTree(line).query(points)[1]
+    body = np.einsum("nab,nb->na", frames[nearest], points - line[nearest])
+    body[:, 0] += arc[nearest]
+    return body
+
+
+def _radius(body: Floats) -> float:
+    return float(np.sqrt((body[:, 1:] ** 2).sum(1).mean()))
+
+
+def _geodesic_order(points: Floats) -> Floats:
+    """A first guess at the place along the body, by walking from nucleus to nucleus."""
+    tree = KDTree(points)
+    for count in (8, 16, 32):
+        distances, neighbours = tree.query(points, count)
+        rows = np.repeat(np.arange(len(points)), count)
+        graph = coo_array((distances.ravel() + 1e-9, (rows, neighbours.ravel()))).tocsr()
+        if connected_components(graph, directed=False)[0] == 1:
+            one_end = dijkstra(graph, directed=False, indices=points[:, 0].argmin()).argmax()
+            forward = dijkstra(graph, directed=False, indices=one_end)
+            return (forward - dijkstra(graph, directed=False, indices=forward.argmax())) / 2
+    return points[:, 0]

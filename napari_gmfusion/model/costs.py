@@ -1,0 +1,130 @@
+"""From an alignment to a graph matching problem: nodes are cells, and labels are nuclei."""
+
+from dataclasses import dataclass
+from math import lgamma
+
+import numpy as np
+from numba import njit
+
+import gmfusion
+from napari_gmfusion.model.alignment import Alignment, Candidates, Level, candidates, refit
+from napari_gmfusion.model.arrays import Floats, Ints
+from napari_gmfusion.model.covariance import PAIR_MODES
+from napari_gmfusion.model.field import TAILS, invert
+from napari_gmfusion.model.scene import Scene
+from napari_gmfusion.model.soft_matching import Pairs, marginals
+
+CANDIDATES = 10
+PAIR_WEIGHT = 0.3
+"""Edges form loops, which count the same evidence several times over."""
+COARSE_WEIGHT = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class Costs:
+    """Negative log odds against leaving a cell unmatched, which costs nothing."""
+
+    nuclei: Ints
+    """Each cell's candidates, padded with -1."""
+    unary: Floats
+    edges: Ints
+    pairwise: Floats
+    belief: Floats
+    """The probability of each candidate by the unary costs alone."""
+    count: int
+    """Of all nuclei."""
+
+    def problem(self) -> gmfusion.Problem:
+        return gmfusion.Problem.from_blocks(
+            self.nuclei, self.unary, self.edges, self.pairwise, n_labels=self.count
+        )
+
+    def likeliest(self) -> Ints:
+        """A start for the solver: for each cell the nucleus that is likelier than not, or -1."""
+        nuclei = np.take_along_axis(self.nuclei, self.belief.argmax(1)[:, None], 1)[:, 0]
+        nuclei[self.belief.max(1) <= 0.5] = -1
+        return np.where(np.bincount(nuclei + 1)[nuclei + 1] == 1, nuclei, -1)
+
+    def pairs(self) -> Pairs:
+        return Pairs(np.nonzero(self.nuclei >= 0)[0], self.nuclei[self.nuclei >= 0])
+
+
+def matching_costs(scene: Scene, state: Alignment, level: Level) -> Costs:
+    """Unary: a nucleus's distance from its cell. Pairwise: whether neighbours stray together."""
+    found = candidates(scene, state, level)
+    cells, count = len(found.presence), len(state.aligned)
+    belief = marginals(found.pairs, found.odds, cells, state.free.copy(), 30)[0]
+    slots = _best(found, belief)
+    listed = slots >= 0
+    nuclei = np.where(listed, np.r_[found.pairs.nuclei, 0][slots], -1)
+    pairs = Pairs(np.nonzero(listed)[0], nuclei[listed])
+
+    # Pairs of cells are judged against a stiffer atlas, which has not yet bent to their matches.
+    stiff_level = Level(0, PAIR_MODES, level.gate)
+    stiff = refit(scene, state, stiff_level, found, belief)
+    stiff_odds = candidates(scene, stiff, stiff_level, pairs).odds
+    unary = np.zeros(slots.shape)
+    unary[listed] = -COARSE_WEIGHT * np.log(stiff_odds)
+    unary[listed] -= (1 - COARSE_WEIGHT) * np.log(found.odds[slots[listed]])
+
+    edges = scene.atlas.edges
+    offsets = stiff.aligned[nuclei] - stiff.shape.means[:, None]
+    pairwise = _pairwise(offsets, nuclei, edges, state.noise * scene.atlas.edge_covariance)
+    # A pin outweighs all its edges, so that it also holds in an exported problem.
+    strongest = np.abs(pairwise[np.isin(edges, scene.pins.cells).any(1)]).max(initial=0)
+    unary[scene.pins.cells, 0] = -10 - strongest * np.bincount(edges.ravel()).max(initial=0)
+    return Costs(nuclei, unary, edges, pairwise, np.r_[belief, 0][slots], count)
+
+
+def _best(found: Candidates, belief: Floats) -> Ints:
+    """For each cell the places of its best pairs, padded with -1."""
+    merit = np.log(belief + 1e-300) + 0.5 * np.log(found.odds)
+    order = np.lexsort((-merit, found.pairs.cells))
+    cells = found.pairs.cells[order]
+    rank = np.arange(len(order)) - np.searchsorted(cells, cells)
+    slots = np.full((len(found.presence), CANDIDATES), -1)
+    slots[cells[rank < CANDIDATES], rank[rank < CANDIDATES]] = order[rank < CANDIDATES]
+    return slots
+
+
+def _pairwise(offsets: Floats, nuclei: Ints, edges: Ints, covariance: Floats) -> Floats:
+    """Minus the log of how much likelier two offsets are jointly than each on its own."""
+    joint, determinant = invert(covariance)
+    alone = np.zeros((len(edges), 2, nuclei.shape[1]))
+    for side, block in enumerate((slice(0, 3), slice(3, 6))):
+        precision, own = invert(np.ascontiguousarray(covariance[:, block, block]))
+        ends = offsets[edges[:, side]]
+        distances = (ends @ precision * ends).sum(2)
+        alone[:, side] = (TAILS + 3) / 2 * np.log1p(distances / TAILS) + np.log(own)[:, None] / 2
+    peaks = lgamma((TAILS + 6) / 2) + lgamma(TAILS / 2) - 2 * lgamma((TAILS + 3) / 2)
+    costs = np.log1p(_joint_distances(offsets, edges, joint) / np.float32(TAILS))
+    costs *= (TAILS + 6) / 2
+    costs -= (alone[:, 0] + peaks - np.log(determinant)[:, None] / 2)[:, :, None]
+    costs -= alone[:, 1, None, :]
+    listed = nuclei[edges] >= 0
+    return PAIR_WEIGHT * costs * (listed[:, 0, :, None] & listed[:, 1, None, :])
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _joint_distances(offsets: Floats, edges: Ints, precision: Floats) -> Floats:
+    count = offsets.shape[1]
+    distances = np.empty((len(edges), count, count), np.float32)
+    own = np.empty((2, count))
+    for edge in range(len(edges)):
+        u, v = edges[edge]
+        own[:] = 0
+        for s in range(count):
+            for a in range(3):
+                for b in range(3):
+                    own[0, s] += offsets[u, s, a] * precision[edge, a, b] * offsets[u, s, b]
+                    own[1, s] += offsets[v, s, a] * precision[edge, 3 + a, 3 + b] * offsets[v, s, b]
+        for s in range(count):
+            x = y = z = 0.0
+            for a in range(3):
+                x += offsets[u, s, a] * precision[edge, a, 3]
+                y += offsets[u, s, a] * precision[edge, a, 4]
+                z += offsets[u, s, a] * precision[edge, a, 5]
+            for t in range(count):
+                cross = x * offsets[v, t, 0] + y * offsets[v, t, 1] + z * offsets[v, t, 2]
+                distances[edge, s, t] = max(own[0, s] + own[1, t] + 2 * cross, 0.0)
+    return distances

@@ -1,0 +1,178 @@
+"""Fit an atlas to named worms, and say which of them look wrong."""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from napari_gmfusion.errors import InputError
+from napari_gmfusion.model.alignment import start, step
+from napari_gmfusion.model.arrays import Floats
+from napari_gmfusion.model.atlas import Atlas, name_key
+from napari_gmfusion.model.centre_line import body_frames
+from napari_gmfusion.model.covariance import Learnt, fit_appearance, fit_edges, fit_shape, predict
+from napari_gmfusion.model.features import normalised_features, usable_features
+from napari_gmfusion.model.field import mahalanobis
+from napari_gmfusion.model.geometry import density, transform
+from napari_gmfusion.model.registration import FEWEST_NAMES, NamedWorm, Registration, register
+from napari_gmfusion.model.scene import set_scene
+from napari_gmfusion.model.search import ROUNDS
+from napari_gmfusion.nuclei import Nuclei
+
+FEWEST_WORMS = 3
+MOST_CELLS = 3000
+STRAY = 100.0
+"""The squared Mahalanobis distance beyond which a name is reported."""
+
+Report = Callable[[str, float], None]
+
+
+@dataclass(frozen=True, eq=False)
+class Built:
+    """An atlas, and what looked wrong among its worms, in a sentence each."""
+
+    atlas: Atlas
+    findings: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted(Built):
+    shape: Learnt
+    registration: Registration
+
+
+def fit_atlas(worms: Sequence[Nuclei], features: Sequence[str], report: Report) -> Fitted:
+    report("Aligning the worms", 0.0)
+    cells, findings = _common_cells(worms)
+    bodies = [body_frames(worm.positions) for worm in worms]
+    while True:
+        places = {name_key(cell): place for place, cell in enumerate(cells)}
+        named = [NamedWorm(b, _cells_of(w, places)) for b, w in zip(bodies, worms, strict=True)]
+        frame = register(named, len(cells))
+        reasons = _unfit(frame)
+        seen = np.isfinite(frame.values[[not reason for reason in reasons], :, 0])
+        if not any(reasons) and seen.any(0).all():
+            break
+        findings += [f"{w.label}: left out: {r}" for w, r in zip(worms, reasons, strict=True) if r]
+        kept = [k for k, reason in enumerate(reasons) if not reason]
+        if len(kept) < FEWEST_WORMS:
+            raise InputError(
+                f"an atlas needs {FEWEST_WORMS} worms whose names agree; {findings[-1]}"
+            )
+        worms, bodies = [worms[k] for k in kept], [bodies[k] for k in kept]
+        cells = tuple(cell for cell, there in zip(cells, seen.any(0), strict=True) if there)
+
+    report("Fitting positions", 0.15)
+    shape = fit_shape(frame.values)
+    report("Fitting pairs of cells", 0.6)
+    edges, edge_covariance = fit_edges(frame.values, shape)
+    features, looks = _features(worms, named, features, len(cells))
+    appearance = fit_appearance(looks, shape.field.means).field if features else None
+    atlas = Atlas(
+        cells=cells,
+        shape=shape.field,
+        unit=frame.unit,
+        presence=(seen.sum(0) + 0.5) / (len(worms) + 1),
+        edges=edges,
+        edge_covariance=edge_covariance,
+        features=features,
+        appearance=appearance,
+    )
+    report("Checking the worms", 0.8)
+    findings += _oddities(worms, cells, frame, shape)
+    evidence = [
+        _evidence(replace(atlas, shape=shape.without(k)), worms[k], named[k], frame, k)
+        for k in range(0, len(worms), max(len(worms) // 12, 1))
+    ]
+    atlas = replace(atlas, typical_evidence=max(float(np.median(evidence)), 0.5))
+    return Fitted(atlas, tuple(findings), shape, frame)
+
+
+def _common_cells(worms: Sequence[Nuclei]) -> tuple[tuple[str, ...], list[str]]:
+    """The names, each as it is most often spelt, without those that look like slips."""
+    spellings: defaultdict[str, Counter[str]] = defaultdict(Counter)
+    findings = []
+    for worm in worms:
+        counts = Counter(map(name_key, worm.pins.values()))
+        for name in worm.pins.values():
+            if counts[name_key(name)] == 1:
+                spellings[name_key(name)][name.strip()] += 1
+        twice = sorted(name for name, count in counts.items() if count > 1)
+        if twice:
+            findings.append(f"{worm.label}: left out, as given twice: {', '.join(twice)}")
+    fewest = 2 if len(worms) >= 10 else 1
+    rare = sorted(key for key, counts in spellings.items() if counts.total() == 1)
+    if rare:
+        fate = "left out" if fewest > 1 else "kept"
+        findings.append(f"in one worm only, so perhaps misspelt ({fate}): {', '.join(rare)}")
+    cells = [c.most_common(1)[0][0] for _, c in sorted(spellings.items()) if c.total() >= fewest]
+    if len(cells) < 2 * FEWEST_NAMES:
+        raise InputError(
+            f"{worms[0].label} and the other worms have {len(cells)} names in all, and an atlas "
+            f"needs {2 * FEWEST_NAMES}; --unnamed learns one without names"
+        )
+    if len(cells) > MOST_CELLS:
+        raise InputError(f"the worms have {len(cells)} names; an atlas holds at most {MOST_CELLS}")
+    return tuple(cells), findings
+
+
+def _cells_of(worm: Nuclei, places: dict[str, int]) -> np.ndarray:
+    cells = np.full(len(worm), -1)
+    for row, name in worm.pins.items():
+        cells[row] = places.get(name_key(name), -1)
+    cells[np.bincount(cells + 1)[cells + 1] > 1] = -1
+    return cells
+
+
+def _unfit(frame: Registration) -> list[str]:
+    """For each worm why it would spoil the atlas, or empty text."""
+    reasons = [f"it shares fewer than {FEWEST_NAMES} names with the others"] * len(frame.values)
+    placed = np.flatnonzero(frame.placed)
+    values = frame.values[placed][:, np.isfinite(frame.values[..., 0]).any(0)]
+    errors = np.nanmedian(np.linalg.norm(values - np.nanmedian(values, axis=0), axis=2), axis=1)
+    for k, error in zip(placed, errors, strict=True):
+        wild = error > max(4 * np.median(errors), 2.0)
+        reasons[k] = "most of its names lie far from where the others have them" if wild else ""
+    return reasons
+
+
+def _features(
+    worms: Sequence[Nuclei], named: Sequence[NamedWorm], wanted: Sequence[str], cells: int
+) -> tuple[tuple[str, ...], Floats]:
+    """The features that most worms have, and their values by worm and cell."""
+    counts = Counter(title for worm in worms for title in usable_features(worm, wanted))
+    titles = tuple(title for title in wanted if counts[title] > max(len(worms) / 2, 2))
+    values = np.full((len(worms), cells, len(titles)), np.nan)
+    for k, (worm, rows) in enumerate(zip(worms, named, strict=True)):
+        if usable_features(worm, titles) == titles:
+            values[k, rows.cells[rows.cells >= 0]] = normalised_features(worm, titles)[
+                rows.cells >= 0
+            ]
+    return titles if np.isfinite(values).any() else (), values
+
+
+def _oddities(
+    worms: Sequence[Nuclei], cells: Sequence[str], frame: Registration, shape: Learnt
+) -> Iterator[str]:
+    for k, (worm, values) in enumerate(zip(worms, frame.values, strict=True)):
+        if frame.mirrored[k]:
+            yield f"{worm.label}: a mirror image of the other worms; it was mirrored back"
+        field = shape.without(k)
+        prediction = predict(field, values)
+        precision = np.linalg.inv(field.noise + prediction.doubt)
+        distances = np.nan_to_num(mahalanobis(values - prediction.means, precision))
+        strays = [cells[cell] for cell in np.argsort(-distances) if distances[cell] > STRAY]
+        if strays:
+            yield f"{worm.label}: far from where the other worms have them: {', '.join(strays)}"
+
+
+def _evidence(atlas: Atlas, worm: Nuclei, named: NamedWorm, frame: Registration, k: int) -> float:
+    """How well a worm fits, names aside, an atlas whose positions have not seen it."""
+    aligned = transform(named.bodies[frame.frames[k]], frame.affines[k])
+    scene = set_scene(atlas, worm)
+    state = start(scene, aligned, density(aligned), np.eye(3))
+    for current in ROUNDS[1:]:
+        for level in current.levels:
+            state = step(scene, state, level)
+    return state.score / len(aligned)

@@ -1,0 +1,87 @@
+"""Plain geometry of point clouds."""
+
+import numpy as np
+from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
+
+from napari_gmfusion.model.arrays import Floats, Ints
+
+
+def principal_frame(points: Floats) -> Floats:
+    """The points centred and turned, never mirrored, so that x is their longest axis."""
+    centred = points - points.mean(0)
+    axes = np.linalg.eigh(centred.T @ centred)[1][:, ::-1]
+    # Signs taken from the cloud itself give one frame, however the worm lay.
+    axes = axes * np.where(((centred @ axes) ** 3).sum(0) < 0, -1, 1)
+    axes[:, 2] = np.cross(axes[:, 0], axes[:, 1])
+    return centred @ axes
+
+
+def neighbour_distances(points: Floats, count: int) -> Floats:
+    count = min(count, len(points) - 1)
+    return KDTree(points).query(points, list(range(2, count + 2)))[0]
+
+
+def spacing(points: Floats) -> float:
+    """The median distance between nearest neighbours: the model's unit of length."""
+    return float(np.median(neighbour_distances(np.unique(points, axis=0), 1)))
+
+
+def density(points: Floats, neighbours: int = 24) -> Floats:
+    """A smooth estimate of the points per unit of volume around each point."""
+    distances = neighbour_distances(points, neighbours)
+    variance = np.maximum(distances[:, -1], 1e-3 * distances.max() + 1e-9) ** 2 / 5
+    near = np.exp(-(distances**2) / (2 * variance[:, None])).sum(1)
+    return near / (2 * np.pi * variance) ** (points.shape[1] / 2)
+
+
+def fit_affine(source: Floats, target: Floats, weights: Floats | None = None) -> Floats:
+    """The least-squares map from source to target, with its shift as the last row."""
+    centre, size = source.mean(0), np.sqrt(source.var(0).sum()) or 1.0
+    design = np.c_[(source - centre) / size, np.ones(len(source))]
+    weighted = design if weights is None else design * weights[:, None]
+    affine = np.linalg.lstsq(weighted.T @ design, weighted.T @ target, rcond=None)[0]
+    return np.vstack([affine[:-1] / size, affine[-1] - centre @ affine[:-1] / size])
+
+
+def transform(points: Floats, affine: Floats) -> Floats:
+    return points @ affine[:-1] + affine[-1]
+
+
+def carry(points: Floats, source: Floats, target: Floats) -> Floats:
+    """Move points as the nearby `source` points move to their `target`, by a local affine map."""
+    near = KDTree(source).query(points, min(24, len(source)))[1]
+    design = np.concatenate([source[near] - points[:, None], np.ones((*near.shape, 1))], axis=2)
+    # Where the neighbours lie in a row, the map of the whole cloud fills in.
+    overall = fit_affine(source, target)
+    rest = (target - transform(source, overall))[near]
+    gram = design.mT @ design
+    gram[:, :3, :3] += 1e-4 * np.trace(gram[:, :3, :3], axis1=1, axis2=2)[:, None, None] * np.eye(3)
+    gram[:, :3, :3] += 1e-12 * source.var(0).sum() * np.eye(3)
+    return transform(points, overall) + np.linalg.solve(gram, design.mT @ rest)[:, 3]
+
+
+def inverse(affine: Floats) -> Floats:
+    linear = np.linalg.pinv(affine[:-1])
+    return np.vstack([linear, -affine[-1] @ linear])
+
+
+def roll(degrees: float) -> Floats:
+    """The rotation about the x axis."""
+    cos, sin = np.cos(np.radians(degrees)), np.sin(np.radians(degrees))
+    return np.array([[1, 0, 0], [0, cos, sin], [0, -sin, cos]])
+
+
+def gaussian_kernel(left: Floats, right: Floats) -> Floats:
+    return np.exp(-cdist(left, right, "sqeuclidean") / 2)
+
+
+def spread_sample(points: Floats, gap: float, most: int) -> Ints:
+    """Rows, each the farthest from those before it, until every point is within `gap` of one."""
+    rows = [int(points[:, 0].argmin())]
+    distance = np.full(len(points), np.inf)
+    while True:
+        distance = np.minimum(distance, ((points - points[rows[-1]]) ** 2).sum(1))
+        if len(rows) == most or distance.max() <= gap**2:
+            return np.array(rows)
+        rows.append(int(distance.argmax()))

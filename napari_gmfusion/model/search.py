@@ -1,0 +1,61 @@
+"""Find the pose: start from many, sharpen them step by step, and drop those that fall behind."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from napari_gmfusion.model.alignment import Alignment, Level, step
+from napari_gmfusion.model.scene import Scene
+from napari_gmfusion.model.tissue import AFFINE_MODES, MODES
+
+SHARP = Level(blur=0, modes=AFFINE_MODES + MODES, gate=80, adapt=True)
+"""The whole model."""
+
+
+@dataclass(frozen=True)
+class Round:
+    levels: tuple[Level, ...]
+    survivors: int
+    margin: float
+    """How far a survivor may lag behind the best, in log likelihood for each nucleus."""
+
+
+ROUNDS = (
+    Round(tuple(Level(blur, 24) for blur in (1.0, 0.8, 0.6, 0.5)), survivors=12, margin=0.8),
+    Round(tuple(Level(b, 48) for b in (0.45, 0.4, 0.33, 0.26, 0.2, 0.15)), survivors=5, margin=0.4),
+    Round(tuple(Level(b, 100, 30, adapt=True) for b in (0.15, 0.1, 0.05, 0, 0)), 3, margin=0.25),
+    Round((SHARP,) * 4, survivors=3, margin=0.2),
+)
+
+
+def search(
+    scene: Scene, poses: Sequence[Alignment]
+) -> Iterator[tuple[float, Level, list[Alignment]]]:
+    """Yield the share of the work that is done, and after each round the survivors, best first."""
+    for number, current in enumerate(ROUNDS):
+        refined = []
+        for done, state in enumerate(poses):
+            yield (number + done / len(poses)) / len(ROUNDS), current.levels[0], []
+            for level in current.levels:
+                state = step(scene, state, level)
+            refined.append(state)
+        poses = _survivors(refined, current)
+        yield (number + 1) / len(ROUNDS), current.levels[-1], poses
+
+
+def _survivors(poses: list[Alignment], current: Round) -> list[Alignment]:
+    best, *others = sorted(poses, key=lambda state: -state.score)
+    kept = [best]
+    for state in others:
+        close = best.score - state.score < current.margin * len(state.aligned) + 10
+        # The best of the other hand always has a place, as it decides how sure the hand is.
+        room = len(kept) < current.survivors or all(k.mirrored != state.mirrored for k in kept)
+        if close and room and not any(_same(state, other) for other in kept):
+            kept.append(state)
+    return kept
+
+
+def _same(one: Alignment, other: Alignment) -> bool:
+    apart = np.sqrt((((one.aligned - other.aligned) / [3, 1, 1]) ** 2).sum(1).mean())
+    return bool(apart < 0.15)

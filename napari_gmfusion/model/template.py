@@ -1,0 +1,55 @@
+"""Worm to worm: one worm stands in for an atlas."""
+
+import numpy as np
+
+from napari_gmfusion.model.atlas import Atlas, name_key
+from napari_gmfusion.model.centre_line import body_frames
+from napari_gmfusion.model.checks import check_cloud
+from napari_gmfusion.model.covariance import appearance_field, edge_covariance, neighbour_edges
+from napari_gmfusion.model.features import normalised_features, usable_features
+from napari_gmfusion.model.geometry import spacing
+from napari_gmfusion.model.tissue import tissue_field
+from napari_gmfusion.nuclei import COLOURS, Nuclei
+
+TYPICAL_EVIDENCE = 1.7
+"""The median among pairs of L1 training worms."""
+
+
+def template_atlas(template: Nuclei) -> Atlas:
+    """An atlas whose cell k is the template's row k, with the covariances of tissue in general.
+
+    They are doubled, since the template strays from the mean as far as the other worm does.
+    """
+    check_cloud(template.positions, template.label)
+    body = body_frames(template.positions)[-1]
+    unit = spacing(body)
+    shape = tissue_field(body / unit, variance=2.0)
+    edges = neighbour_edges(shape.means)
+    features = usable_features(template, COLOURS)
+    looks = normalised_features(template, features)
+    presence = np.full(len(template), 0.95)
+    presence[list(template.excluded)] = 1e-6
+    return Atlas(
+        name=template.label,
+        cells=_cells(template),
+        shape=shape,
+        unit=unit,
+        presence=presence,
+        edges=edges,
+        edge_covariance=edge_covariance(shape, edges),
+        features=features,
+        appearance=appearance_field(looks, shape.means, variance=2.0) if features else None,
+        typical_evidence=TYPICAL_EVIDENCE,
+        template=template,
+    )
+
+
+def _cells(template: Nuclei) -> tuple[str, ...]:
+    """Each row's name, or its id where it has none or an earlier row has taken it."""
+    cells: dict[str, str] = {}
+    for name, identifier in zip(template.names, template.ids, strict=True):
+        cell = name if name.strip() and name_key(name) not in cells else f"#{identifier}"
+        while name_key(cell) in cells:
+            cell += "'"
+        cells[name_key(cell)] = cell
+    return tuple(cells.values())

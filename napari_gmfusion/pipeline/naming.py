@@ -1,0 +1,105 @@
+"""From a matching and its probabilities to an annotation in the user's rows and coordinates."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from napari_gmfusion.model.alignment import Alignment, Level, candidates
+from napari_gmfusion.model.arrays import Floats, Ints
+from napari_gmfusion.model.geometry import carry
+from napari_gmfusion.model.soft_matching import Pairs, marginals
+from napari_gmfusion.nuclei import Status
+from napari_gmfusion.pipeline.annotation import Annotation
+from napari_gmfusion.pipeline.task import Task
+from napari_gmfusion.pipeline.verdict import judge, pose_probabilities, trust
+
+ALTERNATIVES = 5
+
+
+def table(task: Task, pairs: Pairs, probability: Floats) -> csr_array:
+    """Probabilities with a row for each nucleus and a column for each cell."""
+    shape = len(task.rows), len(task.atlas.cells)
+    return csr_array((probability, (pairs.nuclei, pairs.cells)), shape=shape)
+
+
+def soft_table(task: Task, pose: Alignment, level: Level) -> csr_array:
+    found = candidates(task.scene, pose, level)
+    belief = marginals(found.pairs, found.odds, len(task.atlas.cells), pose.free.copy(), 20)[0]
+    return table(task, found.pairs, belief)
+
+
+def draft(task: Task, poses: Sequence[Alignment], level: Level) -> Annotation:
+    """Names to show while the search goes on: those that are likelier than not."""
+    chances = soft_table(task, poses[0], level)
+    likely = (chances > 0.5).tocoo()
+    assignment = np.full(len(task.atlas.cells), -1)
+    assignment[likely.col] = likely.row
+    assignment[task.scene.pins.cells] = task.scene.pins.nuclei
+    return annotation(task, poses[:1], assignment, [chances])
+
+
+def annotation(
+    task: Task, poses: Sequence[Alignment], assignment: Ints, tables: Sequence[csr_array]
+) -> Annotation:
+    """`assignment` is the first pose's nucleus for each cell; `tables` has one for each pose."""
+    nuclei, atlas, rows, pose = task.nuclei, task.atlas, task.rows, poses[0]
+    fit = judge(task, poses)
+    weights = pose_probabilities(poses) * trust(fit.score)
+    chances = sum(
+        (w * t for w, t in zip(weights[1:], tables[1:], strict=True)), weights[0] * tables[0]
+    )
+
+    cells = np.full(len(nuclei), -1, dtype=np.int64)
+    cells[rows[assignment[assignment >= 0]]] = np.flatnonzero(assignment >= 0)
+    confidence = np.ones(len(nuclei))
+    confidence[rows] = np.where(
+        cells[rows] >= 0,
+        chances[np.arange(len(rows)), np.maximum(cells[rows], 0)],
+        weights.sum() - chances.sum(1),
+    ).clip(0, 1)
+    alternatives: list[tuple[tuple[str, float], ...]] = [()] * len(nuclei)
+    for row, ranked in zip(rows, _runners_up(chances, cells[rows]), strict=True):
+        alternatives[row] = tuple((atlas.cells[cell], chance) for cell, chance in ranked)
+
+    names = [atlas.cells[cell] if cell >= 0 else "" for cell in cells]
+    status = [Status.PREDICTED if cell >= 0 else Status.UNNAMED for cell in cells]
+    for row, name in task.constraints.pins.items():
+        names[row], status[row], confidence[row] = name, Status.CONFIRMED, 1.0
+    for row in task.constraints.excluded:
+        status[row] = Status.NOT_A_NUCLEUS
+
+    aligned = np.empty((len(nuclei), 3))
+    aligned[rows] = pose.aligned
+    if others := list(task.constraints.excluded):
+        aligned[others] = carry(nuclei.positions[others], nuclei.positions[rows], pose.aligned)
+    partners = None
+    if atlas.template is not None:
+        partners = tuple(atlas.template.ids[cell] if cell >= 0 else "" for cell in cells)
+    return Annotation(
+        nuclei=nuclei,
+        cells=atlas.cells,
+        assignment=cells,
+        names=tuple(names),
+        confidence=confidence,
+        alternatives=tuple(alternatives),
+        status=tuple(status),
+        aligned=aligned,
+        expected=carry(pose.shape.means, pose.aligned, nuclei.points[rows]),
+        fit=fit,
+        partners=partners,
+    )
+
+
+def _runners_up(chances: csr_array, cells: Ints) -> list[list[tuple[int, float]]]:
+    entries = chances.tocoo()
+    others = np.flatnonzero(entries.col != cells[entries.row])
+    others = others[np.lexsort((-entries.data[others], entries.row[others]))]
+    rows = entries.row[others]
+    best = others[np.arange(len(rows)) - np.searchsorted(rows, rows) < ALTERNATIVES]
+    ranked: list[list[tuple[int, float]]] = [[] for _ in cells]
+    for row, cell, chance in zip(
+        *(a[best].tolist() for a in (*entries.coords, entries.data)), strict=True
+    ):
+        ranked[row].append((cell, chance))
+    return ranked

@@ -1,0 +1,51 @@
+"""Compilation, and keeping linear algebra to one core."""
+
+from collections.abc import Iterator
+from functools import cache
+from typing import TypeVar
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+import gmfusion
+from napari_gmfusion.model.alignment import start, step
+from napari_gmfusion.model.confidence import probabilities
+from napari_gmfusion.model.costs import matching_costs
+from napari_gmfusion.model.geometry import density
+from napari_gmfusion.model.scene import set_scene
+from napari_gmfusion.model.search import SHARP
+from napari_gmfusion.model.template import template_atlas
+from napari_gmfusion.nuclei import Nuclei
+
+Step = TypeVar("Step")
+
+
+@cache
+def warm_up() -> None:
+    """Compile the kernels, or load them from Numba's cache, by matching a tiny cloud to itself."""
+    gmfusion.warm_up()
+    cloud = Nuclei(np.random.default_rng(0).normal(size=(12, 3)))
+    scene = set_scene(template_atlas(cloud), cloud)
+    means = scene.atlas.means
+    pose = step(scene, start(scene, means, density(means), np.eye(3)), SHARP)
+    costs = matching_costs(scene, pose, SHARP)
+    probabilities(costs, costs.likeliest(), sweeps=1, seed=0)
+
+
+@cache
+def blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
+
+
+def on_one_core(steps: Iterator[Step]) -> Iterator[Step]:
+    """Take each step with one BLAS thread.
+
+    On matrices this small more threads only wait for each other, and their number would change
+    the rounding, and with it now and then a name.
+    """
+    while True:
+        with blas().limit(limits=1):
+            taken = next(steps, None)
+        if taken is None:
+            return
+        yield taken

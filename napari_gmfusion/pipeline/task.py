@@ -1,0 +1,77 @@
+"""A worm, an atlas and a person's decisions, translated into the model's terms."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from napari_gmfusion.errors import InputError
+from napari_gmfusion.model.arrays import Floats, Ints
+from napari_gmfusion.model.atlas import Atlas, name_key
+from napari_gmfusion.model.centre_line import body_frames
+from napari_gmfusion.model.checks import check_cloud
+from napari_gmfusion.model.scene import Scene, set_scene
+from napari_gmfusion.nuclei import Nuclei
+from napari_gmfusion.pipeline.settings import Constraints, Settings
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    nuclei: Nuclei
+    settings: Settings
+    constraints: Constraints
+    rows: Ints
+    """The rows that are nuclei. The model sees no others, and counts within these."""
+    bodies: list[Floats]
+    scene: Scene
+
+    @classmethod
+    def of(
+        cls, nuclei: Nuclei, atlas: Atlas, settings: Settings, constraints: Constraints | None
+    ) -> Self:
+        if constraints is None:
+            pins = {} if settings.ignore_names else nuclei.pins
+            constraints = Constraints(pins=pins, excluded=nuclei.excluded)
+        _check(nuclei, constraints)
+        rows = np.setdiff1d(np.arange(len(nuclei)), list(constraints.excluded)).astype(np.int64)
+        check_cloud(nuclei.positions[rows], nuclei.label)
+        place = {int(row): k for k, row in enumerate(rows)}
+
+        def cell(name: str) -> int:
+            return atlas.places.get(name_key(name), -1)
+
+        named = [(cell(name), place[row]) for row, name in constraints.pins.items()]
+        rejected = [(cell(name), place[row]) for row, name in constraints.rejected if row in place]
+        scene = set_scene(
+            atlas,
+            nuclei,
+            rows,
+            pins=[pair for pair in named if pair[0] >= 0],
+            taken=[nucleus for known, nucleus in named if known < 0],
+            forbidden=[pair for pair in rejected if pair[0] >= 0],
+        )
+        return cls(nuclei, settings, constraints, rows, body_frames(nuclei.positions[rows]), scene)
+
+    @property
+    def atlas(self) -> Atlas:
+        return self.scene.atlas
+
+    @property
+    def hands(self) -> list[bool]:
+        """The ways of being mirrored or not that the settings allow."""
+        return {"auto": [False, True], "no": [False], "yes": [True]}[self.settings.mirror]
+
+
+def _check(nuclei: Nuclei, constraints: Constraints) -> None:
+    for row in (*constraints.pins, *constraints.excluded, *(r for r, _ in constraints.rejected)):
+        if not 0 <= row < len(nuclei):
+            raise InputError(f"{nuclei.label}: a decision is about row {row}, which it lacks")
+    holders: dict[str, int] = {}
+    for row, name in constraints.pins.items():
+        if row in constraints.excluded:
+            raise InputError(f"{nuclei.label}: {nuclei.ids[row]} is both {name} and no nucleus")
+        if (first := holders.setdefault(name_key(name), row)) != row:
+            raise InputError(
+                f"{nuclei.label}: nuclei {nuclei.ids[first]} and {nuclei.ids[row]} are both "
+                f"named {name}"
+            )

@@ -1,0 +1,66 @@
+"""Say how well a worm fits, and warn in plain words where it does not."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from scipy.special import expit, softmax
+
+from napari_gmfusion.model.alignment import Alignment
+from napari_gmfusion.model.arrays import Floats
+from napari_gmfusion.pipeline.annotation import Fit
+from napari_gmfusion.pipeline.task import Task
+
+POOR_FIT = 0.5
+SURE_POSE = 0.95
+STRETCHED = 2.0
+POSE_TEMPERATURE = 8.0
+"""Neighbouring nuclei are not the independent witnesses that a pose's score takes them for."""
+
+
+def pose_probabilities(poses: Sequence[Alignment]) -> Floats:
+    return softmax([pose.score / POSE_TEMPERATURE for pose in poses])
+
+
+def fit_score(task: Task, pose: Alignment) -> float:
+    return max(pose.score / len(task.rows) / task.atlas.typical_evidence, 0.0)
+
+
+def trust(score: float) -> float:
+    """The probability that a worm with this fit score is of the atlas's kind and rightly posed."""
+    return float(expit((score - 0.4) / 0.05))
+
+
+def judge(task: Task, poses: Sequence[Alignment]) -> Fit:
+    """The fit of the first pose, given its rivals."""
+    best, chances = poses[0], pose_probabilities(poses)
+    hand = sum(c for c, pose in zip(chances, poses, strict=True) if pose.mirrored == best.mirrored)
+    score = fit_score(task, best)
+    return Fit(
+        score=score,
+        mirrored=best.mirrored,
+        certainty=float(chances[0]),
+        warnings=tuple(_warnings(task, best, score, hand)),
+    )
+
+
+def _warnings(task: Task, pose: Alignment, score: float, hand: float) -> Iterator[str]:
+    model = "atlas" if task.atlas.template is None else "template"
+    if score < POOR_FIT:
+        yield (
+            f"The worm fits the {model} poorly (fit {score:.2f}, where 1 is usual), so its names "
+            f"are not to be trusted. Check that the {model} is of the same stage and body part, "
+            "and check the voxel size."
+        )
+    elif hand < SURE_POSE:
+        yield (
+            f"The handedness is in doubt ({1 - hand:.0%} for the mirror image), so left and right "
+            "names may be swapped. Set the mirror option, or pin a cell whose side you know."
+        )
+    if (stretch := np.exp(pose.distortion)) > STRETCHED:
+        yield (
+            f"To fit the {model}, the worm had to be stretched {stretch:.1f} times more along one "
+            "axis than another. Check the voxel size."
+        )
+    if foreign := [task.constraints.pins[row] for row in task.rows[task.scene.taken]]:
+        more = f" and {len(foreign) - 5} more" if len(foreign) > 5 else ""
+        yield f"Names that the {model} lacks were kept: {', '.join(foreign[:5])}{more}."
