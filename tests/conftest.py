@@ -1,17 +1,17 @@
 """What every test shares."""
 
-import os
 import shutil
 import tempfile
+from pathlib import Path
 
 import pytest
 
 
 def pytest_configure(config):
-    """Keep settings, autosaves and downloads out of the user's own folders, in child processes too."""
+    """Keep settings and downloads out of the user's own folders, in child processes too."""
     home = tempfile.mkdtemp(prefix="gmfusion-tests-")
     patch = pytest.MonkeyPatch()
     for kind in ("CACHE", "CONFIG", "DATA", "STATE"):
-        patch.setenv(f"XDG_{kind}_HOME", os.sep.join([home, kind.lower()]))
+        patch.setenv(f"XDG_{kind}_HOME", str(Path(home, kind.lower())))
     config.add_cleanup(patch.undo)
     config.add_cleanup(lambda: shutil.rmtree(home, ignore_errors=True))

@@ -1,0 +1,83 @@
+"""What the commands that make an atlas have in common."""
+
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from collections.abc import Sequence
+from pathlib import Path
+from tempfile import TemporaryFile
+
+from napari_gmfusion.cli.terminal import complain, progress_bar, tell, warn
+from napari_gmfusion.cli.worm_flags import reading_of
+from napari_gmfusion.cohort.training import read_worms
+from napari_gmfusion.errors import InputError
+from napari_gmfusion.model.features import USUAL_FEATURES
+from napari_gmfusion.nuclei import Nuclei
+from napari_gmfusion.pipeline import Atlas, build_atlas
+
+
+def add_atlas_out(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--out", type=_atlas_path, required=True, metavar="PATH.npz", help="the atlas to write"
+    )
+
+
+def add_fitting(parser: ArgumentParser) -> None:
+    parser.add_argument("--name", help="what to call the atlas (default: its file's stem)")
+    parser.add_argument("--credit", default="", metavar="TEXT", help="whose worms these are")
+    parser.add_argument(
+        "--feature",
+        action="append",
+        dest="features",
+        metavar="COLUMN",
+        help="a measured column that helps to tell cells apart, or 'none'; may be repeated "
+        f"(default: {', '.join(USUAL_FEATURES)}, where the worms have them)",
+    )
+
+
+def given_worms(args: Namespace) -> tuple[list[Nuclei], bool]:
+    """The worms of the command line, and whether any had to be left out."""
+    with progress_bar("Reading") as show:
+        worms, problems = read_worms(args.files, reading_of(args), show)
+    for problem in problems:
+        complain(problem)
+    return worms, bool(problems)
+
+
+def build_and_save(args: Namespace, worms: Sequence[Nuclei], *, unnamed: bool = False) -> None:
+    _check_writable(args.out)
+    features = [title for title in args.features or () if title != "none"]
+    for title in features:
+        if not any(title in worm.columns for worm in worms):
+            raise InputError(f"--feature: no worm has a column '{title}'")
+    with progress_bar("Fitting") as show:
+        built = build_atlas(
+            worms,
+            name=args.name or args.out.stem,
+            credit=args.credit,
+            unnamed=unnamed,
+            features=features if args.features else USUAL_FEATURES,
+            progress=show,
+        )
+    for finding in built.findings:
+        warn(finding)
+    save(built.atlas, args.out, f"from {len(worms)} worms")
+
+
+def save(atlas: Atlas, path: Path, words: str) -> None:
+    atlas.save(path)
+    tell(f"{path}: an atlas of {len(atlas.cells)} cells, {words}", result=True)
+
+
+def _atlas_path(text: str) -> Path:
+    # No worm's file has this suffix, so a slip of the hand cannot replace one.
+    if not text.lower().endswith(".npz"):
+        raise ArgumentTypeError(f"takes a name that ends in .npz, not '{text}'")
+    return Path(text)
+
+
+def _check_writable(path: Path) -> None:
+    """Fail now, not after minutes of fitting."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        TemporaryFile(dir=path.parent).close()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from error

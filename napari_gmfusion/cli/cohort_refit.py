@@ -1,0 +1,37 @@
+"""`gmfusion cohort refit`."""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from napari_gmfusion.cli import atlases, numbers
+from napari_gmfusion.cli.terminal import progress_bar, warn
+from napari_gmfusion.cohort.corrections import MIN_CONFIDENCE, bring_up_to_date, trusted_worms
+from napari_gmfusion.cohort.folder import Cohort
+
+
+def configure(parser: ArgumentParser) -> None:
+    parser.add_argument("folder", type=Path, metavar="DIR", help="a folder of results")
+    atlases.add_atlas_out(parser)
+    parser.add_argument(
+        "--min-confidence",
+        type=numbers.share,
+        default=MIN_CONFIDENCE,
+        metavar="P",
+        help="use a predicted name only if it is at least this sure (default: %(default)s)",
+    )
+    parser.add_argument(
+        "--reviewed-only", action="store_true", help="leave out the worms that nobody has reviewed"
+    )
+    atlases.add_fitting(parser)
+
+
+def run(args: Namespace) -> int:
+    cohort = Cohort.open(args.folder)
+    with progress_bar("Taking in corrections"):
+        for problem in bring_up_to_date(cohort):
+            warn(problem)
+        worms = trusted_worms(
+            cohort, min_confidence=args.min_confidence, reviewed_only=args.reviewed_only
+        )
+    atlases.build_and_save(args, worms)
+    return 0

@@ -1,0 +1,85 @@
+"""`gmfusion evaluate`."""
+
+from argparse import ArgumentParser, Namespace
+from contextlib import closing
+from functools import cache, partial
+from pathlib import Path
+from statistics import fmean
+
+from napari_gmfusion.cli import numbers, worm_flags
+from napari_gmfusion.cli.terminal import complain, progress_bar, tell
+from napari_gmfusion.cohort.failures import explain
+from napari_gmfusion.cohort.inputs import find_worms
+from napari_gmfusion.cohort.workers import WORKER_DIED, share_out
+from napari_gmfusion.io import ReadOptions, read_nuclei
+from napari_gmfusion.pipeline import SHIPPED_ATLASES, agreement, annotate, load_atlas
+from napari_gmfusion.pipeline.settings import Settings
+
+Score = tuple[int, float, float, float]
+"""The names compared, top-1, top-5 and the fit."""
+
+_load_once = cache(load_atlas)
+
+
+def configure(parser: ArgumentParser) -> None:
+    worm_flags.add_worms(parser, "named worms")
+    worm_flags.add_atlas(parser)
+    parser.add_argument(
+        "--need",
+        type=numbers.share,
+        default=0.0,
+        metavar="TOP1",
+        help="fail if the mean top-1 is below this",
+    )
+    worm_flags.add_settings(parser)
+    worm_flags.add_workers(parser)
+    worm_flags.add_reading(parser)
+    parser.set_defaults(ignore_names=True)
+
+
+def run(args: Namespace) -> int:
+    load_atlas(args.atlas)  # A bad atlas is told of once, not for each worm.
+    atlas = args.atlas if args.atlas in SHIPPED_ATLASES else str(Path(args.atlas).absolute())
+    score = partial(_score, atlas, worm_flags.settings_of(args), worm_flags.reading_of(args))
+    inputs = find_worms(args.files)
+    problems, scores = list(inputs.problems), {}
+    results = share_out(score, inputs.files, args.workers, args.scheduler)
+    with progress_bar("Starting (the first run compiles for a while)") as show, closing(results):
+        for done, (file, result) in enumerate(results, start=1):
+            if isinstance(result, tuple):
+                scores[file] = result
+            else:
+                problems.append(result or f"{file.name}: {WORKER_DIED}")
+            show(f"{done} of {len(inputs.files)} worms", done / len(inputs.files))
+
+    top1 = _tabulate({file: scores[file] for file in inputs.files if file in scores})
+    if scores and top1 < args.need:
+        problems.append(f"the mean top-1 of {top1:.3f} is below {args.need:g}")
+    for problem in problems:
+        complain(problem)
+    return int(bool(problems))
+
+
+def _score(atlas: str, settings: Settings, reading: ReadOptions, file: Path) -> Score | str:
+    """How a worm fares, or why it cannot be scored."""
+    try:
+        nuclei = read_nuclei(file, **vars(reading))
+        if not any(nuclei.names):
+            return f"{file.name}: has no names to compare with"
+        annotation = annotate(nuclei, _load_once(atlas), settings=settings)
+    except Exception as error:
+        return explain(error, about=file)
+    found = agreement(annotation)
+    return found.compared, found.top1, found.top5, annotation.fit.score
+
+
+def _tabulate(scores: dict[Path, Score]) -> float:
+    """Print a row for each worm and one of means, and return the mean top-1."""
+    if not scores:
+        return 0.0
+    means = [fmean(column) for column in zip(*scores.values(), strict=True)]
+    rows = [(file.name, score) for file, score in scores.items()]
+    print("names  top-1  top-5    fit  worm")
+    for title, (names, top1, top5, fit) in [*rows, (f"mean of {len(rows)}", means)]:
+        tell(f"{names:5.0f}  {top1:5.3f}  {top5:5.3f}  {fit:5.2f}  {title}", result=True)
+    return means[1]

@@ -1,0 +1,27 @@
+"""`gmfusion match`."""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from napari_gmfusion.cli.batch import add_batch_flags, run_batch
+from napari_gmfusion.cli.terminal import progress_bar, tell
+from napari_gmfusion.cli.worm_flags import reading_of
+from napari_gmfusion.io import read_nuclei
+from napari_gmfusion.pipeline import template_atlas
+
+
+def configure(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "template", type=Path, metavar="TEMPLATE", help="the worm to match to, named or not"
+    )
+    add_batch_flags(parser)
+
+
+def run(args: Namespace) -> int:
+    # The image to measure in belongs to the other worm.
+    options = vars(reading_of(args)) | {"image": None}
+    with progress_bar("Reading the template") as show:
+        template = read_nuclei(args.template, progress=show, **options)
+    for note in template.notes:
+        tell(f"note: {template.label}: {note}")
+    return run_batch(args, template_atlas(template), apart_from=[args.template])

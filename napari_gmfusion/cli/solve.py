@@ -1,0 +1,89 @@
+"""`gmfusion solve`, which imports nothing of worms, so that it starts quickly."""
+
+import json
+import math
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+import gmfusion
+from napari_gmfusion.cli import numbers
+from napari_gmfusion.cli.solver_flags import add_solver_flags
+from napari_gmfusion.cli.terminal import progress_bar
+from napari_gmfusion.errors import InputError
+from napari_gmfusion.files import atomic_write
+
+DEFAULT_SECONDS = 1.0
+
+
+def configure(parser: ArgumentParser) -> None:
+    parser.add_argument("file", type=Path, metavar="FILE", help="a .dd or .dd.xz file")
+    parser.add_argument(
+        "--time-limit",
+        type=numbers.seconds,
+        metavar="SECONDS",
+        help="when to stop (default: 1, or never if --iterations is given)",
+    )
+    parser.add_argument(
+        "--target", type=numbers.number, metavar="ENERGY", help="stop at this energy or a lower one"
+    )
+    parser.add_argument(
+        "--out", type=Path, metavar="PATH.csv", help="write each node's label here, -1 for none"
+    )
+    parser.add_argument("--json", action="store_true", help="print the result as one JSON object")
+    add_solver_flags(parser, iterations=None)
+
+
+def run(args: Namespace) -> int:
+    if args.out and args.out.exists() and args.out.samefile(args.file):
+        raise InputError(f"{args.out}: is the input, which is never replaced; choose another name")
+    try:
+        result = _solve(args)
+    except gmfusion.ProblemError as error:
+        named = args.file.name in str(error)
+        raise InputError(str(error) if named else f"{args.file}: {error}") from error
+
+    labels = result.assignment.tolist()
+    if args.out:
+        rows = "".join(f"{node},{label}\n" for node, label in enumerate(labels))
+        with atomic_write(args.out) as file:
+            file.write(f"node,label\n{rows}".encode())
+    figures = {
+        "energy": result.energy,
+        "lower_bound": result.lower_bound if math.isfinite(result.lower_bound) else None,
+        "status": result.status,
+        "iterations": result.iterations,
+        "seconds": round(result.seconds, 4),
+    }
+    if args.json:
+        print(json.dumps({**figures, "assignment": labels}))
+        return 0
+    for title, figure in figures.items():
+        print(f"{title.replace('_', ' ')}: {'none' if figure is None else figure}")
+    if not args.out:
+        print("assignment:", *labels)
+    return 0
+
+
+def _solve(args: Namespace) -> gmfusion.Result:
+    limit = args.time_limit
+    if limit is None and args.iterations is None:
+        limit = DEFAULT_SECONDS
+    with progress_bar(f"Reading {args.file.name}") as show:
+        problem = gmfusion.read_dd(args.file)
+        show("Solving (the first run compiles for a while)", 0)
+        for result in gmfusion.iterate(
+            problem,
+            time_limit=limit,
+            target=args.target,
+            iterations=args.iterations,
+            generator=args.generator,
+            fuser=args.fuser,
+            threads=args.threads,
+            seed=args.seed,
+        ):
+            done = max(
+                result.seconds / (limit or math.inf),
+                result.iterations / (args.iterations or math.inf),
+            )
+            show(f"Energy {result.energy:.8g}, bound {result.lower_bound:.8g}", done)
+    return result

@@ -1,0 +1,68 @@
+"""Name many worms: plan the run, share it out, and tabulate what comes of it."""
+
+from collections.abc import Generator, Sequence
+from contextlib import closing
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+from napari_gmfusion.cohort.folder import Cohort
+from napari_gmfusion.cohort.job import Job, Outcome, Report, fail, process
+from napari_gmfusion.cohort.naming import enrol
+from napari_gmfusion.cohort.workers import WORKER_DIED, share_out
+from napari_gmfusion.io import ReadOptions
+from napari_gmfusion.pipeline import SHIPPED_ATLASES, Atlas, load_atlas
+from napari_gmfusion.pipeline.settings import Settings
+
+
+class Batch:
+    """Files on their way into a folder of results."""
+
+    def __init__(
+        self,
+        files: Sequence[Path],
+        atlas: Atlas,
+        out: Path,
+        *,
+        settings: Settings | None = None,
+        reading: ReadOptions | None = None,
+        formats: Sequence[str] = (),
+    ) -> None:
+        formats = tuple(dict.fromkeys(["csv", *formats]))
+        reading = reading or ReadOptions()
+        self.cohort = Cohort(out.resolve())
+        self._job = Job(
+            cohort=self.cohort,
+            atlas_source=_lodge(atlas, self.cohort),
+            atlas_identity=atlas.identity,
+            settings=settings or Settings(),
+            reading=replace(reading, image=reading.image and Path(reading.image).absolute()),
+            formats=formats,
+        )
+        self.worms = enrol(self._job, files)
+        """Each worm's file, by the name of its results."""
+
+    def run(
+        self,
+        *,
+        workers: int | None = None,
+        scheduler: str | None = None,
+        report: Report | None = None,
+    ) -> Generator[Outcome]:
+        """Yield each worm's outcome as it comes. `report` hears the stages of a lone worm."""
+        lone = len(self.worms) == 1 and scheduler is None
+        function = partial(process, self._job, report=report if lone else None)
+        results = share_out(function, list(self.worms.items()), workers, scheduler)
+        with closing(results):
+            for (name, source), outcome in results:
+                yield outcome or fail(self.cohort, name, source, f"{source.name}: {WORKER_DIED}")
+
+
+def _lodge(atlas: Atlas, cohort: Cohort) -> str:
+    """Put the atlas where workers and later reviews find it, whatever becomes of the user's."""
+    if atlas.name in SHIPPED_ATLASES and load_atlas(atlas.name).identity == atlas.identity:
+        return atlas.name
+    path = cohort.reviews / f"atlas-{atlas.identity}.npz"
+    if not path.exists():
+        atlas.save(path)
+    return str(path)

@@ -1,0 +1,127 @@
+"""A folder of results.
+
+    <worm>.csv and other formats     the named nuclei
+    cohort/summary.csv               a row for each worm
+    cohort/by-cell/<column>.csv      worms by cells
+    cohort/reviews/                  each worm as saved work, and copies of the atlases
+    cohort/records/<worm>.json       what was done to each worm, and from what
+    cohort/set-aside/                what a person made and a later run would have replaced
+
+There is no index to keep in step, so several runs can write to one folder at the same time.
+"""
+
+import hashlib
+from dataclasses import dataclass
+from itertools import count
+from pathlib import Path
+
+from napari_gmfusion.cohort.records import Record, read_record
+from napari_gmfusion.errors import InputError
+from napari_gmfusion.files import atomic_write
+from napari_gmfusion.review import SUFFIX
+
+
+@dataclass(frozen=True)
+class Cohort:
+    root: Path
+
+    @classmethod
+    def open(cls, folder: Path) -> "Cohort":
+        """The results of earlier runs, given their folder or its `cohort` folder."""
+        folder = folder.resolve()
+        for cohort in (cls(folder), cls(folder.parent)):
+            if cohort.exists and folder in (cohort.root, cohort.home):
+                return cohort
+        raise InputError(f"{folder}: holds no results of 'gmfusion annotate' or 'gmfusion match'")
+
+    @property
+    def home(self) -> Path:
+        return self.root / "cohort"
+
+    @property
+    def summary(self) -> Path:
+        return self.home / "summary.csv"
+
+    @property
+    def tables(self) -> Path:
+        return self.home / "by-cell"
+
+    @property
+    def reviews(self) -> Path:
+        return self.home / "reviews"
+
+    @property
+    def exists(self) -> bool:
+        return self._records.is_dir()
+
+    @property
+    def tables_are_stale(self) -> bool:
+        """Whether any record has been replaced since the summary, the last table, was written."""
+        if not self.summary.exists():
+            return True
+        return self._records.stat().st_mtime_ns >= self.summary.stat().st_mtime_ns
+
+    @property
+    def _records(self) -> Path:
+        return self.home / "records"
+
+    def result(self, worm: str) -> Path:
+        return self.root / f"{worm}.csv"
+
+    def review(self, worm: str) -> Path:
+        return self.reviews / f"{worm}{SUFFIX}"
+
+    def record(self, worm: str) -> Record | None:
+        return read_record(self._record(worm))
+
+    def records(self) -> list[Record]:
+        """Every worm, by name."""
+        found = map(read_record, sorted(self._records.glob("*.json")))
+        return [record for record in found if record]
+
+    def result_files(self) -> set[str]:
+        return {file for record in self.records() for file in record.files}
+
+    def claim(self, record: Record) -> bool:
+        """Add a worm, unless another has its name, perhaps by a run that is going on right now."""
+        path = self._record(record.name)
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            try:
+                with path.open("xb") as file:
+                    file.write(record.to_json())
+            except FileExistsError:
+                return False
+        except OSError as error:
+            raise InputError(f"{self.root}: cannot be written: {error.strerror}") from error
+        return True
+
+    def is_damaged(self, worm: str) -> bool:
+        return self._record(worm).exists() and self.record(worm) is None
+
+    def store(self, record: Record) -> None:
+        with atomic_write(self._record(record.name)) as file:
+            file.write(record.to_json())
+
+    def forget(self, worm: str) -> None:
+        self._record(worm).unlink(missing_ok=True)
+
+    def set_aside(self, path: Path) -> str:
+        """Move a file out of harm's way, and say where it is now."""
+        folders = (self.home / "set-aside" / str(number) for number in count(1))
+        target = next(folder / path.name for folder in folders if not (folder / path.name).exists())
+        target.parent.mkdir(parents=True, exist_ok=True)
+        path.rename(target)
+        return target.relative_to(self.root).as_posix()
+
+    def _record(self, worm: str) -> Path:
+        return self._records / f"{worm}.json"
+
+
+def file_digest(path: Path) -> str:
+    """What tells whether a file has changed. That of a missing file is empty."""
+    try:
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except FileNotFoundError:
+        return ""

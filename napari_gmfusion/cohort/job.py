@@ -1,0 +1,166 @@
+"""What a batch does to each worm, and the doing of it, in whichever process that may be."""
+
+import hashlib
+import json
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, replace
+from functools import lru_cache
+from importlib import metadata
+from pathlib import Path
+
+from napari_gmfusion.cohort.failures import explain
+from napari_gmfusion.cohort.folder import Cohort, file_digest
+from napari_gmfusion.cohort.records import Record
+from napari_gmfusion.cohort.results import is_corrected, publish, take_corrections, withdraw
+from napari_gmfusion.errors import InputError
+from napari_gmfusion.io import ReadOptions, read_nuclei, vaa3d
+from napari_gmfusion.io.paths import IMAGE_SUFFIXES, names_table
+from napari_gmfusion.pipeline import Atlas, load_atlas
+from napari_gmfusion.pipeline.settings import Settings
+from napari_gmfusion.review import Review, load_review, save_review
+from napari_gmfusion.review.saved import MissingAtlasError
+
+Report = Callable[[str, float], None]
+
+RELEASE = metadata.version("napari-gmfusion")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Job:
+    """What all worms of a batch share. It is small, since it travels with each of them."""
+
+    cohort: Cohort
+    atlas_source: str
+    atlas_identity: str
+    settings: Settings
+    reading: ReadOptions
+    formats: tuple[str, ...]
+
+    @property
+    def atlas(self) -> Atlas:
+        return _atlas(self.atlas_source, self.atlas_identity)
+
+    @property
+    def method_digest(self) -> str:
+        return _digest([self.atlas_identity, asdict(self.settings), RELEASE])
+
+    def input_digest(self, source: Path) -> str:
+        """Of everything that is read for a worm, and of how."""
+        parts = [source]
+        if source.suffix.lower() == ".ano":
+            parts += vaa3d.linked_files(source, self.reading.encoding).values()
+        if source.suffix.lower() in IMAGE_SUFFIXES:
+            parts.append(names_table(source))
+        if self.reading.image:
+            parts.append(self.reading.image)
+        return _digest([self.options, [file_digest(part) for part in parts if part.is_file()]])
+
+    @property
+    def options(self) -> dict[str, object]:
+        """The reading options that were given."""
+        return {key: value for key, value in asdict(self.reading).items() if value is not None}
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What became of a worm in this run."""
+
+    record: Record
+    reused: bool = False
+    error: str = ""
+
+
+def process(job: Job, worm: tuple[str, Path], report: Report | None = None) -> Outcome:
+    """Bring one worm's results up to date. It is safe to interrupt, and to repeat."""
+    name, source = worm
+    cohort = job.cohort
+    record = cohort.record(name)
+    if record is None:
+        raise InputError(f"{cohort.root}: a worker cannot see this folder, which all must share")
+    digest = ""
+    try:
+        digest = job.input_digest(source)
+        return _update(job, record, source, digest, report or (lambda stage, fraction: None))
+    except Exception as error:
+        stale = digest != record.input_digest
+        return fail(cohort, name, source, explain(error, about=source), stale=stale)
+
+
+def fail(cohort: Cohort, name: str, source: Path, error: str, *, stale: bool = False) -> Outcome:
+    """Note a failure. Earlier results stand unless they are `stale`."""
+    record = cohort.record(name) or Record(name=name, source=str(source))
+    if stale:
+        record = withdraw(cohort, record)
+    if stale or record.state != "done":
+        record = replace(record, state="failed", error=error)
+        cohort.store(record)
+    return Outcome(record, error=error)
+
+
+def _update(job: Job, before: Record, source: Path, digest: str, report: Report) -> Outcome:
+    cohort, path = job.cohort, job.cohort.review(before.name)
+    formats = list(dict.fromkeys([*before.formats, *job.formats]))
+    record = replace(before, source=str(source), formats=formats)
+    same_input = record.input_digest == digest and path.exists()
+    corrected = is_corrected(cohort, record)
+
+    if same_input and record.state == "done" and record.method_digest == job.method_digest:
+        whole = all((cohort.root / result).exists() for result in record.files)
+        if corrected or formats != before.formats or not whole:
+            return Outcome(take_corrections(cohort, record))
+        if record != before:
+            cohort.store(record)
+        return Outcome(record, reused=True)
+
+    reviewed = path.exists() and (record.reviewed or corrected)
+    if reviewed and same_input:
+        review = _resumed(path, job)
+    else:
+        nuclei = read_nuclei(source, progress=report, **vars(job.reading))
+        review = Review(nuclei, job.atlas, atlas_source=job.atlas_source, settings=job.settings)
+    for step in review.state.steps():
+        report(step.stage, step.fraction)
+    assert step.annotation is not None
+    review.receive(step.annotation, revision=review.revision)
+
+    warnings = []
+    if reviewed and not same_input:
+        kept = cohort.set_aside(path)
+        warnings.append(
+            f"The input has changed since it was reviewed. That work is kept as {kept}."
+        )
+    record = replace(
+        record,
+        state="unfinished",
+        input_digest=digest,
+        method_digest=job.method_digest,
+        review_digest="",
+        reviewed=reviewed and same_input,
+        warnings=warnings,
+        method={**job.options, "release": RELEASE},
+    )
+    cohort.store(record)
+    save_review(review, path)
+    return Outcome(publish(cohort, record, review, file_digest(path)))
+
+
+def _resumed(path: Path, job: Job) -> Review:
+    """A person's work on a worm, ready to be solved again by the job's atlas and settings."""
+    try:
+        review = load_review(path)
+    except MissingAtlasError:
+        review = load_review(path, atlas=job.atlas)
+    review.restart(job.atlas, atlas_source=job.atlas_source, settings=job.settings)
+    return review
+
+
+@lru_cache(maxsize=2)
+def _atlas(source: str, identity: str) -> Atlas:
+    atlas = load_atlas(source)
+    if atlas.identity != identity:
+        raise InputError(f"{source}: a worker has another atlas; install one release everywhere")
+    return atlas
+
+
+def _digest(value: object) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True, default=str).encode()).hexdigest()

@@ -1,0 +1,92 @@
+"""A name for each worm's results: its file's stem, unless that would overwrite something."""
+
+import os
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from itertools import count, takewhile
+from pathlib import Path
+
+from napari_gmfusion.cohort.folder import Cohort
+from napari_gmfusion.cohort.job import Job
+from napari_gmfusion.cohort.records import Record
+from napari_gmfusion.cohort.results import result_names
+from napari_gmfusion.errors import InputError
+from napari_gmfusion.io import worm_stem
+
+LONGEST_NAME = 200
+"""In bytes, which leaves room for a number and a suffix within the usual limit of 255."""
+
+
+def enrol(job: Job, files: Sequence[Path]) -> dict[str, Path]:
+    """Give each file its place in the cohort. One that has a place already keeps it."""
+    cohort = job.cohort
+    known = _places(job, files)
+    # With the results among the inputs, as with `--out .`, a second run must not name those too.
+    results = {cohort.root / result for record in known.values() for result in record.files}
+    files = [file for file in files if file not in results]
+
+    namesakes: dict[str, list[Path]] = defaultdict(list)
+    for file in files:
+        namesakes[worm_stem(file).casefold()].append(file)
+    wanted = {file: name for group in namesakes.values() for file, name in _apart(group).items()}
+
+    taken = {record.name.casefold() for record in cohort.records()}
+    worms = {}
+    for file in files:
+        if file in known:
+            name = known[file].name
+        else:
+            free = (name for name in _variants(wanted[file]) if name.casefold() not in taken)
+            name = next(name for name in free if _claim(cohort, name, file, job.formats))
+            taken.add(name.casefold())
+        worms[name] = file
+    return worms
+
+
+def _places(job: Job, files: Sequence[Path]) -> dict[Path, Record]:
+    """The records of those files that have one: by their path, or if they moved, their content."""
+    present: dict[Path, Record] = {}
+    gone: dict[str, dict[str, Record]] = defaultdict(dict)
+    for record in job.cohort.records():
+        source = Path(record.source)
+        if source.exists():
+            present[source] = record
+        elif record.input_digest:
+            gone[source.name][record.input_digest] = record
+        else:
+            job.cohort.forget(record.name)
+    for file in files:
+        if file not in present and gone.get(file.name):
+            with suppress(KeyError, InputError, OSError):
+                present[file] = gone[file.name].pop(job.input_digest(file))
+    return {file: present[file] for file in files if file in present}
+
+
+def _apart(namesakes: list[Path]) -> dict[Path, str]:
+    """Tell files of one stem apart by their folders, and within a folder by their suffixes."""
+    levels = zip(*(file.parent.parts for file in namesakes), strict=False)
+    depth = len(list(takewhile(lambda level: len(set(level)) == 1, levels)))
+    siblings = Counter(file.parent for file in namesakes)
+    names = {}
+    for file in namesakes:
+        folders = [part.strip(":\\/") for part in file.parent.parts[depth:]]
+        suffix = [file.suffix[1:]] if siblings[file.parent] > 1 else []
+        names[file] = "-".join([*folders, worm_stem(file), *suffix])
+    return names
+
+
+def _variants(name: str) -> Iterator[str]:
+    while len(os.fsencode(name)) > LONGEST_NAME:
+        name = name[1:]
+    yield name
+    yield from (f"{name}-{number}" for number in count(2))
+
+
+def _claim(cohort: Cohort, name: str, file: Path, formats: Sequence[str]) -> bool:
+    results = [cohort.root / result for result in result_names(name, formats)]
+    if any(map(os.path.lexists, [*results, cohort.review(name)])):
+        return False
+    if cohort.is_damaged(name):
+        cohort.forget(name)
+    return cohort.claim(Record(name=name, source=str(file)))

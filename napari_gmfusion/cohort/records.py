@@ -1,0 +1,75 @@
+"""What a folder of results remembers of each worm."""
+
+import json
+from dataclasses import asdict, dataclass, field, fields
+from pathlib import Path
+from typing import Any, Literal, get_origin
+
+from napari_gmfusion.errors import InputError
+
+FORMAT = "gmfusion cohort record"
+VERSION = 1
+
+
+@dataclass(frozen=True, kw_only=True)
+class Record:
+    """One worm of a cohort: where it came from, how it was named, and how well that went."""
+
+    name: str
+    """The stem of its results, which no other worm of the cohort has in any letter case."""
+    source: str
+    state: Literal["unfinished", "done", "failed"] = "unfinished"
+    error: str = ""
+
+    input_digest: str = ""
+    """Of the input and of how it was read."""
+    method_digest: str = ""
+    """Of the atlas, the settings and the release."""
+    review_digest: str = ""
+    """Of the saved review that the results were last made from."""
+    reviewed: bool = False
+    """Whether a person has worked on that review."""
+    formats: list[str] = field(default_factory=list)
+    files: dict[str, str] = field(default_factory=dict)
+    """The digest of each file of results, or empty text while it is being written."""
+
+    fit: float = 0.0
+    mirrored: bool = False
+    nuclei: int = 0
+    named: int = 0
+    confirmed: int = 0
+    mean_confidence: float = 0.0
+    compared: int = 0
+    """How many of the input's own names were set aside, and `top1` the share that came back."""
+    top1: float = 0.0
+    warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    method: dict[str, Any] = field(default_factory=dict)
+    """The atlas, the settings, the reading options and the release, for the summary."""
+
+    def to_json(self) -> bytes:
+        document = {"format": FORMAT, "version": VERSION, **asdict(self)}
+        del document["name"]
+        return json.dumps(document, indent=1, default=str).encode()
+
+
+def read_record(path: Path) -> Record | None:
+    """The record in a file, or None if it is missing or damaged, so that its worm is done again."""
+    try:
+        document = json.loads(path.read_bytes())
+        if document["version"] > VERSION:
+            raise InputError(f"{path}: was written by a newer napari-gmfusion; please upgrade")
+        kinds = {entry.name: entry.type for entry in fields(Record)}
+        values = {key: value for key, value in document.items() if key in kinds}
+        if not all(_is_a(value, kinds[key]) for key, value in values.items()):
+            return None
+        return Record(name=path.stem, **values)
+    except InputError:
+        raise
+    except (FileNotFoundError, KeyError, TypeError, ValueError, RecursionError):
+        return None
+
+
+def _is_a(value: object, kind: Any) -> bool:
+    kind = get_origin(kind) or kind
+    return isinstance(value, str if kind is Literal else kind)

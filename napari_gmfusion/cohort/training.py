@@ -1,0 +1,26 @@
+"""Read the worms that an atlas is to be made from."""
+
+from collections.abc import Callable, Iterable
+from pathlib import Path
+
+from napari_gmfusion.cohort.inputs import find_worms
+from napari_gmfusion.errors import InputError
+from napari_gmfusion.io import ReadOptions, read_nuclei
+from napari_gmfusion.nuclei import Nuclei
+
+
+def read_worms(
+    paths: Iterable[Path], reading: ReadOptions, report: Callable[[str, float], None]
+) -> tuple[list[Nuclei], list[str]]:
+    """The worms in these files and folders, and a line for each file that could not be read."""
+    inputs = find_worms(paths)
+    worms, problems = [], list(inputs.problems)
+    for done, file in enumerate(inputs.files):
+        report(f"Reading {file.name}", done / len(inputs.files))
+        try:
+            worms.append(read_nuclei(file, **vars(reading)))
+        except InputError as error:
+            problems.append(str(error))
+    if not worms:
+        raise InputError(problems[0])
+    return worms, problems
