@@ -1,0 +1,25 @@
+"""The order in which a person is led through a worm."""
+
+import numpy as np
+
+from napari_gmfusion.nuclei import Status
+from napari_gmfusion.pipeline.annotation import Annotation
+
+DOUBTFUL = 0.9
+"""The confidence below which a name deserves a look."""
+
+
+def queue(annotation: Annotation, below: float = np.inf) -> list[str]:
+    """The ids of the nuclei that nobody has checked, the most doubtful first."""
+    return [
+        annotation.nuclei.ids[row]
+        for row in np.argsort(annotation.confidence, kind="stable").tolist()
+        if annotation.status[row] in (Status.PREDICTED, Status.UNNAMED)
+        and annotation.confidence[row] < below
+    ]
+
+
+def missing_cells(annotation: Annotation) -> list[str]:
+    """The cells that no nucleus has been given."""
+    found = set(annotation.names)
+    return [cell for cell in annotation.cells if cell not in found]

@@ -1,0 +1,270 @@
+"""The work on one worm: what a person can say about it, and how results come in."""
+
+from collections import Counter
+from dataclasses import replace
+from typing import Any
+
+from napari_gmfusion.errors import InputError
+from napari_gmfusion.nuclei import Labelling, Nuclei, Status
+from napari_gmfusion.pipeline import Atlas, name_key
+from napari_gmfusion.pipeline.annotation import Annotation
+from napari_gmfusion.pipeline.settings import Constraints, Settings, Turn
+from napari_gmfusion.review.decisions import UNDECIDED, Decision, Decisions
+from napari_gmfusion.review.edits import PointEdit
+from napari_gmfusion.review.history import History, Step
+from napari_gmfusion.review.state import State
+
+
+class Review:
+    """A worm, its names, and a person's decisions about them. Nuclei are given by id.
+
+    A decision shows in `annotation` at once; `solve` then brings the other names into line.
+    `atlas_source` is the shipped name or the path by which saved work finds its atlas again.
+    `annotation` is a finished result for these nuclei, if there is one already.
+    """
+
+    def __init__(
+        self,
+        nuclei: Nuclei,
+        atlas: Atlas,
+        *,
+        atlas_source: str = "",
+        settings: Settings | None = None,
+        annotation: Annotation | None = None,
+    ) -> None:
+        repeated = [nucleus for nucleus, uses in Counter(nuclei.ids).items() if uses > 1]
+        if repeated:
+            raise InputError(f"{nuclei.label}: several nuclei have the id {repeated[0]}")
+        state = State(
+            nuclei=nuclei, atlas=atlas, atlas_source=atlas_source, settings=settings or Settings()
+        )
+        self.history = History(state.settled_by(annotation) if annotation else state)
+        self.revision = 0
+        """Counts what a person did. A result holds only for the revision it was started from."""
+
+    @property
+    def state(self) -> State:
+        return self.history.present
+
+    @property
+    def nuclei(self) -> Nuclei:
+        return self.state.nuclei
+
+    @property
+    def atlas(self) -> Atlas:
+        return self.state.atlas
+
+    @property
+    def settings(self) -> Settings:
+        return self.state.settings
+
+    @property
+    def decisions(self) -> Decisions:
+        """What a person decided here, by nucleus id. The input's names are not among them."""
+        return self.state.decisions
+
+    @property
+    def constraints(self) -> Constraints:
+        return self.state.constraints
+
+    @property
+    def settled(self) -> bool:
+        """Whether the names take every decision into account."""
+        return self.state.settled
+
+    @property
+    def annotation(self) -> Annotation:
+        """The latest names, with the decisions laid over them."""
+        if self.state.annotation is None:
+            raise InputError(f"{self.nuclei.label}: has not been annotated yet")
+        return self.state.annotation
+
+    def labelling(self) -> Labelling:
+        return self.annotation.labelling()
+
+    def name_of(self, nucleus: str) -> str:
+        return self.annotation.names[self.state.rows[nucleus]]
+
+    def holder_of(self, name: str) -> str | None:
+        """The nucleus that has this name now, in any letter case."""
+        wanted = name_key(name)
+        named = zip(self.nuclei.ids, self.annotation.names, strict=True)
+        return next((id_ for id_, held in named if held and name_key(held) == wanted), None)
+
+    def awaits_solver(self, nucleus: str) -> bool:
+        """Whether the nucleus has lost its name, or is new, and has not been solved for since."""
+        row = self.state.rows[nucleus]
+        return not (self.settled or self.annotation.names[row] or self.annotation.confidence[row])
+
+    # Decisions
+
+    def confirm(self, nucleus: str, name: str) -> Step:
+        """Pin a name, known to the atlas or new. Its former holder goes back to the queue."""
+        name = self._spelling(name)
+        rejected = self._said(nucleus).rejected - {name}
+        changes = {nucleus: Decision(status=Status.CONFIRMED, name=name, rejected=rejected)}
+        words = f"Confirmed nucleus {nucleus} as {name or 'having no name'}"
+        holder = self.holder_of(name)
+        if holder is not None and holder != nucleus:
+            words += f", taking the name from nucleus {holder}"
+            if self._said(holder).final:
+                words += ", where it was confirmed"
+                changes[holder] = Decision(rejected=self._said(holder).rejected)
+        return self._decide(changes, Step(words, nucleus))
+
+    def reject(self, nucleus: str, name: str) -> Step:
+        """Rule a name out for this nucleus; worm to worm, forbid the pair."""
+        name = self._spelling(name)
+        said = self._said(nucleus)
+        kept = said if said.final and said.name != name else UNDECIDED
+        decision = replace(kept, rejected=said.rejected | {name})
+        step = Step(f"Ruled out {name} for nucleus {nucleus}", nucleus)
+        return self._decide({nucleus: decision}, step)
+
+    def exclude(self, nucleus: str) -> Step:
+        """Say that a point is not a nucleus."""
+        return self._mark(nucleus, Status.NOT_A_NUCLEUS)
+
+    def mark_unsure(self, nucleus: str) -> Step:
+        """Take a nucleus out of the queue, and leave its name to the solver."""
+        return self._mark(nucleus, Status.UNSURE)
+
+    def clear(self, nucleus: str) -> Step:
+        """Forget all that was said of a nucleus, the name it came with included."""
+        return self._decide({nucleus: UNDECIDED}, Step(f"Cleared nucleus {nucleus}", nucleus))
+
+    def confirmable(self, confidence: float) -> list[str]:
+        """The nuclei whose predicted names are at least this sure."""
+        shown = self.annotation
+        return [
+            nucleus
+            for row, nucleus in enumerate(self.nuclei.ids)
+            if shown.status[row] is Status.PREDICTED and shown.confidence[row] >= confidence
+        ]
+
+    def confirm_above(self, confidence: float) -> Step:
+        changes = {
+            id_: replace(self._said(id_), status=Status.CONFIRMED, name=self.name_of(id_))
+            for id_ in self.confirmable(confidence)
+        }
+        words = f"Confirmed {len(changes)} names of confidence {confidence:.0%} or more"
+        return self._decide(changes, Step(words))
+
+    # Changes to the worm and to how it is matched
+
+    def edit_points(self, edit: PointEdit) -> Step:
+        decisions = {id_: said for id_, said in self.decisions.items() if id_ not in edit.deleted}
+        step = Step(str(edit), next(iter({**edit.added, **edit.moved}), None))
+        return self._change(step, nuclei=edit.applied_to(self.nuclei), decisions=decisions)
+
+    def turn(self, turn: Turn) -> Step:
+        """Correct the pose by hand."""
+        if self.state.solved is None:
+            raise InputError(f"{self.nuclei.label}: has no pose to correct yet")
+        parts = {
+            "swapped head and tail": turn.flip,
+            f"rolled by {turn.roll:g}°": turn.roll,
+            "mirrored left and right": turn.mirror,
+        }
+        words = ", ".join(part for part, asked in parts.items() if asked).capitalize()
+        return self._change(Step(words), turns=(*self.state.turns, turn), posed=True)
+
+    def restart(
+        self,
+        atlas: Atlas,
+        *,
+        atlas_source: str = "",
+        settings: Settings | None = None,
+        nuclei: Nuclei | None = None,
+    ) -> Step:
+        """Annotate afresh, keeping the decisions, but for pairs with a former template.
+
+        `nuclei` are the same worm measured anew, with the same ids.
+        """
+        nuclei = nuclei or self.nuclei
+        decisions = {id_: self.decisions[id_] for id_ in nuclei.ids if id_ in self.decisions}
+        solved = self.state.solved
+        if atlas.identity != self.atlas.identity:
+            solved = None
+            if self.atlas.template is not None:
+                unnamed = set(self.atlas.cells) - set(self.atlas.template.names)
+                decisions = {
+                    nucleus: replace(said, rejected=said.rejected - unnamed)
+                    for nucleus, said in decisions.items()
+                    if said.name not in unnamed
+                }
+        return self._change(
+            Step("Annotated again"),
+            nuclei=nuclei,
+            atlas=atlas,
+            atlas_source=atlas_source,
+            settings=settings or self.settings,
+            decisions=decisions,
+            solved=solved,
+            posed=False,
+            turns=(),
+            changed={},
+        )
+
+    def undo(self) -> Step | None:
+        return self._travelled(self.history.undo())
+
+    def redo(self) -> Step | None:
+        return self._travelled(self.history.redo())
+
+    # Results
+
+    def solve(self) -> None:
+        """Bring the names into line with the decisions, in the calling thread."""
+        self.history.present = self.state.solved_through()
+
+    def receive(self, result: Annotation, *, revision: int, final: bool = True) -> bool:
+        """Take a result of `state.steps()`, and say whether it was of use.
+
+        Of a warm run only the end counts: it is near, and a turn must not be applied twice.
+        """
+        if revision != self.revision or (self.state.posed and not final):
+            return False
+        state = self.state
+        self.history.present = state.settled_by(result) if final else replace(state, solved=result)
+        return True
+
+    def halt(self) -> None:
+        """Give up the run under way, and work on from the names as they stand."""
+        self.revision += 1
+        self.history.present = replace(self.state, posed=self.state.solved is not None, turns=())
+
+    def _said(self, nucleus: str) -> Decision:
+        if nucleus not in self.state.rows:
+            raise InputError(f"{self.nuclei.label}: has no nucleus with the id {nucleus}")
+        return self.state.binding.get(nucleus, UNDECIDED)
+
+    def _spelling(self, name: str) -> str:
+        """A name as the atlas writes it, or else as it is in use already."""
+        name = " ".join(name.split())
+        known = (*self.atlas.cells, *self.annotation.names)
+        if name in known:
+            return name
+        key = name_key(name)
+        return next((cell for cell in known if name_key(cell) == key), name)
+
+    def _mark(self, nucleus: str, status: Status) -> Step:
+        decision = Decision(status=status, rejected=self._said(nucleus).rejected)
+        step = Step(f"Marked nucleus {nucleus} as {status}", nucleus)
+        return self._decide({nucleus: decision}, step)
+
+    def _decide(self, changes: Decisions, step: Step) -> Step:
+        before = self.state
+        self._change(step, decisions={**self.decisions, **changes})
+        if before.settled and self.constraints == before.constraints:
+            self.history.present = replace(self.state, settled=True)
+        return step
+
+    def _change(self, step: Step, **fields: Any) -> Step:
+        self.history.push(replace(self.state, settled=False, **fields), step)
+        self.revision += 1
+        return step
+
+    def _travelled(self, step: Step | None) -> Step | None:
+        self.revision += step is not None
+        return step

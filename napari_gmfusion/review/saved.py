@@ -1,0 +1,144 @@
+"""The file that holds a whole review: one JSON object, with a version."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+from napari_gmfusion.errors import InputError
+from napari_gmfusion.files import atomic_write
+from napari_gmfusion.nuclei import Nuclei
+from napari_gmfusion.pipeline import SHIPPED_ATLASES, Atlas, load_atlas, name_key, template_atlas
+from napari_gmfusion.pipeline.settings import Settings, Turn
+from napari_gmfusion.review import encoding
+from napari_gmfusion.review.review import Review
+from napari_gmfusion.review.state import State
+
+SUFFIX = ".gmreview"
+FORMAT = "gmfusion review"
+VERSION = 1
+MAX_BYTES = 256 * 2**20
+"""A worm of 558 nuclei takes a thousandth of this."""
+
+_DAMAGE = (KeyError, IndexError, TypeError, ValueError, AttributeError, OverflowError)
+
+
+def save_review(review: Review, path: str | Path) -> None:
+    """Write the work whole, but for its undo history. The file is replaced atomically."""
+    state = review.state
+    solved = state.solved
+    template = state.atlas.template
+    document = {
+        "format": FORMAT,
+        "version": VERSION,
+        "nuclei": encoding.from_nuclei(state.nuclei),
+        "decisions": {id_: encoding.from_decision(said) for id_, said in state.decisions.items()},
+        "settings": asdict(state.settings),
+        "atlas": {
+            "source": _source(state),
+            "identity": state.atlas.identity,
+            "template": template and encoding.from_nuclei(template),
+        },
+        "result": solved and encoding.from_annotation(solved, state.nuclei),
+        "posed": state.posed,
+        "settled": state.settled,
+        "turns": [asdict(turn) for turn in state.turns],
+    }
+    with atomic_write(Path(path)) as file:
+        file.write(json.dumps(document, separators=(",", ":"), default=str).encode())
+
+
+def load_review(path: str | Path, *, atlas: Atlas | None = None) -> Review:
+    """Open saved work, with its own atlas unless another is given.
+
+    If the atlas is not the one it was, the decisions stand and the rest awaits `Review.solve`.
+    """
+    path = Path(path)
+    document = read_document(path)
+    try:
+        return _review(document, path, atlas)
+    except MissingAtlasError:
+        raise
+    except (*_DAMAGE, RecursionError) as error:
+        raise InputError(f"{path}: the saved work is damaged ({error})") from error
+
+
+class MissingAtlasError(InputError):
+    """Saved work is sound, but its atlas must be found."""
+
+
+def read_document(path: Path) -> dict[str, Any]:
+    try:
+        if path.stat().st_size > MAX_BYTES:
+            raise InputError(f"{path}: is over the limit of {MAX_BYTES >> 20} MB for saved work")
+        content = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from error
+    try:
+        document = json.loads(content)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: is not saved work, or is cut short") from error
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise InputError(f"{path}: is not saved work")
+    if document.get("version") not in range(1, VERSION + 1):
+        raise InputError(f"{path}: was saved by a newer napari-gmfusion; update to open it")
+    return document
+
+
+def _source(state: State) -> str:
+    source = state.atlas_source
+    if source and source not in SHIPPED_ATLASES:
+        return str(Path(source).absolute())
+    return source or state.atlas.name
+
+
+def _review(document: dict[str, Any], path: Path, atlas: Atlas | None) -> Review:
+    nuclei = encoding.to_nuclei(document["nuclei"])
+    source = document["atlas"]["source"]
+    if atlas is None and document["atlas"]["template"]:
+        atlas = template_atlas(encoding.to_nuclei(document["atlas"]["template"]))
+    elif atlas is None:
+        atlas, source = _find_atlas(source, path)
+
+    solved = document["result"] and encoding.to_annotation(document["result"], nuclei)
+    if solved and (atlas.identity, atlas.cells) != (document["atlas"]["identity"], solved.cells):
+        note = "The atlas has changed since this work was saved. The decisions are kept."
+        nuclei, solved = replace(nuclei, notes=(*nuclei.notes, note)), None
+    decisions = {id_: encoding.to_decision(said) for id_, said in document["decisions"].items()}
+    _check_decisions(nuclei, list(decisions), [said.name for said in decisions.values()])
+    posed = bool(solved and document["posed"])
+
+    review = Review(nuclei, atlas)
+    review.history.present = State(
+        nuclei=nuclei,
+        atlas=atlas,
+        atlas_source=source,
+        settings=encoding.to_options(Settings, document["settings"]),
+        decisions=decisions,
+        solved=solved or None,
+        posed=posed,
+        settled=posed and bool(document["settled"]),
+        turns=tuple(encoding.to_options(Turn, turn) for turn in document["turns"] if posed),
+    )
+    return review
+
+
+def _find_atlas(source: str, work: Path) -> tuple[Atlas, str]:
+    """Look where the atlas was, and then beside the work, which may have moved with it."""
+    beside = work.parent / source.replace("\\", "/").rpartition("/")[2]
+    for place in (source, str(beside)):
+        if place in SHIPPED_ATLASES or Path(place).is_file():
+            try:
+                return load_atlas(place), place
+            except InputError as error:
+                raise MissingAtlasError(f"{work}: its atlas cannot be used: {error}") from error
+    raise MissingAtlasError(f"{work}: its atlas {source} is missing; put it in the same folder")
+
+
+def _check_decisions(nuclei: Nuclei, ids: Sequence[str], names: Sequence[str]) -> None:
+    if not set(ids) <= set(nuclei.ids):
+        raise ValueError("a decision is about no nucleus")
+    pinned = [name_key(name) for name in names if name]
+    if len(set(pinned)) < len(pinned):
+        raise ValueError("a name is confirmed twice")

@@ -1,0 +1,234 @@
+"""The dock widget that names a worm's nuclei and leads a person through checking them."""
+
+from pathlib import Path
+
+from napari.layers import Labels, Layer, Points
+from napari.utils.events import Event
+from napari.viewer import Viewer
+from qtpy.QtCore import QEvent, QSize, Qt, Signal
+from qtpy.QtWidgets import QLabel, QSizePolicy, QTabWidget, QWidget
+
+from napari_gmfusion.errors import InputError
+from napari_gmfusion.review import Review
+from napari_gmfusion.review.autosave import Keeper
+from napari_gmfusion.widgets.coordinator import Coordinator
+from napari_gmfusion.widgets.desk import Desk, Order, work_on
+from napari_gmfusion.widgets.keys import Keys
+from napari_gmfusion.widgets.layers import nuclei_from_layer
+from napari_gmfusion.widgets.panel.advanced import Advanced
+from napari_gmfusion.widgets.panel.card import Card
+from napari_gmfusion.widgets.panel.file_bar import FileBar
+from napari_gmfusion.widgets.panel.form import Form
+from napari_gmfusion.widgets.panel.lists import MissingList, NucleusList
+from napari_gmfusion.widgets.panel.outcome import Outcome
+from napari_gmfusion.widgets.panel.parts import GAP, page, stack
+from napari_gmfusion.widgets.panel.plot import EnergyPlot
+from napari_gmfusion.widgets.panel.recovery import Recovery
+from napari_gmfusion.widgets.panel.status import Messages, StatusBar
+from napari_gmfusion.widgets.panel.view_options import ViewOptions, legend
+from napari_gmfusion.widgets.scene.drawing import HELPER
+from napari_gmfusion.widgets.scene.palette import Style
+
+__all__ = ["AnnotateWidget", "annotate_layer", "open_review"]
+
+ANNOTATE, CHECK, MISSING, VIEW = range(4)
+
+
+def dock(viewer: Viewer) -> "AnnotateWidget":
+    """The viewer's widget, opened if need be and brought to the front."""
+    holder, widget = viewer.window.add_plugin_dock_widget(
+        "napari-gmfusion", "Annotate nuclei", tabify=True
+    )
+    holder.show()
+    holder.raise_()
+    return widget
+
+
+def annotate_layer(viewer: Viewer, layer: Layer, *, atlas: str = "l1") -> "AnnotateWidget":
+    """Open the widget, and start naming a layer's nuclei by a shipped atlas or an atlas file."""
+    widget = dock(viewer)
+    widget.form.worm.choose(layer)
+    widget.form.choose_atlas(atlas)
+    widget.annotate()
+    return widget
+
+
+def open_review(viewer: Viewer, review: Review, *, path: Path | None = None) -> "AnnotateWidget":
+    """Open the widget on a review. With a `path`, each decision is saved there."""
+    widget = dock(viewer)
+    widget.desk.open(review, Keeper(path))
+    return widget
+
+
+class AnnotateWidget(QWidget):
+    reviewed = Signal(object)
+    """The `Review`, each time that its names have settled after a decision."""
+
+    def __init__(self, napari_viewer: Viewer) -> None:
+        super().__init__()
+        # napari's proxy would slow each access, and make one layer look like two.
+        self.viewer = viewer = getattr(napari_viewer, "__wrapped__", napari_viewer)
+        self._style = Style()
+        self.coordinator = coordinator = Coordinator(self)
+        self.desk = Desk(viewer, coordinator, self._style)
+        self._keys = Keys(self, viewer, coordinator)
+
+        self.recovery, self.status = Recovery(), StatusBar(coordinator)
+        self.form, self.advanced = Form(viewer), Advanced()
+        self.outcome, self.plot = Outcome(coordinator), EnergyPlot(coordinator)
+        self.card, self.nuclei = Card(coordinator), NucleusList(coordinator)
+        self.missing, self.view = MissingList(coordinator), ViewOptions(self._style)
+        self.messages = Messages(coordinator)
+        self.files = FileBar(coordinator, lambda: self.desk.source)
+        self._legend = QLabel(legend(self._style.colouring, whole=False))
+        self._legend.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+        self.tabs = QTabWidget()
+        self.tabs.addTab(page(self.form, self.outcome, self.plot, self.advanced), "Annotate")
+        self.tabs.addTab(page(self.card, self.nuclei, fill=True), "Check")
+        self.tabs.addTab(page(self.missing, fill=True), "Missing")
+        self.tabs.addTab(page(self.view), "View")
+        parts = (self.recovery, self.status, self.tabs, self._legend, self.messages, self.files)
+        stack(self, *parts, margin=GAP).setStretchFactor(self.tabs, 1)
+        self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
+        self.setMinimumWidth(27 * self.fontMetrics().averageCharWidth() * 2)
+        self.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
+
+        self._connect()
+        self._list_layers()
+        self.desk.resume_interrupted()
+        self.recovery.look(besides=coordinator.keeper.path)
+
+    def _connect(self) -> None:
+        coordinator, layers = self.coordinator, self.viewer.layers
+        self.form.annotate.clicked.connect(self.annotate)
+        self.form.worm_chosen.connect(self._on_worm_chosen)
+        self.outcome.differences_wanted.connect(self._list_differences)
+        self.view.changed.connect(self._on_style)
+        self.files.wanted.connect(self.open_file)
+        self.recovery.wanted.connect(self._recover)
+        self.desk.opened.connect(self._on_opened)
+        coordinator.changed.connect(self._on_changed)
+        coordinator.selected.connect(self._on_selected)
+        coordinator.name_wanted.connect(self._on_name_wanted)
+        coordinator.reviewed.connect(self.reviewed)
+        layers.events.inserted.connect(self._on_inserted)
+        for event in (layers.events.removed, layers.events.reordered, layers.events.renamed):
+            event.connect(self._list_layers)
+
+    @property
+    def review(self) -> Review | None:
+        return self.coordinator.review
+
+    def annotate(self) -> None:
+        """Name the chosen worm. If that is the open one, its decisions are kept."""
+        form = self.form
+        if form.worm.layer is None:
+            return
+        order = Order(
+            worm=form.worm.layer,
+            atlas_source=form.atlas_source,
+            template=form.template.layer,
+            settings=self.advanced.settings(ignore_names=form.ignore_names.isChecked()),
+            voxel_size=self.advanced.chosen_voxel_size(),
+        )
+        try:
+            self.desk.annotate(order)
+        except InputError as error:
+            self.coordinator.warned.emit(str(error))
+        self.setFocus()
+
+    def open_file(self, path: Path) -> None:
+        """Go on with saved work."""
+        self.desk.open_file(path)
+
+    def sizeHint(self) -> QSize:
+        return QSize(self.minimumWidth(), 700)
+
+    def event(self, event: QEvent | None) -> bool:
+        # napari closes a dock by taking its widget out, with no close event.
+        if event is not None and (
+            event.type() == QEvent.Type.Close
+            or (event.type() == QEvent.Type.ParentChange and self.parent() is None)
+        ):
+            self.desk.close(interrupted=True)
+        return super().event(event)
+
+    def _recover(self, path: Path) -> None:
+        self.desk.open_file(path, recovered=True)
+
+    def _list_layers(self) -> None:
+        self.form.list_layers()
+
+    def _on_inserted(self, event: Event) -> None:
+        layer = event.value
+        if HELPER not in layer.metadata:
+            self._list_layers()
+            if not work_on(layer) and not self.coordinator.running:
+                self.form.worm.choose(layer)
+
+    def _on_worm_chosen(self) -> None:
+        layer = self.form.worm.layer
+        work = work_on(self.desk.scene.layer if self.desk.holds(layer) else layer)
+        names = work.review.nuclei.names if work else _given_names(layer)
+        self.form.offer_to_ignore(sum(map(bool, names)), len(names))
+        if work:
+            self.form.ignore_names.setChecked(work.review.settings.ignore_names)
+        self.form.annotate.setText("Annotate again" if work else "Annotate")
+        self.form.annotate.setToolTip("Your decisions are kept" if work else "")
+
+    def _on_opened(self) -> None:
+        scene = self.desk.scene
+        self._keys.serve(scene and scene.layer)
+        if scene is None:
+            self.tabs.setCurrentIndex(ANNOTATE)
+        else:
+            review = scene.review
+            self.form.worm.choose(scene.source or scene.layer)
+            self.form.choose_atlas(
+                None if review.atlas.template else review.state.atlas_source or None
+            )
+            self.advanced.show_settings(review.settings)
+            self.tabs.setCurrentIndex(CHECK if review.decisions else ANNOTATE)
+        self._on_worm_chosen()
+        self.coordinator.chores.add(self._offer_unsaved)
+
+    def _offer_unsaved(self) -> None:
+        if self.review is None:
+            self.recovery.look()
+        else:
+            self.recovery.hide()
+
+    def _on_changed(self) -> None:
+        self.coordinator.chores.add(self._refresh)
+
+    def _refresh(self) -> None:
+        count = self.missing.refresh()
+        self.tabs.setTabText(MISSING, f"Missing ({count})" if count else "Missing")
+        self.view.show_pair_options(bool(self.review and self.review.atlas.template))
+
+    def _on_selected(self) -> None:
+        if self.coordinator.nucleus is not None and self.tabs.currentIndex() == ANNOTATE:
+            self.tabs.setCurrentIndex(CHECK)
+
+    def _on_name_wanted(self) -> None:
+        self.tabs.setCurrentIndex(CHECK)
+        self.card.name_field.setFocus()
+
+    def _on_style(self) -> None:
+        self._legend.setText(legend(self._style.colouring, whole=False))
+        if self.desk.scene is not None:
+            self.desk.scene.redraw()
+
+    def _list_differences(self) -> None:
+        self.nuclei.filter.setCurrentText("Unlike the input")
+        self.tabs.setCurrentIndex(CHECK)
+
+
+def _given_names(layer: Layer | None) -> tuple[str, ...]:
+    """A segmentation's are taken from its table, since measuring it is slow."""
+    if isinstance(layer, Labels):
+        return tuple(layer.features["name"].fillna("")) if "name" in layer.features else ()
+    try:
+        return nuclei_from_layer(layer).names if isinstance(layer, Points) else ()
+    except InputError:
+        return ()

@@ -1,0 +1,247 @@
+"""The one object that the panels and the canvas listen to, and tell what the user did."""
+
+import threading
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+
+from qtpy.QtCore import QObject, Signal
+
+from napari_gmfusion.errors import InputError
+from napari_gmfusion.pipeline.annotation import Annotation, Progress
+from napari_gmfusion.review import Review
+from napari_gmfusion.review.autosave import Keeper
+from napari_gmfusion.review.history import Step
+from napari_gmfusion.review.queue import queue
+from napari_gmfusion.widgets.chores import Chores
+from napari_gmfusion.widgets.worker import Worker
+
+
+class Coordinator(QObject):
+    """Holds the open review and the selection; saves and re-solves after each decision."""
+
+    changed = Signal()
+    """The review, its names or its points are different."""
+    selected = Signal(bool)
+    """The selection is different; true if the view should go there."""
+    progressed = Signal(object)
+    """A `Progress`, or None when the run is over."""
+    name_wanted = Signal()
+    said = Signal(str)
+    warned = Signal(str)
+    reviewed = Signal(object)
+
+    def __init__(self, parent: QObject) -> None:
+        super().__init__(parent)
+        self.review: Review | None = None
+        self.keeper = Keeper()
+        self.chores = Chores(self)
+        self.nucleus: str | None = None
+        self.cell: str | None = None
+        """A cell that is being looked for."""
+        self._trail: list[str] = []
+        self._cause: Step | None = None
+        self._unreported = False
+        self._on_step: Callable[[Progress], None] = self.progressed.emit
+        self._on_finish: Callable[[], None] = lambda: None
+        self._worker = Worker(self)
+        self._worker.stepped.connect(self._stepped)
+        self._worker.finished.connect(self._finished)
+        self._worker.failed.connect(self._failed)
+
+    @property
+    def annotation(self) -> Annotation | None:
+        return self.review.state.annotation if self.review else None
+
+    @property
+    def row(self) -> int | None:
+        """The selected nucleus's row."""
+        return self.review.state.rows.get(self.nucleus or "") if self.review else None
+
+    @property
+    def running(self) -> bool:
+        return self._worker.running
+
+    # Opening and closing
+
+    def open(self, review: Review, keeper: Keeper | None = None) -> None:
+        self.close()
+        self.review, self.keeper = review, keeper or Keeper()
+        self.changed.emit()
+        self._solve()
+
+    def close(self) -> None:
+        """Let go of the review. Its decisions are on disk already."""
+        self._worker.stop()
+        self.chores.drop(self._keep)
+        review, self.review = self.review, None
+        self.nucleus = self.cell = self._cause = None
+        self._trail.clear()
+        if review is not None and self._unreported:
+            self.reviewed.emit(review)
+        self._unreported = False
+        self.progressed.emit(None)
+        self.changed.emit()
+        self.said.emit("")
+
+    def save_as(self, path: Path) -> None:
+        if self.review is not None:
+            self.keeper.save_as(self.review, path)
+            self.said.emit(f"Saved {path.name}.")
+
+    # Selecting
+
+    def select(self, nucleus: str | None, *, show: bool = False) -> None:
+        if self.nucleus not in (None, nucleus):
+            self._trail.append(self.nucleus)
+        self.nucleus, self.cell = nucleus, None
+        self.selected.emit(show)
+
+    def seek(self, cell: str, *, nucleus: str | None = None, show: bool = True) -> None:
+        """Show where a cell is expected, with a nucleus that might be it."""
+        self.nucleus, self.cell = nucleus, cell
+        self.selected.emit(show)
+
+    def advance(self) -> None:
+        """Go to the most doubtful nucleus, or from one of the queue to the one after it."""
+        if self.annotation is None:
+            return
+        waiting = queue(self.annotation)
+        place = waiting.index(self.nucleus) + 1 if self.nucleus in waiting else 0
+        self._go_to_first(waiting[place:] or waiting)
+
+    def back(self) -> None:
+        while self.review and self._trail:
+            nucleus = self._trail.pop()
+            if nucleus in self.review.state.rows and nucleus != self.nucleus:
+                self.nucleus, self.cell = nucleus, None
+                self.selected.emit(True)
+                return
+
+    # Deciding
+
+    def act(self, deed: Callable[[Review], Step | None], *, prefix: str = "") -> Step | None:
+        """Do something to the review, then save it, show it and solve again."""
+        if self.review is None:
+            return None
+        try:
+            step = deed(self.review)
+        except InputError as error:
+            self.warned.emit(str(error))
+            return None
+        if step is not None:
+            self._cause = Step(prefix + step.description, step.nucleus)
+            self._unreported = True
+            if self.row is None:
+                self.nucleus = None
+            self.said.emit(f"{self._cause.description}.")
+            self.keeper.dirty = True
+            self._keep()
+            self.changed.emit()
+            self._solve()
+        return step
+
+    def decide(self, deed: Callable[[Review, str], Step], *, go_on: bool = True) -> None:
+        """Act on the selected nucleus."""
+        nucleus = self.nucleus
+        if nucleus is None or self.annotation is None:
+            return
+        if self.act(lambda review: deed(review, nucleus)) and go_on:
+            self._go_to_first(queue(self.annotation))
+
+    def name(self, name: str, *, go_on: bool = True) -> None:
+        self.decide(lambda review, nucleus: review.confirm(nucleus, name), go_on=go_on)
+
+    def undo(self) -> None:
+        self._revisit(self.act(Review.undo, prefix="Undone: "))
+
+    def redo(self) -> None:
+        self._revisit(self.act(Review.redo, prefix="Redone: "))
+
+    def _revisit(self, step: Step | None) -> None:
+        if self.review and step and step.nucleus in self.review.state.rows:
+            self.select(step.nucleus, show=True)
+
+    def _go_to_first(self, waiting: list[str]) -> None:
+        self.select(waiting[0] if waiting else None, show=True)
+
+    def _keep(self) -> None:
+        try:
+            if self.review is not None:
+                self.keeper.keep(self.review)
+        except InputError as error:
+            self.warned.emit(f"Autosave failed, so please save elsewhere. {error}")
+
+    # The background
+
+    def prepare(self, stage: str, task: Callable[[], Callable[[], None]]) -> None:
+        """Run `task` in the background, and what it returns on the GUI thread."""
+        outcome: list[Callable[[], None]] = []
+
+        def job(_: threading.Event) -> Iterator[Progress]:
+            outcome.append(task())
+            yield from ()
+
+        self._on_finish = lambda: outcome[0]()
+        self._worker.start(job)
+        self.progressed.emit(Progress(stage=stage, fraction=0.0))
+
+    def stop(self) -> None:
+        if not self.running:
+            return
+        self._worker.stop()
+        if self.review is not None and not self.review.settled:
+            self.review.halt()
+        self.progressed.emit(None)
+        self.changed.emit()
+        self.said.emit("Stopped. The names are the best found so far." if self.annotation else "")
+
+    def _solve(self) -> None:
+        review = self.review
+        if review is None or review.settled:
+            self._worker.stop()
+            self.progressed.emit(None)
+            self._report()
+            return
+        results: list[Annotation] = []
+        self._on_step = partial(self._follow, review, review.revision, results)
+        self._on_finish = partial(self._settle, review, review.revision, results)
+        self._worker.start(review.state.steps)
+        self.progressed.emit(Progress(stage="Starting", fraction=0.0))
+
+    def _follow(
+        self, review: Review, revision: int, results: list[Annotation], step: Progress
+    ) -> None:
+        self.progressed.emit(step)
+        if step.annotation is not None:
+            results[:] = [step.annotation]
+            if review.receive(step.annotation, revision=revision, final=False):
+                self.changed.emit()
+
+    def _settle(self, review: Review, revision: int, results: list[Annotation]) -> None:
+        warm = review.state.posed
+        if not review.receive(results[0], revision=revision):
+            return
+        self.changed.emit()
+        self.chores.add(self._keep)
+        if warm and self._cause and (count := len(review.state.changed)):
+            names = "1 name" if count == 1 else f"{count} names"
+            self.said.emit(f"{self._cause.description}. {names} changed as a result.")
+        self._report()
+
+    def _report(self) -> None:
+        if self._unreported:
+            self._unreported = False
+            self.reviewed.emit(self.review)
+
+    def _stepped(self, step: Progress) -> None:
+        self._on_step(step)
+
+    def _finished(self) -> None:
+        self.progressed.emit(None)
+        self._on_finish()
+
+    def _failed(self, message: str) -> None:
+        self.progressed.emit(None)
+        self.changed.emit()
+        self.warned.emit(message)

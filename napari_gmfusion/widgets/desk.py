@@ -1,0 +1,211 @@
+"""Which review is open in a viewer: from layers to a review, and what closing leaves behind."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from weakref import WeakKeyDictionary
+
+from napari.layers import Image, Labels, Layer, Points
+from napari.utils.events import Event
+from napari.viewer import Viewer
+from qtpy.QtCore import QObject, QTimer, Signal
+
+from napari_gmfusion.nuclei import Nuclei
+from napari_gmfusion.pipeline import Settings, load_atlas, template_atlas
+from napari_gmfusion.review import Review, load_review
+from napari_gmfusion.review.autosave import Keeper
+from napari_gmfusion.widgets.coordinator import Coordinator
+from napari_gmfusion.widgets.layers import axes_of, images_under, nuclei_from_layer
+from napari_gmfusion.widgets.listening import Listening
+from napari_gmfusion.widgets.scene.nuclei_layer import new_nuclei_layer
+from napari_gmfusion.widgets.scene.palette import Style
+from napari_gmfusion.widgets.scene.scene import Scene
+
+
+@dataclass
+class Work:
+    """A review, and what belongs with it for as long as its layer lives."""
+
+    review: Review
+    keeper: Keeper
+    source: Layer | None = None
+    interrupted: bool = False
+    """Whether it was open when the widget was closed."""
+
+
+_WORK: WeakKeyDictionary[Layer, Work] = WeakKeyDictionary()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Order:
+    """What Annotate was pressed with."""
+
+    worm: Layer
+    atlas_source: str | None
+    template: Layer | None
+    settings: Settings
+    voxel_size: tuple[float, float, float] | None = None
+
+
+def work_on(layer: Layer | None) -> Work | None:
+    return None if layer is None else _WORK.get(layer)
+
+
+class Desk(QObject):
+    opened = Signal()
+    """Another review is open now, or none."""
+
+    def __init__(self, viewer: Viewer, coordinator: Coordinator, style: Style) -> None:
+        super().__init__(coordinator)
+        self._viewer, self._coordinator, self._style = viewer, coordinator, style
+        self.scene: Scene | None = None
+        self._hidden: list[Layer] = []
+        self._listening = Listening()
+        self._repainted = False
+        viewer.layers.events.removed.connect(self._on_removed)
+
+    @property
+    def source(self) -> Layer | None:
+        return self.scene and self.scene.source
+
+    def holds(self, layer: Layer | None) -> bool:
+        """Whether a layer is the open worm's, as it came or as it is named."""
+        return bool(self.scene and layer and layer in (self.scene.layer, self.scene.source))
+
+    def annotate(self, order: Order) -> None:
+        """Read the layers and the atlas in the background, and then name the worm."""
+        if order.atlas_source is None and order.template in (None, order.worm):
+            self._coordinator.warned.emit("Open a second worm, and choose it as the template.")
+            return
+        if work_on(order.worm) and not self.holds(order.worm):
+            self.resume(order.worm)
+        again = self._coordinator.review if self.holds(order.worm) else None
+        layer = self.source or order.worm if again else order.worm
+        read_worm = self._reader(
+            layer, known=again.nuclei if again and not self._repainted else None
+        )
+        read_template = order.template and self._reader(order.template)
+
+        def task() -> Callable[[], None]:
+            nuclei = read_worm()
+            nuclei = replace(nuclei, voxel_size=order.voxel_size or axes_of(layer).voxel_size)
+            if order.atlas_source is None and read_template:
+                atlas = template_atlas(read_template())
+            else:
+                atlas = load_atlas(order.atlas_source or "")
+            how = {"atlas_source": order.atlas_source or "", "settings": order.settings}
+
+            def begin() -> None:
+                if again is None and layer in self._viewer.layers:
+                    self.open(Review(nuclei, atlas, **how), source=layer)
+                elif again is not None and again is self._coordinator.review:
+                    self._repainted = False
+                    self._coordinator.act(
+                        lambda review: review.restart(atlas, nuclei=nuclei, **how)
+                    )
+                if order.atlas_source is None and self.scene is not None:
+                    self._hide(order.template)
+
+            return begin
+
+        self._coordinator.prepare("Reading the nuclei", task)
+
+    def _reader(self, layer: Layer, known: Nuclei | None = None) -> Callable[[], Nuclei]:
+        work = work_on(layer)
+        if known is None and work is not None and work.review.state.annotation is not None:
+            known = replace(work.review.nuclei, names=work.review.labelling().names)
+        images = images_under(self._viewer, layer)
+        return lambda: nuclei_from_layer(layer, images=images) if known is None else known
+
+    def open_file(self, path: Path, *, recovered: bool = False) -> None:
+        def task() -> Callable[[], None]:
+            review = load_review(path)
+
+            def begin() -> None:
+                keeper = Keeper()
+                if recovered:
+                    keeper.adopt(path)
+                self.open(review, keeper)
+
+            return begin
+
+        self._coordinator.prepare("Opening", task)
+
+    def open(
+        self, review: Review, keeper: Keeper | None = None, source: Layer | None = None
+    ) -> None:
+        """Show a review on a layer of its own, in place of the open one."""
+        if source is not None and min(axes_of(source).places) < source.ndim - 3:
+            self._hide(source)
+            source = None  # its space axes are not the last three, so no layer can lie over it
+        layer = new_nuclei_layer(review.nuclei, source)
+        _WORK[layer] = Work(review, keeper or Keeper(), source)
+        self.resume(layer)
+
+    def resume(self, layer: Points) -> None:
+        work, viewer = _WORK[layer], self._viewer
+        self._put_aside()
+        work.interrupted = False
+        if work.source not in viewer.layers:
+            work.source = None
+        if layer not in viewer.layers:
+            viewer.add_layer(layer)
+        layer.visible = True
+        viewer.layers.selection.active = layer
+        if not any(isinstance(each, Image | Labels) and each.visible for each in viewer.layers):
+            viewer.dims.ndisplay = 3
+        if isinstance(work.source, Labels):
+            for event in (work.source.events.paint, work.source.events.data):
+                self._listening.to(event, self._on_repainted)
+        for other in viewer.layers:
+            if other is work.source and isinstance(other, Points):
+                self._hide(other)
+        self._coordinator.open(work.review, work.keeper)
+        self.scene = Scene(viewer, self._coordinator, work.review, self._style, layer, work.source)
+        self.opened.emit()
+
+    def resume_interrupted(self) -> None:
+        for layer in list(self._viewer.layers):
+            if (work := work_on(layer)) and work.interrupted:
+                self.resume(layer)
+
+    def close(self, *, interrupted: bool = False) -> None:
+        """The layer of named nuclei stays, for use as it is or to go on with."""
+        scene, self.scene = self.scene, None
+        self._coordinator.close()
+        self._listening.close()
+        self._repainted = False
+        if scene is None:
+            return
+        scene.leave()
+        _WORK[scene.layer].interrupted = interrupted
+        # Not now: napari may be in the middle of removing layers itself.
+        layers, helpers = self._viewer.layers, list(scene.helpers.values())
+        QTimer.singleShot(0, lambda: [layers.remove(each) for each in helpers if each in layers])
+        if scene.layer not in layers:
+            for layer in self._hidden:
+                layer.visible = True
+        self._hidden.clear()
+        self.opened.emit()
+
+    def _put_aside(self) -> None:
+        """Make way for another worm. One that came from a file goes, since that holds it."""
+        scene = self.scene
+        self.close()
+        if scene is not None and scene.source is None:
+            self._viewer.layers.remove(scene.layer)
+        elif scene is not None:
+            scene.layer.visible = False
+
+    def _hide(self, layer: Layer | None) -> None:
+        if layer is not None and layer.visible and not (self.scene and layer is self.scene.layer):
+            layer.visible = False
+            self._hidden.append(layer)
+
+    def _on_repainted(self) -> None:
+        self._repainted = True
+        self._coordinator.said.emit("The segmentation has changed: annotate again to follow it.")
+
+    def _on_removed(self, event: Event) -> None:
+        if self.scene is not None and event.value is self.scene.layer:
+            self.close()

@@ -1,0 +1,64 @@
+"""The review's keys, which hold wherever the focus is, except in fields that take text."""
+
+from functools import partial
+
+from napari.viewer import Viewer
+from qtpy.QtCore import QObject
+from qtpy.QtGui import QKeySequence, QShortcut
+from qtpy.QtWidgets import (
+    QAbstractSpinBox,
+    QApplication,
+    QLineEdit,
+    QPlainTextEdit,
+    QTextEdit,
+    QWidget,
+)
+
+from napari_gmfusion.widgets.commands import COMMANDS
+from napari_gmfusion.widgets.coordinator import Coordinator
+from napari_gmfusion.widgets.listening import Listening
+
+_TEXT_FIELDS = (QLineEdit, QAbstractSpinBox, QTextEdit, QPlainTextEdit)
+
+
+class Keys(QObject):
+    """Qt shortcuts, which come before napari's layer keys (where 1 deletes the selected point).
+
+    They rest while no review is open, the panel is hidden, or another layer is being edited.
+    """
+
+    def __init__(self, panel: QWidget, viewer: Viewer, coordinator: Coordinator) -> None:
+        super().__init__(panel)
+        self._viewer = viewer
+        self._shortcuts = []
+        self._own_layer: object = None
+        self._active_layer = Listening()
+        for command in COMMANDS:
+            for key in command.keys:
+                shortcut = QShortcut(QKeySequence(key), panel)
+                shortcut.setAutoRepeat(False)  # a held key must not decide unseen
+                shortcut.activated.connect(partial(command, coordinator))
+                self._shortcuts.append(shortcut)
+        application = QApplication.instance()
+        assert isinstance(application, QApplication)
+        application.focusChanged.connect(self._update)
+        viewer.layers.selection.events.active.connect(self._follow_active_layer)
+        self._follow_active_layer()
+
+    def serve(self, layer: object) -> None:
+        """Take the keys for the review that is drawn on `layer`, or with None give them back."""
+        self._own_layer = layer
+        self._update()
+
+    def _follow_active_layer(self) -> None:
+        self._active_layer.close()
+        if (layer := self._viewer.layers.selection.active) is not None:
+            self._active_layer.to(layer.events.mode, self._update)
+        self._update()
+
+    def _update(self) -> None:
+        layer = self._viewer.layers.selection.active
+        editing_other = layer not in (None, self._own_layer) and layer.mode != "pan_zoom"
+        typing = isinstance(QApplication.focusWidget(), _TEXT_FIELDS)
+        for shortcut in self._shortcuts:
+            shortcut.setEnabled(self._own_layer is not None and not (typing or editing_other))

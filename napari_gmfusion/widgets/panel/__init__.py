@@ -1,0 +1,1 @@
+"""The parts of the dock widget that annotates and reviews a worm."""

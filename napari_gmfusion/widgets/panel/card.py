@@ -1,0 +1,191 @@
+"""The selected nucleus: its candidates, and a button for each thing that can be said of it."""
+
+import numpy as np
+from qtpy.QtCore import QStringListModel, Qt
+from qtpy.QtGui import QColor, QKeyEvent
+from qtpy.QtWidgets import QCompleter, QGridLayout, QLabel, QLineEdit, QSpinBox, QWidget
+
+from napari_gmfusion.nuclei import Status
+from napari_gmfusion.pipeline import name_key
+from napari_gmfusion.review.queue import DOUBTFUL, queue
+from napari_gmfusion.widgets import commands
+from napari_gmfusion.widgets.coordinator import Coordinator
+from napari_gmfusion.widgets.panel.parts import GAP, KeyButton, button, plain_label, row, stack
+from napari_gmfusion.widgets.scene import palette
+
+
+def confidence_colour(probability: float) -> QColor:
+    return QColor.fromRgbF(*palette.confidence_colours(np.array(probability)))
+
+
+class NameField(QLineEdit):
+    """Completes the atlas's names in any case, and hands the keys back when done."""
+
+    def __init__(self, coordinator: Coordinator) -> None:
+        super().__init__()
+        self._coordinator = coordinator
+        self._cells = QStringListModel(self)
+        self._known: tuple[str, ...] = ()
+        self.setPlaceholderText("N  Type a name…")
+        self.setToolTip(f"{commands.TYPE.hint} ({commands.TYPE.keys[0]})")
+        self.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
+        self._completer = QCompleter(self._cells, self)
+        self._completer.setCaseSensitivity(Qt.CaseSensitivity.CaseInsensitive)
+        self._completer.activated.connect(self._submit, Qt.ConnectionType.QueuedConnection)
+        self.setCompleter(self._completer)
+        self.returnPressed.connect(self._submit, Qt.ConnectionType.QueuedConnection)
+
+    def offer(self, cells: tuple[str, ...]) -> None:
+        if cells != self._known:
+            self._known = cells
+            self._cells.setStringList(sorted(cells, key=name_key))
+
+    def keyPressEvent(self, event: QKeyEvent | None) -> None:
+        if event is not None and event.key() == Qt.Key.Key_Escape:
+            self._leave()
+        else:
+            super().keyPressEvent(event)
+            if event is not None:
+                event.accept()  # or napari would act on Enter and the like too
+
+    def _submit(self) -> None:
+        name = self.text().strip()
+        self._leave()
+        if name:
+            self._coordinator.name(name)
+
+    def _leave(self) -> None:
+        self.clear()
+        if popup := self._completer.popup():
+            popup.hide()
+        if parent := self.parentWidget():
+            parent.setFocus()
+
+
+class Card(QWidget):
+    def __init__(self, coordinator: Coordinator) -> None:
+        super().__init__()
+        self._coordinator = coordinator
+        self.buttons = {
+            command: KeyButton(
+                command, coordinator, cap=len(command.keys[0]) < 2 or command is commands.ACCEPT
+            )
+            for command in commands.COMMANDS
+            if command is not commands.TYPE
+        }
+        self.title, self.remaining = plain_label(wrap=False), QLabel()
+        self.title.setStyleSheet("font-weight: bold")
+        self.remaining.setToolTip(f"Unchecked nuclei with a confidence below {DOUBTFUL:.0%}")
+        self.name_field = NameField(coordinator)
+        accept = self.buttons[commands.ACCEPT]
+        accept.setStyleSheet("QPushButton { font-weight: bold; min-height: 24px; }")
+
+        choices = QWidget()
+        grid = QGridLayout(choices)
+        grid.setContentsMargins(0, 0, 0, 0)
+        grid.setSpacing(GAP)
+        for place, widget in enumerate([*map(self.buttons.get, commands.TAKE), self.name_field]):
+            grid.addWidget(widget, place // 2, place % 2)
+            grid.setColumnStretch(place % 2, 1)
+
+        self.threshold = QSpinBox()
+        self.threshold.setRange(0, 100)
+        self.threshold.setValue(99)
+        self.threshold.setPrefix("at least ")
+        self.threshold.setSuffix("% sure")
+        self.threshold.valueChanged.connect(self.refresh)
+        self.threshold.editingFinished.connect(self.setFocus)
+        self.accept_all = button("", "Confirm every predicted name of this confidence or more")
+        self.accept_all.clicked.connect(self._accept_all)
+
+        verdicts = (commands.REJECT, commands.EXCLUDE, commands.UNSURE, commands.CLEAR)
+        moves = (commands.BACK, commands.SKIP, commands.OVERVIEW, commands.UNDO, commands.REDO)
+        stack(
+            self,
+            row(self.title, self.remaining, stretch=0),
+            accept,
+            choices,
+            *(self._button_row(group) for group in (verdicts, moves)),
+            row(self.accept_all, self.threshold, stretch=0),
+        )
+        # At once, since a key acts on the name that the card shows.
+        coordinator.changed.connect(self.refresh)
+        coordinator.selected.connect(self.refresh)
+        self.refresh()
+
+    def _button_row(self, group: tuple[commands.Command, ...]) -> QWidget:
+        box = row(*(self.buttons[command] for command in group))
+        for place, command in enumerate(group):
+            box.layout().setStretch(place, self.buttons[command].sizeHint().width())
+        return box
+
+    def refresh(self) -> None:
+        coordinator = self._coordinator
+        review, annotation = coordinator.review, coordinator.annotation
+        for command, widget in self.buttons.items():
+            widget.setEnabled(command.possible(coordinator))
+        self.name_field.setEnabled(commands.TYPE.possible(coordinator))
+        self._show_alternatives()
+        count = (
+            len(review.confirmable(self.threshold.value() / 100)) if review and annotation else 0
+        )
+        self.accept_all.setText(f"Accept all {count} that are")
+        self.accept_all.setEnabled(count > 0)
+        if annotation is None:
+            self.title.setText("Annotate a worm first")
+            self.remaining.clear()
+            self.buttons[commands.ACCEPT].show_choice("Accept")
+            return
+        self.name_field.offer(annotation.cells)
+        self.remaining.setText(f"{len(queue(annotation, DOUBTFUL))} doubtful left")
+        if coordinator.row is None:
+            done = not queue(annotation)
+            self.title.setText("All nuclei are checked" if done else "Click a nucleus, or")
+            self.buttons[commands.ACCEPT].show_choice("Go to the most doubtful one")
+            self.buttons[commands.ACCEPT].setEnabled(not done)
+        else:
+            self._show_nucleus(coordinator.row)
+
+    def _show_nucleus(self, row: int) -> None:
+        review = self._coordinator.review
+        assert review is not None
+        annotation, nucleus = review.annotation, review.nuclei.ids[row]
+        name, status, given = (
+            annotation.names[row],
+            annotation.status[row],
+            review.nuclei.names[row],
+        )
+        note = str(status)
+        if nucleus in review.state.changed and status is not Status.CONFIRMED:
+            note = f"was {review.state.changed[nucleus] or 'unnamed'}"
+        if given and name_key(given) != name_key(name):
+            note = f"came as {given}"
+        self.title.setText(f"Nucleus {nucleus} · {note}")
+
+        accept = self.buttons[commands.ACCEPT]
+        if review.awaits_solver(nucleus):
+            accept.show_choice(
+                "Finding the next best name…" if self._coordinator.running else "No name"
+            )
+        elif status is Status.NOT_A_NUCLEUS:
+            accept.show_choice("Not a nucleus. Go on")
+        elif status is Status.CONFIRMED:
+            accept.show_choice(f"{name or 'No name'} is confirmed. Go on")
+        else:
+            confidence = float(annotation.confidence[row])
+            words = f"Accept {name}" if name else "Accept that no name fits"
+            accept.show_choice(words, confidence, confidence_colour(confidence))
+
+    def _show_alternatives(self) -> None:
+        review, ranked = self._coordinator.review, commands.alternatives(self._coordinator)
+        for rank, command in enumerate(commands.TAKE):
+            if review is None or rank >= len(ranked):
+                self.buttons[command].show_choice("")
+                continue
+            name, probability = ranked[rank]
+            holder = review.holder_of(name)
+            note = f"{name} is now on nucleus {holder}." if holder else f"{name} is not yet found."
+            self.buttons[command].show_choice(name, probability, QColor(palette.SKY), note)
+
+    def _accept_all(self) -> None:
+        self._coordinator.act(lambda review: review.confirm_above(self.threshold.value() / 100))

@@ -1,0 +1,96 @@
+"""What is going on, how well the worm fits, and what to beware of."""
+
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QProgressBar, QWidget
+
+from napari_gmfusion.pipeline import Progress
+from napari_gmfusion.review import Review
+from napari_gmfusion.widgets.coordinator import Coordinator
+from napari_gmfusion.widgets.panel.parts import button, plain_label, plain_tip, row, stack, tint
+from napari_gmfusion.widgets.scene import palette
+
+GOOD_FIT, FAIR_FIT = 0.8, 0.5
+FIT_TIP = "The fit is about 1 for a worm like the atlas's own, and 0 for a random cloud."
+
+
+def summary(review: Review) -> str:
+    annotation = review.annotation
+    score = annotation.fit.score
+    verdict = "Good" if score >= GOOD_FIT else "Fair" if score >= FAIR_FIT else "Poor"
+    verb = "named" if annotation.partners is None else "paired"
+    count = sum(map(bool, annotation.names))
+    mirrored = ", mirrored" if annotation.fit.mirrored else ""
+    return f"{verdict} fit ({score:.2f}){mirrored} · {count} of {len(review.nuclei)} {verb}"
+
+
+class StatusBar(QWidget):
+    def __init__(self, coordinator: Coordinator) -> None:
+        super().__init__()
+        self._coordinator = coordinator
+        self._stage = ""
+        self.text = plain_label(wrap=False)
+        self.text.setToolTip(FIT_TIP)
+        self.stop = button("Stop", "Keep the best names found so far")
+        self.stop.clicked.connect(coordinator.stop)
+        self.bar = QProgressBar()
+        self.bar.setTextVisible(False)
+        self.bar.setFixedHeight(3)
+        self.bar.setStyleSheet(
+            "QProgressBar { border: none; min-height: 3px; padding: 0; }"
+            f" QProgressBar::chunk {{ background: {palette.SKY}; }}"
+        )
+        self.warning = plain_label()
+        tint(self.warning, palette.ORANGE)
+        stack(self, row(self.text, self.stop, stretch=0), self.bar, self.warning).setSpacing(2)
+        coordinator.progressed.connect(self._on_progress)
+        coordinator.changed.connect(self._refresh)
+        self._on_progress(None)
+
+    def _on_progress(self, step: Progress | None) -> None:
+        self.stop.setEnabled(step is not None)
+        self.bar.setValue(round(100 * step.fraction) if step else 0)
+        stage = step.stage if step else ""
+        if stage != self._stage or step is None:
+            self._stage = stage
+            self._refresh()
+
+    def _refresh(self) -> None:
+        review, annotation = self._coordinator.review, self._coordinator.annotation
+        posed = review is not None and review.state.posed
+        if self._stage == "Compiling" and not (review and review.history.last):
+            self.text.setText("Compiling the solver (slow on first use)…")
+        elif self._stage:
+            brief = posed and self._stage in ("Starting", "Compiling", "Matching", "Done")
+            self.text.setText("Updating the names…" if brief else f"{self._stage}…")
+        elif review is not None and annotation is not None:
+            self.text.setText(("" if review.settled else "Unfinished · ") + summary(review))
+        else:
+            self.text.setText("Choose a worm and press Annotate.")
+        warnings = annotation.fit.warnings if annotation and (posed or not self._stage) else ()
+        self.warning.setText("\n".join(warnings))
+        self.warning.setVisible(bool(warnings))
+
+
+class Messages(QWidget):
+    """What the last action did, in a place of constant height; or what went wrong, in full."""
+
+    def __init__(self, coordinator: Coordinator) -> None:
+        super().__init__()
+        self.news, self.problem = plain_label(), plain_label()
+        self.news.setFixedHeight(2 * self.fontMetrics().lineSpacing() + 4)
+        self.news.setAlignment(Qt.AlignmentFlag.AlignTop)
+        tint(self.problem, palette.VERMILION)
+        stack(self, self.news, self.problem)
+        coordinator.said.connect(self._say)
+        coordinator.warned.connect(self._warn)
+        self._warn("")
+
+    def _say(self, words: str) -> None:
+        self._warn("")
+        self.news.setText(words)
+        self.news.setToolTip(plain_tip(words))
+
+    def _warn(self, words: str) -> None:
+        self.problem.setText(words)
+        self.problem.setVisible(bool(words))
+        self.news.setVisible(not words)

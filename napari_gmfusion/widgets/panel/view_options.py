@@ -1,0 +1,76 @@
+"""The choices of what the canvas shows, and the legend."""
+
+from enum import StrEnum
+
+from qtpy.QtCore import Signal
+from qtpy.QtWidgets import QCheckBox, QComboBox, QFormLayout, QLabel, QWidget
+
+from napari_gmfusion.nuclei import Status
+from napari_gmfusion.widgets.panel.parts import narrow_combo
+from napari_gmfusion.widgets.scene import palette
+
+GLYPHS = {"disc": "●", "square": "■", "triangle_up": "▲", "diamond": "◆", "x": "✕"}
+
+
+def legend(colouring: palette.Colouring, *, whole: bool) -> str:
+    """Rich text; one line of it unless `whole`."""
+
+    def entry(glyph: str, colour: str, words: str) -> str:
+        return f'<span style="color: {colour}">{glyph}</span>&nbsp;{words.replace(" ", "&nbsp;")}'
+
+    def of_status(status: Status) -> str:
+        own = colouring is palette.Colouring.STATUS or status not in palette.SOLVERS_WORD
+        own = own and colouring is not palette.Colouring.NAME
+        colour = palette.STATUS_COLOURS[status] if own else palette.GREY
+        return entry(GLYPHS[palette.STATUS_SYMBOLS[status]], colour, status)
+
+    entries = [of_status(Status.PREDICTED)]
+    if colouring is palette.Colouring.CONFIDENCE:
+        entries = [entry("●", hue, f"{stop:.0%}") for stop, hue in palette.CONFIDENCE_RAMP.items()]
+    entries += [of_status(Status.CONFIRMED), entry("◯", palette.YELLOW, "renamed")]
+    if not whole:
+        return " ".join(entries)
+    entries += map(of_status, (Status.UNSURE, Status.UNNAMED, Status.NOT_A_NUCLEUS))
+    entries.append(entry("✚", palette.SKY, "where the atlas expects a candidate"))
+    return "<br>".join(entries)
+
+
+class ViewOptions(QWidget):
+    changed = Signal()
+
+    def __init__(self, style: palette.Style) -> None:
+        super().__init__()
+        self._style = style
+        self._form = QFormLayout(self)
+        self._form.setContentsMargins(0, 0, 0, 0)
+        self.colouring = self._choice("Colour by", "colouring")
+        self.naming = self._choice("Show names", "naming")
+        self.arrangement = self._choice("Worms", "layout")
+        self.lines = self._choice("Lines", "lines")
+        self.click_to_pair = QCheckBox("Two clicks pin a pair")
+        self.click_to_pair.setChecked(style.click_to_pair)
+        self.click_to_pair.toggled.connect(lambda on: self._set("click_to_pair", on))
+        self._form.addRow(self.click_to_pair)
+        self._legend = QLabel(legend(style.colouring, whole=True))
+        self._form.addRow(self._legend)
+        self.show_pair_options(False)
+
+    def show_pair_options(self, shown: bool) -> None:
+        for widget in (self.arrangement, self.lines, self.click_to_pair):
+            widget.setVisible(shown)
+            if label := self._form.labelForField(widget):
+                label.setVisible(shown)
+
+    def _choice(self, title: str, field: str) -> QComboBox:
+        current: StrEnum = getattr(self._style, field)
+        kind, combo = type(current), narrow_combo()
+        combo.addItems(list(kind))
+        combo.setCurrentText(current)
+        combo.currentTextChanged.connect(lambda text: self._set(field, kind(text)))
+        self._form.addRow(title, combo)
+        return combo
+
+    def _set(self, field: str, value: object) -> None:
+        setattr(self._style, field, value)
+        self._legend.setText(legend(self._style.colouring, whole=True))
+        self.changed.emit()

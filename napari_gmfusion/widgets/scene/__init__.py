@@ -1,0 +1,1 @@
+"""What a review shows on napari's canvas, and what a click there means."""

@@ -1,0 +1,73 @@
+"""Finding room on the screen for names, so that each one shown can be read."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+FONT_POINTS = 9
+LETTER_PIXELS, LINE_PIXELS = 7.6, 14
+MOST = 70
+CELL_PIXELS = 3
+"""The grain of the map of what is taken."""
+
+_SIDES = np.array([[0, 1], [0, -1], [1, 0], [-1, 0]])
+
+
+def place_captions(
+    anchors: NDArray[np.float64],
+    texts: Sequence[str],
+    urgent: NDArray[np.bool_],
+    *,
+    obstacles: NDArray[np.float64],
+    radius: float | NDArray[np.float64],
+    size: NDArray[np.float64],
+) -> dict[int, NDArray[np.float64]]:
+    """For the captions that fit, earlier ones first, the offset from the anchor, in pixels.
+
+    No caption covers another or leaves the canvas. Only an urgent one may cover an obstacle.
+    """
+    if len(texts) == 0:
+        return {}
+    half = np.array([(len(text) * LETTER_PIXELS + 4, LINE_PIXELS) for text in texts]) / 2
+    offsets = _SIDES * (half + np.reshape(radius, (-1, 1)) + 1)[:, None]
+    centres = anchors[:, None] + offsets
+    low, high = centres - half[:, None], centres + half[:, None]
+    inside = ((low >= 0) & (high <= size)).all(axis=-1)
+
+    shape = (size // CELL_PIXELS).astype(int) + 2
+
+    def cells(pixels: NDArray[np.float64]) -> NDArray[np.int64]:
+        return np.clip(np.rint(pixels / CELL_PIXELS), 0, shape - 1).astype(np.int64)
+
+    reach = 0.6 * float(np.min(radius))
+    covered = _count_within(cells(obstacles), cells(low - reach), cells(high + reach), shape)
+    usable = inside & (urgent[:, None] | (covered == 0))
+    low_cell, high_cell = cells(low), cells(high)
+    taken = np.zeros(shape, dtype=bool)
+    placed: dict[int, NDArray[np.float64]] = {}
+    for index in np.flatnonzero(usable.any(axis=1)).tolist():
+        for side in np.argsort(covered[index], kind="stable"):
+            (left, bottom), (right, top) = low_cell[index, side], high_cell[index, side]
+            room = taken[left : right + 1, bottom : top + 1]
+            if usable[index, side] and not room.any():
+                room[:] = True
+                placed[index] = offsets[index, side]
+                break
+        if len(placed) == MOST:
+            break
+    return placed
+
+
+def _count_within(
+    points: NDArray[np.int64],
+    low: NDArray[np.int64],
+    high: NDArray[np.int64],
+    shape: NDArray[np.int64],
+) -> NDArray[np.int32]:
+    """The number of points in each box, from a summed-area table."""
+    table = np.zeros(shape + 1, dtype=np.int32)
+    np.add.at(table, tuple(points.T + 1), 1)
+    table = table.cumsum(axis=0, dtype=np.int32).cumsum(axis=1, dtype=np.int32)
+    left, bottom, right, top = low[..., 0], low[..., 1], high[..., 0], high[..., 1]
+    return table[right, top] - table[left, top] - table[right, bottom] + table[left, bottom]

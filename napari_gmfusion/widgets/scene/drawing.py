@@ -1,0 +1,83 @@
+"""What the parts of the scene share: where things are, and how layers are made and changed."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from napari.layers import Layer
+
+from napari_gmfusion.pipeline.annotation import Annotation
+from napari_gmfusion.widgets.scene.camera import Array, Placement, spacing
+
+HELPER = "gmfusion_helper"
+"""The key in a layer's metadata that marks it as decoration, and so no input."""
+
+NEIGHBOURHOOD = 3.2
+"""How far the spotlight on the selected nucleus reaches, in usual spacings."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Geometry:
+    """One moment of a review in world coordinates."""
+
+    annotation: Annotation | None
+    placement: Placement
+    nuclei: Array
+    cells: Array
+    """Where each cell is expected, or where the template's nuclei are drawn."""
+
+    @cached_property
+    def spacing(self) -> float:
+        return spacing(self.nuclei)
+
+    @property
+    def radius(self) -> float:
+        return 0.3 * self.spacing
+
+    @property
+    def paired(self) -> bool:
+        return self.annotation is not None and self.annotation.partners is not None
+
+    def near(self, world: Array, place: Array | None) -> np.ndarray:
+        """Which of `world` are in the spotlight around `place`; all, if there is none."""
+        if place is None:
+            return np.ones(len(world), dtype=bool)
+        return np.linalg.norm(world - place, axis=1) <= NEIGHBOURHOOD * self.spacing
+
+
+def transform_of(layer: Layer) -> dict[str, Any]:
+    """The arguments that put a new 3D layer where this one's last three axes are."""
+    by_axis = ("scale", "translate", "units", "axis_labels")
+    transform = {name: getattr(layer, name)[-3:] for name in by_axis}
+    if layer.ndim == 3:
+        transform |= {"rotate": layer.rotate, "shear": layer.shear}
+        transform["affine"] = layer.affine.affine_matrix.copy()
+    return transform
+
+
+def follow_transform(layer: Layer, leader: Layer) -> None:
+    ours, theirs = Placement.of(layer), Placement.of(leader)
+    if not (np.allclose(ours.matrix, theirs.matrix) and np.allclose(ours.origin, theirs.origin)):
+        for name, value in transform_of(leader).items():
+            setattr(layer, name, value)
+
+
+def point_size(layer: Layer, diameter: float | Array) -> Array:
+    """napari measures points in steps of the last axis."""
+    return np.asarray(diameter) / abs(layer.scale[-1])
+
+
+def faded(colours: Array, lit: np.ndarray, background: Array) -> Array:
+    """Dim by mixing, since translucent points would hide those behind them."""
+    return np.where(lit[:, None], colours, 0.3 * colours + 0.7 * background)
+
+
+@contextmanager
+def one_redraw(layer: Layer) -> Iterator[None]:
+    """Each property of a layer would otherwise send all its data to the canvas."""
+    with layer.events.blocker_all():
+        yield
+    layer.refresh(extent=False)

@@ -1,0 +1,207 @@
+"""The layer on top: names, the selection, where candidates are expected, what has changed."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+from napari.layers import Layer, Points
+
+from napari_gmfusion.nuclei import Status
+from napari_gmfusion.pipeline.annotation import Annotation
+from napari_gmfusion.review.queue import DOUBTFUL
+from napari_gmfusion.widgets.commands import ALTERNATIVES
+from napari_gmfusion.widgets.scene import palette
+from napari_gmfusion.widgets.scene.camera import Array, View
+from napari_gmfusion.widgets.scene.captions import FONT_POINTS, place_captions
+from napari_gmfusion.widgets.scene.drawing import (
+    HELPER,
+    Geometry,
+    one_redraw,
+    point_size,
+    transform_of,
+)
+from napari_gmfusion.widgets.scene.nuclei_layer import RING_WIDTH
+
+CLEAR = np.zeros(4)
+SLICE_REACH = 0.6
+"""How far from a slice a nucleus is still shown in it, in usual spacings."""
+
+
+@dataclass(frozen=True)
+class Mark:
+    place: Array
+    colour: Array
+    scale: float = 0.0
+    """Its size against a nucleus's; 0 for text alone."""
+    symbol: str = "disc"
+    filled: bool = False
+    text: str = ""
+
+
+@dataclass(frozen=True)
+class Caption:
+    place: Array
+    colour: Array
+    text: str
+    urgent: bool
+    scale: float = 1.0
+
+
+def new_marks_layer(nuclei_layer: Layer) -> Points:
+    return Points(
+        ndim=3,
+        name="names and marks",
+        blending="translucent_no_depth",
+        canvas_size_limits=(0, 10000),
+        text={"string": "", "size": FONT_POINTS, "blending": "translucent_no_depth"},
+        metadata={HELPER: True},
+        **transform_of(nuclei_layer),
+    )
+
+
+class Composition:
+    """The marks for one view of one moment."""
+
+    def __init__(
+        self, geometry: Geometry, annotation: Annotation, view: View, background: Array
+    ) -> None:
+        self.geometry, self.annotation, self.view = geometry, annotation, view
+        dark = background[:3].mean() < 0.5
+        self._ink = palette.rgba("#ffffff" if dark else "#000000")
+        self._quiet = palette.rgba("#c8ccd2" if dark else "#40444a")
+        self._accent = palette.rgba(palette.SKY if dark else palette.BLUE)
+        self._alert = palette.rgba(palette.YELLOW if dark else palette.VERMILION)
+        self._marks: list[Mark] = []
+        self._captions: list[Caption] = []
+        self._seen = in_sight(geometry.nuclei, geometry, view)
+        self._captioned_rows: set[int] = set()
+        self._captioned_cells: set[int] = set()
+
+    def add_neighbouring_slices(self, colours: Array) -> None:
+        """napari shows a point only in the one slice through its centre."""
+        if self.view.flat:
+            for row in np.flatnonzero(self._seen):
+                symbol = palette.STATUS_SYMBOLS[self.annotation.status[row]]
+                self._marks.append(Mark(self.geometry.nuclei[row], colours[row], 1.0, symbol))
+
+    def add_changed(self, rows: Collection[int]) -> None:
+        places = self.geometry.nuclei
+        self._marks += [Mark(places[row], self._alert, 1.5) for row in rows if self._seen[row]]
+
+    def add_selection(self, row: int, colour: Array, *, solid: bool) -> None:
+        place, annotation = self.geometry.nuclei[row], self.annotation
+        if solid:  # again, in front of whatever hides it
+            symbol = palette.STATUS_SYMBOLS[annotation.status[row]]
+            self._marks.append(Mark(place, colour, 1.0, symbol, filled=True))
+        self._marks.append(Mark(place, self._ink, 1.7))
+        self._captions.append(Caption(place, self._ink, annotation.names[row] or "?", True, 1.9))
+        self._captioned_rows.add(row)
+        if (cell := int(annotation.assignment[row])) >= 0:
+            self.add_cell(cell, annotation.cells[cell] if self.geometry.paired else "", chief=True)
+        for rank, (name, _) in enumerate(annotation.alternatives[row][:ALTERNATIVES], start=1):
+            self.add_cell(annotation.cells.index(name), f"{rank}: {name}")
+
+    def add_cell(self, cell: int, text: str, *, chief: bool = False) -> None:
+        """Where the atlas expects a cell, or a ring on the template's nucleus."""
+        place, colour = self.geometry.cells[cell], self._ink if chief else self._accent
+        if self.geometry.paired:
+            mark = Mark(place, colour, 1.7 if chief else 1.3)
+        else:
+            mark = Mark(place, colour, 0.6, "cross", filled=True)
+        self._marks.append(mark)
+        self._captioned_cells.add(cell)
+        if text:
+            self._captions.append(Caption(place, colour, text, True, mark.scale + 0.2))
+
+    def add_names(
+        self, naming: palette.Naming, spotlight: Array | None, changed: Collection[int]
+    ) -> None:
+        """Renamed nuclei first; then those next to the selection, or else the most doubtful."""
+        if naming is palette.Naming.SELECTED:
+            return
+        annotation, places = self.annotation, self.geometry.nuclei
+        doubtful = annotation.confidence < DOUBTFUL
+        wanted = self._seen & (self.geometry.near(places, spotlight) | self.view.flat)
+        if naming is palette.Naming.DOUBTFUL:
+            wanted &= doubtful
+        rank = annotation.confidence.copy()
+        if spotlight is not None:
+            rank = np.linalg.norm(places - spotlight, axis=1)
+        renamed = np.isin(np.arange(len(places)), list(changed)) & self._seen
+        rank[renamed] = -1
+        for row in np.argsort(rank, kind="stable").tolist():
+            name = annotation.names[row]
+            if not (wanted[row] or renamed[row]) or row in self._captioned_rows or not name:
+                continue
+            if not name.startswith("#"):
+                colour = self._alert if renamed[row] else self._quiet
+                if annotation.status[row] is Status.CONFIRMED:
+                    colour = palette.rgba("#2fc79b")
+                urgent = bool(renamed[row]) or naming is palette.Naming.DOUBTFUL
+                self._captions.append(Caption(places[row], colour, name, urgent))
+
+    def add_template_names(self, spotlight: Array | None) -> None:
+        cells = self.geometry.cells
+        wanted = in_sight(cells, self.geometry, self.view) & self.geometry.near(cells, spotlight)
+        for cell in np.flatnonzero(wanted).tolist():
+            name = self.annotation.cells[cell]
+            if cell not in self._captioned_cells and not name.startswith("#"):
+                self._captions.append(Caption(cells[cell], self._quiet, name, False))
+
+    def marks(self, spotlight: Array | None) -> list[Mark]:
+        """The symbols, and those captions that there is room for."""
+        geometry, view, captions = self.geometry, self.view, self._captions
+        if not captions:
+            return self._marks
+        lit = self._seen & (geometry.near(geometry.nuclei, spotlight) | view.flat)
+        obstacles = [geometry.nuclei[lit], *([mark.place] for mark in self._marks)]
+        if geometry.paired:
+            obstacles.append(geometry.cells[in_sight(geometry.cells, geometry, view)])
+        places = np.array([caption.place for caption in captions])
+        offsets = place_captions(
+            view.pixels(places),
+            [caption.text for caption in captions],
+            np.array([caption.urgent for caption in captions]),
+            obstacles=view.pixels(np.concatenate(obstacles)),
+            radius=np.array([c.scale for c in captions]) * max(geometry.radius * view.zoom, 2),
+            size=view.size,
+        )
+        return self._marks + [
+            Mark(
+                view.shifted(places[index], offset),
+                captions[index].colour,
+                text=captions[index].text,
+            )
+            for index, offset in offsets.items()
+        ]
+
+
+def in_sight(world: Array, geometry: Geometry, view: View) -> np.ndarray:
+    """Which places are on the canvas and, in 2D, close to the slice."""
+    pixels = view.pixels(world)
+    seen = ((pixels >= 0) & (pixels <= view.size)).all(axis=1)
+    if view.flat:
+        slice_step = np.abs(geometry.placement.matrix @ view.axes[2]).max()
+        seen &= np.abs(view.depth(world)) <= max(SLICE_REACH * geometry.spacing, slice_step / 2)
+    return seen
+
+
+def paint_marks(layer: Points, marks: list[Mark], geometry: Geometry, view: View | None) -> None:
+    if view is None or not marks:
+        if len(layer.data):
+            layer.data = np.empty((0, 3))
+        return
+    places = view.onto_slice(np.array([mark.place for mark in marks]))
+    scales = np.array([mark.scale for mark in marks])
+    colours = np.array([mark.colour for mark in marks])
+    filled = np.array([[mark.filled] for mark in marks])
+    radius = max(geometry.radius, 3 / view.zoom)  # so that marks show from afar
+    with one_redraw(layer):
+        layer.data = geometry.placement.to_data(places)
+        layer.size = point_size(layer, 2 * radius * scales)
+        layer.symbol = [mark.symbol for mark in marks]
+        layer.border_width = np.where(filled[:, 0], 0, RING_WIDTH / np.maximum(scales, 1) ** 2)
+        layer.border_color = np.where(filled | (scales[:, None] == 0), CLEAR, colours)
+        layer.face_color = np.where(filled, colours, CLEAR)
+        layer.text.string = {"array": np.array([mark.text for mark in marks]), "default": ""}
+        layer.text.color = {"array": colours, "default": CLEAR}

@@ -1,0 +1,95 @@
+"""Colours and shapes. The hues are Okabe and Ito's, which colour-blind eyes tell apart."""
+
+import zlib
+from dataclasses import dataclass
+from enum import StrEnum
+
+import numpy as np
+from numpy.typing import NDArray
+
+from napari_gmfusion.nuclei import Status
+from napari_gmfusion.pipeline.annotation import Annotation
+
+ORANGE, SKY, GREEN, YELLOW = "#e69f00", "#56b4e9", "#009e73", "#f0e442"
+BLUE, VERMILION, PURPLE, GREY = "#0072b2", "#d55e00", "#cc79a7", "#8a8f98"
+
+CONFIDENCE_RAMP = {0.4: VERMILION, 0.7: ORANGE, 0.9: YELLOW, 0.99: BLUE}
+NAME_COLOURS = (ORANGE, SKY, GREEN, YELLOW, BLUE, VERMILION, PURPLE)
+STATUS_COLOURS = {
+    Status.PREDICTED: BLUE,
+    Status.CONFIRMED: GREEN,
+    Status.UNSURE: PURPLE,
+    Status.UNNAMED: ORANGE,
+    Status.NOT_A_NUCLEUS: GREY,
+}
+STATUS_SYMBOLS = {
+    Status.PREDICTED: "disc",
+    Status.CONFIRMED: "square",
+    Status.UNSURE: "triangle_up",
+    Status.UNNAMED: "diamond",
+    Status.NOT_A_NUCLEUS: "x",
+}
+SOLVERS_WORD = (Status.PREDICTED, Status.UNNAMED)
+
+
+class Colouring(StrEnum):
+    CONFIDENCE = "Confidence"
+    STATUS = "Status"
+    NAME = "Name"
+
+
+class Naming(StrEnum):
+    ROOMY = "Where there is room"
+    DOUBTFUL = "Doubtful nuclei only"
+    SELECTED = "Selected nucleus only"
+
+
+class Layout(StrEnum):
+    BESIDE = "Side by side"
+    OVERLAID = "Overlaid"
+
+
+class Lines(StrEnum):
+    DOUBTFUL = "Doubtful pairs"
+    ALL = "All pairs"
+    SELECTED = "Selected pair"
+
+
+@dataclass
+class Style:
+    """The user's choices of what to see."""
+
+    colouring: Colouring = Colouring.CONFIDENCE
+    naming: Naming = Naming.ROOMY
+    layout: Layout = Layout.BESIDE
+    lines: Lines = Lines.DOUBTFUL
+    click_to_pair: bool = True
+
+
+def rgba(colour: str) -> NDArray[np.float64]:
+    return np.array([*bytes.fromhex(colour[1:]), 255]) / 255
+
+
+def confidence_colours(confidence: NDArray[np.float64]) -> NDArray[np.float64]:
+    ramp = np.array([rgba(colour) for colour in CONFIDENCE_RAMP.values()])
+    stops = list(CONFIDENCE_RAMP)
+    return np.stack([np.interp(confidence, stops, channel) for channel in ramp.T], axis=-1)
+
+
+def colours(annotation: Annotation, colouring: Colouring) -> NDArray[np.float64]:
+    """A row of red, green, blue and alpha for each nucleus."""
+    if colouring is Colouring.NAME:
+        table = np.array([rgba(colour) for colour in (*NAME_COLOURS, GREY)])
+        # A checksum, so that a cell has one colour in every worm.
+        return table[
+            [
+                zlib.crc32(name.encode()) % len(NAME_COLOURS) if name else -1
+                for name in annotation.names
+            ]
+        ]
+    result = confidence_colours(annotation.confidence)
+    status = np.array(annotation.status, dtype=str)
+    for kind, colour in STATUS_COLOURS.items():
+        if colouring is Colouring.STATUS or kind not in SOLVERS_WORD:
+            result[status == kind] = rgba(colour)
+    return result

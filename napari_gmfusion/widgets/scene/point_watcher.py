@@ -1,0 +1,67 @@
+"""Hearing of the edits that napari's own tools make to a Points layer."""
+
+from collections.abc import Callable, Iterable, Sequence
+
+import numpy as np
+from napari.layers import Points
+from napari.utils.events import Event
+from numpy.typing import NDArray
+
+from napari_gmfusion.review.edits import PointEdit, trace_edit
+from napari_gmfusion.widgets.layers import axes_of
+from napari_gmfusion.widgets.listening import Listening
+
+
+class PointWatcher(Listening):
+    """Keeps the id of each row, and reports each finished edit. `taken` gives the ids in use."""
+
+    def __init__(
+        self,
+        layer: Points,
+        ids: Sequence[str],
+        taken: Callable[[], Iterable[str]],
+        report: Callable[[PointEdit], None],
+    ) -> None:
+        super().__init__()
+        self.layer = layer
+        self.ids = tuple(ids)
+        self._places = axes_of(layer).places
+        self._known = self._points()
+        self._taken, self._report = taken, report
+        self._writing = False
+        self.to(layer.events.data, self._on_data)
+        self.to(layer.events.set_data, self._on_redraw)
+
+    def write(self, ids: Sequence[str], points: NDArray[np.float64]) -> None:
+        """Bring the layer into line with the review, which is no edit."""
+        self.ids = tuple(ids)
+        if not np.array_equal(points, self._known):
+            self._known = points.copy()
+            self._writing = True
+            try:
+                self.layer.selected_data = set()
+                self.layer.data = points[:, np.argsort(self._places)]
+            finally:
+                self._writing = False
+
+    def look(self) -> None:
+        """Report whatever has changed since the last look."""
+        points = self._points()
+        if self._writing or not np.isfinite(points).all():
+            return
+        edit, self.ids = trace_edit(self.ids, self._known, points, self._taken())
+        self._known = points
+        if edit:
+            self._report(edit)
+
+    def _points(self) -> NDArray[np.float64]:
+        return np.array(self.layer.data[:, self._places], dtype=np.float64)
+
+    def _on_data(self, event: Event) -> None:
+        if str(event.action) in ("added", "changed", "removed"):
+            self.look()
+
+    def _on_redraw(self) -> None:
+        # Pasting sends no data event.
+        if len(self.layer.data) > len(self._known):
+            self.look()
