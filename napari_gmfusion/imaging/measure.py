@@ -13,6 +13,7 @@ from napari_gmfusion.imaging.volume import VoxelSize
 from napari_gmfusion.nuclei import Nuclei
 
 Intensities = Mapping[str, NDArray[Any]]
+Box = tuple[slice, ...]
 
 
 def measure_labels(
@@ -83,17 +84,35 @@ def measure_points(nuclei: Nuclei, intensities: Intensities) -> dict[str, NDArra
 
 def balls(
     points: NDArray[np.float64], voxel_size: VoxelSize, radius: float, shape: tuple[int, ...]
-) -> Iterator[tuple[int, tuple[slice, ...], NDArray[np.float64]]]:
+) -> Iterator[tuple[int, Box, NDArray[np.float64]]]:
     """For each point in the image: its row, a box around it, and each voxel's distance from it."""
-    step = np.abs(voxel_size[::-1])
-    reach = np.maximum(radius / step, 0.5)
+    sides = np.abs(voxel_size[::-1])
     for row, centre in enumerate(points[:, ::-1]):
-        low = np.clip(np.ceil(centre - reach), 0, shape).astype(int)
-        high = np.clip(np.floor(centre + reach) + 1, 0, shape).astype(int)
-        if (low < high).all():
-            box = tuple(map(slice, low, high))
-            offsets = zip(np.ogrid[box], centre, step, strict=True)
-            yield row, box, np.sqrt(sum(((grid - at) * side) ** 2 for grid, at, side in offsets))
+        box, distance = ball(centre, sides, radius, shape)
+        if distance.size:
+            yield row, box, distance
+
+
+def ball(
+    centre: NDArray[np.float64], sides: NDArray[np.float64], radius: float, shape: tuple[int, ...]
+) -> tuple[Box, NDArray[np.float64]]:
+    """The same for one centre, with it and a voxel's sides in the array's order."""
+    reach = np.maximum(radius / sides, 0.5)
+    low = np.clip(np.ceil(centre - reach), 0, shape).astype(int)
+    high = np.clip(np.floor(centre + reach) + 1, 0, shape).astype(int)
+    box = tuple(map(slice, low, high))
+    return box, distances(box, centre, sides)
+
+
+def distances(
+    box: Box, centre: NDArray[np.float64], sides: NDArray[np.float64]
+) -> NDArray[np.float64]:
+    """How far each voxel of a box is from a centre."""
+    z, y, x = (
+        ((np.arange(span.start, span.stop) - at) * side) ** 2
+        for span, at, side in zip(box, centre, sides, strict=True)
+    )
+    return np.sqrt(z[:, None, None] + y[:, None] + x)
 
 
 def paint_labels(

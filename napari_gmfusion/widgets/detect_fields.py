@@ -1,6 +1,10 @@
-"""Fields for lengths."""
+"""Fields for lengths and for layers."""
 
-from qtpy.QtWidgets import QDoubleSpinBox, QHBoxLayout, QSizePolicy, QWidget
+from collections.abc import Sequence
+
+from napari.layers import Layer
+from qtpy.QtCore import QSignalBlocker
+from qtpy.QtWidgets import QComboBox, QDoubleSpinBox, QHBoxLayout, QSizePolicy, QWidget
 
 from napari_gmfusion.imaging.volume import VoxelSize
 
@@ -37,3 +41,25 @@ class VoxelSizeField(QWidget):
     def set_value(self, voxel_size: VoxelSize) -> None:
         for side, length in zip(self.sides, voxel_size, strict=True):
             side.setValue(abs(length))
+
+
+class LayerChoice(QComboBox):
+    """One of some layers, or if `optional` none of them."""
+
+    def __init__(self, *, optional: bool = False) -> None:
+        super().__init__()
+        self.layers: list[Layer] = []
+        self._first = int(optional)
+        self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+
+    def offer(self, layers: Sequence[Layer], chosen: Layer | None) -> None:
+        """Replace the choices without a signal."""
+        with QSignalBlocker(self):
+            self.layers = list(layers)
+            self.clear()
+            self.addItems(["(none)"] * self._first + [layer.name for layer in layers])
+            self.setCurrentIndex(0 if chosen is None else self._first + self.layers.index(chosen))
+
+    def current(self) -> Layer | None:
+        place = self.currentIndex() - self._first
+        return self.layers[place] if place >= 0 else None

@@ -71,9 +71,9 @@ def nuclei_from_layer(
     if not isinstance(layer, Points | Labels):
         raise InputError(f"{layer.name}: nuclei come from a Points or a Labels layer")
     axes = axes_of(layer)
-    channels = {image.name: image for image in images}
-    arrays = [volume_of(image, frame) for image in channels.values()]
-    intensities = Volume(arrays, [_channel_name(i) for i in channels.values()]).intensities()
+    images = list(images)
+    channels = [volume_of(image, frame) for image in images]
+    intensities = Volume(channels, [channel_name(image) for image in images]).intensities()
     if isinstance(layer, Labels):
         nuclei = _segments(layer, axes, intensities, frame)
     else:
@@ -91,7 +91,8 @@ def nuclei_from_layer(
     )
 
 
-def _channel_name(image: Image) -> str:
+def channel_name(image: Image) -> str:
+    """What an image's column of mean intensities is called after."""
     return str(image.metadata.get(ORIGIN, {}).get("channel", image.name))
 
 
@@ -181,7 +182,7 @@ def images_under(viewer: ViewerModel, layer: Layer) -> list[Image]:
     """The Image layers that share a layer's voxels, and so can be measured at its nuclei."""
 
     def shares_voxels(image: Image) -> bool:
-        if image.ndim != layer.ndim:
+        if not image.ndim == layer.ndim == 3:
             return False
         corners = np.eye(layer.ndim + 1, layer.ndim)
         here, there = ([one.data_to_world(at) for at in corners] for one in (layer, image))
