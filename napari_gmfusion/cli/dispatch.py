@@ -9,7 +9,7 @@ from importlib import import_module, metadata
 from typing import NoReturn
 
 from napari_gmfusion.cli.terminal import complain
-from napari_gmfusion.cohort.failures import explain
+from napari_gmfusion.cohort.failures import failure
 
 COMMANDS = {
     "demo": "Watch a simulated worm being named in napari.",
@@ -50,7 +50,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return FAILED
     except Exception as error:
-        complain(explain(error))
+        complain(failure(error))
         return FAILED
 
 

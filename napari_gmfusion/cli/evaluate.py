@@ -8,7 +8,7 @@ from statistics import fmean
 
 from napari_gmfusion.cli import numbers, worm_flags
 from napari_gmfusion.cli.terminal import complain, progress_bar, tell
-from napari_gmfusion.cohort.failures import explain
+from napari_gmfusion.cohort.failures import failure
 from napari_gmfusion.cohort.inputs import find_worms
 from napari_gmfusion.cohort.workers import WORKER_DIED, share_out
 from napari_gmfusion.io import ReadOptions, read_nuclei
@@ -68,7 +68,7 @@ def _score(atlas: str, settings: Settings, reading: ReadOptions, file: Path) -> 
             return f"{file.name}: has no names to compare with"
         annotation = annotate(nuclei, _load_once(atlas), settings=settings)
     except Exception as error:
-        return explain(error, about=file)
+        return failure(error, about=file)
     found = agreement(annotation)
     return found.compared, found.top1, found.top5, annotation.fit.score
 

@@ -4,10 +4,13 @@ from dataclasses import replace
 
 from napari_gmfusion.cohort.folder import Cohort
 from napari_gmfusion.cohort.results import is_corrected, take_corrections
-from napari_gmfusion.cohort.tables import cells_of, write_tables
+from napari_gmfusion.cohort.tables import write_tables
 from napari_gmfusion.errors import InputError
-from napari_gmfusion.io import as_labelling, read_nuclei
+from napari_gmfusion.io.export import without_results
+from napari_gmfusion.model.fitting import FEWEST_WORMS
 from napari_gmfusion.nuclei import Nuclei, Status
+from napari_gmfusion.pipeline import Annotation
+from napari_gmfusion.review import load_review
 
 MIN_CONFIDENCE = 0.9
 MIN_FIT = 0.5
@@ -30,28 +33,32 @@ def trusted_worms(
     cohort: Cohort, *, min_confidence: float = MIN_CONFIDENCE, reviewed_only: bool = False
 ) -> list[Nuclei]:
     """The cohort's worms with only the names that are confirmed or predicted with confidence."""
-    return [
-        _trusted(read_nuclei(cohort.result(record.name)), min_confidence)
-        for record in cohort.records()
-        if record.state == "done"
-        and (record.reviewed or (not reviewed_only and record.fit >= MIN_FIT))
-    ]
-
-
-def _trusted(result: Nuclei, min_confidence: float) -> Nuclei:
-    labelling = as_labelling(result)
-    names = [
-        cell if status is Status.CONFIRMED or (status is Status.PREDICTED and sure) else ""
-        for cell, status, sure in zip(
-            cells_of(result), labelling.status, labelling.confidence >= min_confidence, strict=True
+    worms = []
+    for record in cohort.records():
+        trusted = record.reviewed or (record.fit >= MIN_FIT and not reviewed_only)
+        if record.state == "done" and trusted:
+            review = load_review(cohort.review(record.name))
+            review.solve()
+            worm = _trusted(review.annotation, min_confidence)
+            worms.append(replace(worm, source=cohort.result(record.name)))
+    if len(worms) < FEWEST_WORMS:
+        raise InputError(
+            f"{cohort.root}: an atlas needs {FEWEST_WORMS} worms, but {len(worms)} of its worms "
+            + ("have been reviewed" if reviewed_only else "fit well or have been reviewed")
         )
+    return worms
+
+
+def _trusted(annotation: Annotation, min_confidence: float) -> Nuclei:
+    nuclei = without_results(annotation.nuclei)
+    rows = [row for row, status in enumerate(annotation.status) if status != Status.NOT_A_NUCLEUS]
+    sure = (annotation.confidence >= min_confidence) & [
+        status is not Status.UNSURE for status in annotation.status
     ]
-    rows = [row for row, status in enumerate(labelling.status) if status != Status.NOT_A_NUCLEUS]
-    results = ("confidence", "status", "alternatives", "partner")
     return replace(
-        result,
-        points=result.points[rows],
-        names=tuple(names[row] for row in rows),
-        ids=tuple(result.ids[row] for row in rows),
-        columns={title: c[rows] for title, c in result.columns.items() if title not in results},
+        nuclei,
+        points=nuclei.points[rows],
+        names=tuple(annotation.names[row] if sure[row] else "" for row in rows),
+        ids=tuple(nuclei.ids[row] for row in rows),
+        columns={title: column[rows] for title, column in nuclei.columns.items()},
     )

@@ -5,6 +5,7 @@
     cohort/by-cell/<column>.csv      worms by cells
     cohort/reviews/                  each worm as saved work, and copies of the atlases
     cohort/records/<worm>.json       what was done to each worm, and from what
+    cohort/measures/<worm>.json      its row of each table by cell
     cohort/set-aside/                what a person made and a later run would have replaced
 
 There is no index to keep in step, so several runs can write to one folder at the same time.
@@ -70,6 +71,9 @@ class Cohort:
 
     def review(self, worm: str) -> Path:
         return self.reviews / f"{worm}{SUFFIX}"
+
+    def measures(self, worm: str) -> Path:
+        return self.home / "measures" / f"{worm}.json"
 
     def record(self, worm: str) -> Record | None:
         return read_record(self._record(worm))

@@ -8,7 +8,7 @@ from functools import lru_cache
 from importlib import metadata
 from pathlib import Path
 
-from napari_gmfusion.cohort.failures import explain
+from napari_gmfusion.cohort.failures import failure
 from napari_gmfusion.cohort.folder import Cohort, file_digest
 from napari_gmfusion.cohort.records import Record
 from napari_gmfusion.cohort.results import is_corrected, publish, take_corrections, withdraw
@@ -83,7 +83,7 @@ def process(job: Job, worm: tuple[str, Path], report: Report | None = None) -> O
         return _update(job, record, source, digest, report or (lambda stage, fraction: None))
     except Exception as error:
         stale = digest != record.input_digest
-        return fail(cohort, name, source, explain(error, about=source), stale=stale)
+        return fail(cohort, name, source, failure(error, about=source), stale=stale)
 
 
 def fail(cohort: Cohort, name: str, source: Path, error: str, *, stale: bool = False) -> Outcome:
@@ -105,8 +105,8 @@ def _update(job: Job, before: Record, source: Path, digest: str, report: Report)
     corrected = is_corrected(cohort, record)
 
     if same_input and record.state == "done" and record.method_digest == job.method_digest:
-        whole = all((cohort.root / result).exists() for result in record.files)
-        if corrected or formats != before.formats or not whole:
+        files = [cohort.measures(record.name), *(cohort.root / name for name in record.files)]
+        if corrected or formats != before.formats or not all(map(Path.exists, files)):
             return Outcome(take_corrections(cohort, record))
         if record != before:
             cohort.store(record)

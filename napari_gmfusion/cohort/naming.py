@@ -85,8 +85,12 @@ def _variants(name: str) -> Iterator[str]:
 
 def _claim(cohort: Cohort, name: str, file: Path, formats: Sequence[str]) -> bool:
     results = [cohort.root / result for result in result_names(name, formats)]
-    if any(map(os.path.lexists, [*results, cohort.review(name)])):
-        return False
-    if cohort.is_damaged(name):
+    in_the_way = [path for path in (*results, cohort.review(name)) if os.path.lexists(path)]
+    if cohort.is_damaged(name) and file not in in_the_way:
+        # Nothing says any more whose these are.
+        for path in in_the_way:
+            cohort.set_aside(path)
         cohort.forget(name)
+    elif in_the_way:
+        return False
     return cohort.claim(Record(name=name, source=str(file)))

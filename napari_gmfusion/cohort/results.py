@@ -9,6 +9,7 @@ import numpy as np
 
 import gmfusion
 from napari_gmfusion.cohort.folder import Cohort, file_digest
+from napari_gmfusion.cohort.measures import write_measures
 from napari_gmfusion.cohort.records import Record
 from napari_gmfusion.errors import InputError
 from napari_gmfusion.io import WRITE_FORMATS, write_labelling
@@ -43,6 +44,7 @@ def publish(cohort: Cohort, record: Record, review: Review, review_digest: str) 
             gmfusion.write_dd(problem, path)
         else:
             write_labelling(labelling, path)
+    write_measures(review.annotation, cohort.measures(record.name))
     record = replace(
         _described(record, review),
         state="done",

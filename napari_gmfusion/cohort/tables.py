@@ -3,24 +3,22 @@
 import codecs
 import csv
 import io
-import json
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from itertools import chain, count
 from pathlib import Path
-from tempfile import TemporaryDirectory
-
-import numpy as np
 
 from napari_gmfusion.cohort.folder import Cohort
+from napari_gmfusion.cohort.measures import read_measures
 from napari_gmfusion.cohort.records import Record
 from napari_gmfusion.errors import InputError
 from napari_gmfusion.files import atomic_write
-from napari_gmfusion.io import as_labelling, read_nuclei
-from napari_gmfusion.io.numbers import cell_text
 from napari_gmfusion.io.text import guard
-from napari_gmfusion.nuclei import Nuclei
 from napari_gmfusion.pipeline import name_key
+
+TABLES_AT_ONCE = 64
+"""Well within any system's limit on open files."""
 
 
 def worst_first(records: Iterable[Record]) -> list[Record]:
@@ -29,7 +27,7 @@ def worst_first(records: Iterable[Record]) -> list[Record]:
 
 
 def write_tables(cohort: Cohort) -> list[str]:
-    """Write all tables afresh, and return a line for each result that could not be read."""
+    """Write all tables afresh, and return a line for each worm that had to be left out."""
     records = cohort.records()
     problems = _write_by_cell(cohort, [record.name for record in records if record.state == "done"])
     # Last, so that a summary which is newer than every record vouches for the other tables too.
@@ -38,21 +36,21 @@ def write_tables(cohort: Cohort) -> list[str]:
 
 
 def _write_summary(cohort: Cohort, records: list[Record]) -> None:
-    method = list(dict.fromkeys(key for record in records for key in record.method))
-    always = ["state", "error", "source"]
     figures = ["fit", "nuclei", "named", "confirmed", "mean_confidence", "mirrored", "reviewed"]
     if any(record.compared for record in records):
         figures += ["compared", "top1"]
-    titles = ["worm", "state", *figures, "warnings", "notes", "error", "source", *method]
-
-    def row(record: Record) -> list[object]:
-        values = {"worm": record.name, **{key: getattr(record, key) for key in always}}
-        if record.state == "done":
-            values |= record.method | {figure: getattr(record, figure) for figure in figures}
-            values |= {"warnings": " ".join(record.warnings), "notes": " ".join(record.notes)}
-        return [_plain(values.get(title)) for title in titles]
-
-    _write_rows(cohort.summary, chain([titles], map(row, records)))
+    figures += ["warnings", "notes"]
+    method = list(dict.fromkeys(key for record in records for key in record.method))
+    titles = ["worm", "state", *figures, "error", "source", *method]
+    with _table(cohort.summary, titles) as add_row:
+        for record in records:
+            values = {"worm": record.name, "state": record.state}
+            values |= {"error": record.error, "source": record.source}
+            if record.state == "done":
+                values |= record.method | {figure: getattr(record, figure) for figure in figures}
+            if not record.compared:
+                values.pop("top1", None)
+            add_row([_plain(values.get(title)) for title in titles])
 
 
 def _plain(value: object) -> object:
@@ -60,7 +58,7 @@ def _plain(value: object) -> object:
         case bool():
             return "yes" if value else "no"
         case float():
-            return round(value, 4)
+            return float(f"{value:.6g}")
         case list():
             return " ".join(map(str, value))
         case dict():
@@ -69,43 +67,44 @@ def _plain(value: object) -> object:
 
 
 def _write_by_cell(cohort: Cohort, worms: list[str]) -> list[str]:
-    """The cells are known only once all worms are read, so the rows wait on disk until then."""
-    spellings: dict[str, str] = {}
-    spools: dict[str, Path] = {}
-    problems = []
-    with TemporaryDirectory() as scratch:
-        for worm in worms:
-            try:
-                nuclei = read_nuclei(cohort.result(worm))
-            except InputError as error:
-                problems.append(f"{error}; it is left out of the tables")
-                continue
-            cells = [spellings.setdefault(name_key(cell), cell) for cell in cells_of(nuclei)]
-            for title, column in nuclei.columns.items():
-                if np.issubdtype(column.dtype, np.number):
-                    values = dict(zip(cells, column.tolist(), strict=True))
-                    spool = spools.setdefault(title, Path(scratch, str(len(spools))))
-                    with spool.open("a") as file:
-                        print(json.dumps([worm, values]), file=file)
+    """Read the worms once for their cells and once for their values, so as to hold only one."""
+    seen: dict[str, None] = {}
+    titles: dict[str, None] = {}
+    problems = {}
+    for worm in worms:
+        try:
+            cells, columns = read_measures(cohort.measures(worm))
+        except InputError as error:
+            problems[worm] = str(error)
+        else:
+            seen |= dict.fromkeys(cells)
+            titles |= dict.fromkeys(columns)
 
-        cells = sorted(filter(None, spellings.values()), key=_natural)
-        for path, spool in zip(_table_paths(cohort, spools), spools.values(), strict=True):
-            with spool.open() as file:
-                rows = ([worm, *map(values.get, cells)] for worm, values in map(json.loads, file))
-                _write_rows(path, chain([["worm", *cells]], rows))
-    return problems
-
-
-def cells_of(result: Nuclei) -> list[str]:
-    """The cell of each nucleus of a result: its name, or else its partner in the template."""
-    partners = as_labelling(result).partners or ("",) * len(result)
-    pairs = zip(result.names, partners, strict=True)
-    return [name or (partner and f"#{partner}") for name, partner in pairs]
+    spellings = {name_key(cell): cell for cell in reversed(seen)}
+    place_of = {key: place for place, key in enumerate(sorted(spellings, key=_natural), start=1)}
+    places = {cell: place_of[name_key(cell)] for cell in seen}
+    header = ["worm", *(spellings[key] for key in place_of)]
+    paths = list(zip(titles, _table_paths(cohort, titles), strict=True))
+    for start in range(0, len(paths), TABLES_AT_ONCE):
+        with ExitStack() as stack:
+            tables = {
+                title: stack.enter_context(_table(path, header))
+                for title, path in paths[start : start + TABLES_AT_ONCE]
+            }
+            for worm in (worm for worm in worms if worm not in problems):
+                cells, columns = read_measures(cohort.measures(worm))
+                for title in tables.keys() & columns.keys():
+                    row: list[object] = [worm, *[None] * len(place_of)]
+                    for cell, value in zip(cells, columns[title], strict=True):
+                        if cell in places:  # else another run has just rewritten this worm
+                            row[places[cell]] = value
+                    tables[title](row)
+    return list(problems.values())
 
 
 def _natural(cell: str) -> list[str]:
     """An order in which DA2 comes before DA10."""
-    return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", cell.upper())]
+    return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", cell)]
 
 
 def _table_paths(cohort: Cohort, titles: Iterable[str]) -> Iterator[Path]:
@@ -118,17 +117,23 @@ def _table_paths(cohort: Cohort, titles: Iterable[str]) -> Iterator[Path]:
         yield cohort.tables / f"{name}.csv"
 
 
-def _write_rows(path: Path, rows: Iterable[Sequence[object]]) -> None:
+@contextmanager
+def _table(path: Path, titles: Sequence[str]) -> Iterator[Callable[[Sequence[object]], None]]:
     """Write CSV row by row, with no text that could run as a formula."""
     marked = False
+
+    def add_row(row: Sequence[object]) -> None:
+        nonlocal marked
+        line = io.StringIO()
+        csv.writer(line).writerow(guard(v) if isinstance(v, str) else v for v in row)
+        if not (marked or line.getvalue().isascii()):
+            # Only now is it clear that Excel will need the byte-order mark.
+            file.seek(0)
+            written, marked = file.read(), True
+            file.seek(0)
+            file.write(codecs.BOM_UTF8 + written)
+        file.write(line.getvalue().encode(errors="replace"))
+
     with atomic_write(path) as file:
-        for row in rows:
-            line = io.StringIO()
-            csv.writer(line).writerow(guard(v) if isinstance(v, str) else cell_text(v) for v in row)
-            if not (marked or line.getvalue().isascii()):
-                # Only now is it clear that Excel will need the byte-order mark.
-                file.seek(0)
-                written, marked = file.read(), True
-                file.seek(0)
-                file.write(codecs.BOM_UTF8 + written)
-            file.write(line.getvalue().encode(errors="replace"))
+        add_row(titles)
+        yield add_row

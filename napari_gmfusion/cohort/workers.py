@@ -11,11 +11,11 @@ import signal
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Sequence
-from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import suppress
 from multiprocessing.connection import Connection
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from napari_gmfusion.errors import InputError
 
@@ -109,25 +109,36 @@ def _on_cluster(
     except (OSError, ValueError) as error:
         raise InputError(f"{scheduler}: no Dask scheduler answers at this address") from error
 
-    waiting = deque(tasks)
-    running: dict[distributed.Future, Task] = {}
-    finished = distributed.as_completed(loop=client.loop)
     with client:
         try:
             client.wait_for_workers(1, timeout=WORKER_WAIT_SECONDS)
         except TimeoutError:
             raise InputError(f"{scheduler}: the scheduler has no workers") from None
-        while waiting or running:
-            # Counted afresh, since workers come and go.
-            room = 2 * max(sum(client.nthreads().values()), 1)
-            while waiting and len(running) < room:
-                task = waiting.popleft()
-                future = client.submit(function, task, pure=False)
-                running[future] = task
-                finished.add(future)
-            future = next(finished)
-            try:
-                result = future.result()
-            except distributed.KilledWorker:
-                result = None
-            yield running.pop(future), result
+        try:
+            yield from _keep_busy(client, function, deque(tasks))
+        except (CancelledError, OSError) as error:
+            raise InputError(
+                f"{scheduler}: the connection to the scheduler was lost; run again to resume"
+            ) from error
+
+
+def _keep_busy(
+    client: Any, function: Callable[[Task], Result], waiting: deque[Task]
+) -> Generator[tuple[Task, Result | None]]:
+    from distributed import KilledWorker, as_completed
+
+    running = {}
+    finished = as_completed(loop=client.loop)
+    while waiting or running:
+        # Counted afresh, since workers come and go.
+        room = 2 * max(sum(client.nthreads().values()), 1)
+        while waiting and len(running) < room:
+            future = client.submit(function, waiting[0], pure=False)
+            running[future] = waiting.popleft()
+            finished.add(future)
+        future = next(finished)
+        try:
+            result = future.result()
+        except KilledWorker:
+            result = None
+        yield running.pop(future), result

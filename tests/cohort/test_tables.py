@@ -1,0 +1,122 @@
+"""The summary and the tables by cell, and how corrections reach them and a refitted atlas."""
+
+import shutil
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from napari_gmfusion.cohort import tables
+from napari_gmfusion.cohort.corrections import bring_up_to_date, trusted_worms
+from napari_gmfusion.cohort.folder import Cohort
+from napari_gmfusion.io import ReadOptions
+from napari_gmfusion.pipeline import Settings, build_atlas, template_atlas
+from napari_gmfusion.review import load_review, save_review
+from toyworms import CELLS, names_in, rows_by_worm, toy_worm, write_cohort, write_worm
+
+
+def rename(cohort, worm, old, new):
+    """Decide as a reviewer would, and leave the work saved but not yet solved."""
+    review = load_review(cohort.review(worm))
+    review.confirm(review.holder_of(old), new)
+    save_review(review, cohort.review(worm))
+
+
+def test_each_value_lands_under_its_worm_and_cell(run, tmp_path, monkeypatch):
+    monkeypatch.setattr(tables, "TABLES_AT_ONCE", 1)
+    write_cohort(tmp_path / "in", 3)
+    table = rows_by_worm(run(tmp_path / "in").cohort.tables / "gfp.csv")
+    for seed in (1, 2, 3):
+        expected = {cell: str(100 * seed + int(cell[1:])) for cell in CELLS}
+        assert list(table[f"w{seed}"].items()) == [("worm", f"w{seed}"), *expected.items()]
+
+
+def test_missing_cells_and_values_are_blank(run, tmp_path):
+    worm = toy_worm(1)
+    gfp = ["", *worm.columns["gfp"][2:]]
+    write_worm(tmp_path / "in" / "a.csv", type(worm)(worm.points[1:], columns={"gfp": gfp}))
+    write_worm(tmp_path / "in" / "b.csv", worm)
+    row = rows_by_worm(run(tmp_path / "in").cohort.tables / "gfp.csv")["a"]
+    assert {cell for cell in CELLS if not row[cell]} == set(worm.names[:2])
+
+
+def test_an_unnamed_template_gives_tables_by_partner(run, tmp_path):
+    template = toy_worm(9)
+    files = write_cohort(tmp_path / "in", 1)
+    cohort = run(*files, atlas=template_atlas(replace(template, names=()))).cohort
+    row = rows_by_worm(cohort.tables / "gfp.csv")["w1"]
+    assert row[f"#{template.names.index('C5') + 1}"] == "105"
+
+
+def test_the_summary_puts_the_worst_fit_first_with_its_warnings_and_settings(run, tmp_path):
+    write_cohort(tmp_path / "in", 2)
+    write_worm(tmp_path / "in" / "w3.csv", toy_worm(3, noise=15))
+    options = {"settings": Settings(mirror="no"), "reading": ReadOptions(voxel_size=(0.5,) * 3)}
+    worst, *others = rows_by_worm(run(tmp_path / "in", **options).cohort.summary).values()
+    assert worst["worm"] == "w3"
+    assert worst["warnings"]
+    assert float(worst["fit"]) < min(float(row["fit"]) for row in others)
+    assert (worst["atlas"], worst["mirror"], worst["voxel_size"]) == ("toy", "no", "0.5 0.5 0.5")
+
+
+def test_users_text_stays_text_and_stays_in_the_folder(run, tmp_path):
+    worm = toy_worm(1)
+    columns = {"../gfp (µm)": worm.columns["gfp"]}
+    worm = replace(worm, names=("=1+1", *[""] * 39), columns=columns)
+    cohort = run(write_worm(tmp_path / "=é.csv", worm, named=True)).cohort
+    table = cohort.tables / "gfp_µm.csv"
+    assert table.read_bytes().startswith(b"\xef\xbb\xbfworm,")
+    assert rows_by_worm(table)["'=é"]["'=1+1"] == str(columns["../gfp (µm)"][0])
+
+
+def test_corrections_flow_into_results_tables_and_a_refitted_atlas(run, tmp_path):
+    files = write_cohort(tmp_path / "in", 4)
+    cohort = run(*files).cohort
+    for worm in ("w1", "w2", "w3"):
+        rename(cohort, worm, "C7", "NEW")
+    assert bring_up_to_date(cohort) == []
+    table = rows_by_worm(cohort.tables / "gfp.csv")
+    assert [table["w1"]["NEW"], table["w1"]["C7"], table["w4"]["C7"]] == ["107", "", "407"]
+    assert "NEW" in names_in(cohort.result("w1"))
+    summary = rows_by_worm(cohort.summary)
+    assert [summary[worm]["reviewed"] for worm in ("w1", "w4")] == ["yes", "no"]
+
+    atlas = build_atlas(trusted_worms(cohort, reviewed_only=True)).atlas
+    assert set(atlas.cells) == {*CELLS, "NEW"} - {"C7"}
+    assert len(run(*files, atlas=atlas).named) == 4
+    assert rows_by_worm(cohort.tables / "gfp.csv")["w4"]["NEW"] == "407"
+    assert [cohort.record(worm).confirmed for worm in ("w1", "w4")] == [1, 0]
+
+
+def test_a_refit_learns_nothing_from_what_is_doubted(run, tmp_path):
+    write_cohort(tmp_path / "in", 3)
+    write_worm(tmp_path / "in" / "w4.csv", toy_worm(4, noise=15))
+    cohort = run(tmp_path / "in").cohort
+    review = load_review(cohort.review("w1"))
+    review.mark_unsure(review.holder_of("C1"))
+    review.exclude(review.holder_of("C2"))
+    save_review(review, cohort.review("w1"))
+    worm, _, _ = trusted_worms(cohort)
+    assert len(worm) == 39
+    assert set(worm.names) == {"", *CELLS[2:]}
+
+
+def test_the_review_of_a_changed_input_is_set_aside_whole(run, tmp_path):
+    [file] = write_cohort(tmp_path / "in", 1)
+    cohort = run(file).cohort
+    rename(cohort, "w1", "C7", "NEW")
+    write_worm(file, toy_worm(2))
+    run(file)
+    assert names_in(cohort.result("w1")) == toy_worm(2).names
+    kept = load_review(cohort.home / "set-aside" / "1" / "w1.gmreview")
+    assert "NEW" in kept.annotation.names
+    assert np.array_equal(kept.nuclei.points, toy_worm(1).points)
+
+
+def test_a_folder_of_version_1_opens_whole(tmp_path):
+    shutil.copytree(Path(__file__).parent / "version-1", tmp_path / "out")
+    cohort = Cohort.open(tmp_path / "out")
+    assert bring_up_to_date(cohort) == []
+    row = rows_by_worm(cohort.summary)["w1"]
+    assert (row["state"], row["named"], row["generator"]) == ("done", "40", "bca-greedy")
+    assert rows_by_worm(cohort.tables / "gfp.csv")["w1"]["C3"] == "103"
