@@ -1,6 +1,6 @@
 """The nuclei of one worm, and the names given to them."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sized
 from dataclasses import dataclass, field
 from enum import StrEnum
 from pathlib import Path
@@ -42,7 +42,8 @@ class Nuclei:
         count = len(points)
         names = tuple(map(str, self.names)) or ("",) * count
         ids = tuple(map(str, self.ids)) or tuple(str(row + 1) for row in range(count))
-        for title, column in [("name", names), ("id", ids), *self.columns.items()]:
+        sized: list[tuple[str, Sized]] = [("name", names), ("id", ids), *self.columns.items()]
+        for title, column in sized:
             if len(column) != count:
                 raise InputError(f"{self.label}: {len(column)} of '{title}' for {count} nuclei")
         object.__setattr__(self, "points", points)

@@ -58,6 +58,6 @@ def is_segmentation(image: NDArray[Any]) -> bool:
         # The background is flat in a masked stain too.
         left, right = plane[:, :-1], plane[:, 1:]
         inside = (left != 0) & (right != 0)
-        same += np.count_nonzero(inside & (left == right))
-        pairs += np.count_nonzero(inside)
+        same += int((inside & (left == right)).sum())
+        pairs += int(inside.sum())
     return same >= 0.7 * pairs and image.min() == 0

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from napari_gmfusion.files import atomic_write
-from napari_gmfusion.io.numbers import cell_text, parse_number
+from napari_gmfusion.io.numbers import cell_text, id_text, parse_number
 from napari_gmfusion.io.repair import has_statuses
 from napari_gmfusion.io.tabular import VOXEL_COLUMNS
 from napari_gmfusion.io.text import guard
@@ -27,7 +27,7 @@ def as_labelling(nuclei: Nuclei) -> Labelling:
     """Nuclei as they stand, for writing. Results that came with them as columns are kept."""
     earlier = nuclei.columns if has_statuses(nuclei) else {}
     confidences, statuses, alternatives, partners = (
-        [cell_text(value) for value in earlier.get(title, [""] * len(nuclei))] for title in _RESULTS
+        [id_text(value) for value in earlier.get(title, [""] * len(nuclei))] for title in _RESULTS
     )
     status = tuple(
         Status(mark or (Status.CONFIRMED if name else Status.UNNAMED))

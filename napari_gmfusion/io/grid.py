@@ -45,7 +45,8 @@ class Grid:
 def text_grid(text: str, label: str, *, quotes: bool = True) -> Grid:
     """Split text at the separator that brings out the most numbers."""
     sample = text[:_SAMPLE_CHARACTERS].lstrip().split("\n", _SAMPLE_LINES)[:_SAMPLE_LINES]
-    separator = max(_SEPARATORS, key=lambda mark: _numbers_found(sample, mark))
+    last = next((line for line in reversed(sample) if line.strip()), "")
+    separator = max(_SEPARATORS, key=lambda mark: (_numbers_found(sample, mark), mark in last))
     if text.count(separator) > MAX_CELLS:
         raise InputError(f"{label}: is over the limit of {MAX_CELLS:,} cells")
     if separator == " ":
@@ -77,8 +78,9 @@ def _numbers_found(lines: list[str], separator: str) -> int:
 
 
 def _split(lines: Iterable[str], separator: str, label: str, quotes: bool) -> Iterator[Row]:
-    quoting = csv.QUOTE_MINIMAL if quotes else csv.QUOTE_NONE
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, quoting=quoting)
+    reader = csv.reader(
+        lines, delimiter=separator, skipinitialspace=True, quotechar='"' if quotes else None
+    )
     line = 1
     try:
         for cells in reader:

@@ -9,7 +9,7 @@ from napari_gmfusion.io.numbers import is_missing
 from napari_gmfusion.io.options import AmbiguousInputError, ReadOptions
 from napari_gmfusion.io.table import Table
 from napari_gmfusion.io.text import listed, quoted
-from napari_gmfusion.io.titles import coordinate_sets, numbered_sets, places_of
+from napari_gmfusion.io.titles import coordinate_sets, is_trackmate, numbered_sets, places_of
 from napari_gmfusion.nuclei import COLOURS
 
 _NAME_THEM = "name the columns with --column x=TITLE --column y=TITLE --column z=TITLE"
@@ -158,7 +158,7 @@ def _name_column(table: Table, layout: Layout) -> int | None:
     titled = places_of("name", table.titles)
     if titled and table.keys[titled[0]] in ("name", "user id"):
         return titled[0]
-    if "position x" in table.keys and "quality" in table.keys:  # TrackMate's LABEL is no name.
+    if is_trackmate(table.keys):  # Its LABEL is no name.
         return None
     if (
         "real x" in table.keys
@@ -166,7 +166,9 @@ def _name_column(table: Table, layout: Layout) -> int | None:
         and not table.is_numeric(table.keys.index("id"))
     ):
         return table.keys.index("id")  # WormID
-    if titled := [place for place in titled if not table.is_numeric(place)]:
+    if titled := [
+        p for p in titled if not table.is_numeric(p) and not _are_serial(table.column(p))
+    ]:
         return titled[0]
     # Under any other title, only the cells themselves can tell.
     untitled = [place for place, title in enumerate(table.titles) if not title]
@@ -179,13 +181,16 @@ def _name_column(table: Table, layout: Layout) -> int | None:
     return None
 
 
+def _are_serial(cells: list[str]) -> bool:
+    """Whether the cells run like `spot_1`, `spot_2`, and so are ids."""
+    return len(cells) > 2 and all(cells) and len({re.sub(r"\d", "", cell) for cell in cells}) == 1
+
+
 def _look_like_names(cells: list[str]) -> bool:
-    """Names are short and vary in their letters, unlike `spot_1`, `spot_2` or a file's name."""
+    """Names are short words, and few of them repeat."""
     given = [cell for cell in cells if not is_missing(cell)]
-    stems = {re.sub(r"\d", "", cell) for cell in given}
-    varied = len(stems) > 1 and 2 * len(set(given)) > len(given)
-    short = all(len(cell) <= 20 for cell in given)
-    return bool(given) and short and (varied or 2 * len(given) < len(cells))
+    words = {cell for cell in given if cell[0].isalpha() and len(cell) <= 20}
+    return 2 * len(words) > len(given) and not _are_serial(cells)
 
 
 def _ask(table: Table, cause: str, remedy: str, guess: dict[str, int]) -> NoReturn:

@@ -104,7 +104,9 @@ def _heading(labelling: Labelling) -> Image.Image:
 class _Panel:
     """Some nuclei, enlarged to fill the picture's width."""
 
-    def __init__(self, flat: NDArray[np.float64], depth: NDArray[np.float64], spacing: float):
+    def __init__(
+        self, flat: NDArray[np.float64], depth: NDArray[np.float64], spacing: float
+    ) -> None:
         span = np.ptp(flat, axis=0) + spacing
         zoom = min((_WIDTH - 2 * _MARGIN) / span[0], _TALLEST / span[1])
         height = _SHARPNESS * round((zoom * span[1] + 1.5 * _MARGIN) / _SHARPNESS)

@@ -1,16 +1,18 @@
 """The table within a grid: its header, if it has one, and its rows."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
 from napari_gmfusion.errors import InputError
 from napari_gmfusion.io.grid import MAX_CELLS, Grid, Row
 from napari_gmfusion.io.numbers import is_missing, parse_number
-from napari_gmfusion.io.titles import coordinate_sets, key, numbered_sets
+from napari_gmfusion.io.text import listed
+from napari_gmfusion.io.titles import coordinate_sets, is_trackmate, key, numbered_sets
 
 _HEADER_WITHIN = 100
+_SUMMARIES = {"total", "totals", "sum", "mean", "average", "median", "sd", "min", "max"}
 # Text columns are arrays as wide as their longest cell.
 _MAX_CHARACTERS = 10 * MAX_CELLS
 
@@ -45,22 +47,19 @@ class Table:
 def find_header(grid: Grid, wanted: Iterable[str | int] = ()) -> int | None:
     """The row that names coordinates, or that holds the titles the user asked for."""
     asked = {str(title).casefold() for title in wanted if not str(title).isdecimal()} - {"none"}
+    header, most = None, 2
     for place, row in enumerate(grid.rows[:_HEADER_WITHIN]):
-        if coordinate_sets(row.cells) or numbered_sets(row.cells):
-            # A title such as "Nuclei, x, y and z" names axes too, but a header follows it.
-            following = grid.rows[place + 1 : place + 2]
-            if not any(_outdoes(other, row) for other in following):
-                return place
-        elif len(asked) > 1 and asked <= {cell.casefold() for cell in row.cells}:
+        if header is not None and count_numbers(row) >= most:
+            break
+        if is_trackmate([key(cell) for cell in row.cells]):  # Its other headers say less.
             return place
-    return None
-
-
-def _outdoes(row: Row, above: Row) -> bool:
-    def axes(cells: list[str]) -> int:
-        return max(map(len, coordinate_sets(cells) or numbered_sets(cells)), default=0)
-
-    return (axes(row.cells), len(row.cells)) > (axes(above.cells), len(above.cells))
+        axes = max(map(len, coordinate_sets(row.cells) + numbered_sets(row.cells)), default=0)
+        if len(asked) > 1 and asked <= {cell.casefold() for cell in row.cells}:
+            axes = 3
+        # The last one wins, since a title such as "Nuclei in x, y, z" names axes too.
+        if axes >= most:
+            header, most = place, min(axes, 3)
+    return header
 
 
 def find_table(grid: Grid, source: Path, wanted: Iterable[str | int] = ()) -> Table:
@@ -68,6 +67,8 @@ def find_table(grid: Grid, source: Path, wanted: Iterable[str | int] = ()) -> Ta
     header = find_header(grid, wanted)
     start = _first_data_row(grid, source) if header is None else header + 1
     rows = [row for row in grid.rows[start:] if not is_comment(row)]
+    rows, notes = _without_summary(rows)
+    grid = replace(grid, notes=grid.notes + notes)
     if not rows:
         raise InputError(f"{source.name}: has a header but no nuclei")
     if header is None and _is_count(rows[0].cells):
@@ -79,6 +80,21 @@ def find_table(grid: Grid, source: Path, wanted: Iterable[str | int] = ()) -> Ta
         titles[0] = titles[0].lstrip("# ") if titles[0] != "#" else "#"
         titles = _aligned(titles, rows, source)
     return square(source, titles, rows, grid)
+
+
+def _without_summary(rows: list[Row]) -> tuple[list[Row], list[str]]:
+    """Drop the totals and remarks that people and Fiji put under a table."""
+    end = len(rows)
+    while end:
+        cells = rows[end - 1].cells
+        remark = (
+            _filled(rows[end - 1]) == 1 and " " in cells[0] and not count_numbers(rows[end - 1])
+        )
+        if not remark and not _SUMMARIES.intersection(c.lower().rstrip(":") for c in cells[:2]):
+            break
+        end -= 1
+    lines = listed(row.line for row in rows[end:])
+    return rows[:end], [f"Skipped the summary under the table (line {lines})."] if lines else []
 
 
 def _aligned(titles: list[str], rows: list[Row], source: Path) -> list[str]:

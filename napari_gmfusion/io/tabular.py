@@ -26,7 +26,6 @@ from napari_gmfusion.nuclei import COLOURS, Nuclei
 VOXEL_COLUMNS = ("voxel_size_x", "voxel_size_y", "voxel_size_z")
 LARGEST_COORDINATE = 1e15
 
-_SUMMARIES = {"total", "totals", "sum", "mean", "average", "median", "sd", "min", "max"}
 _EXTRA_HEADERS = 3  # As many as TrackMate writes.
 
 
@@ -70,7 +69,7 @@ def table_nuclei(
     """Read the rows that are nuclei, and keep the others as skipped."""
     places = layout.places
     table, units = _without_headers(table, layout)
-    table = _one_frame(_without_summaries(table, layout), layout, options.frame)
+    table = _one_frame(table, layout, options.frame)
     check_count(len(table.rows), table.source.name)
     decimal = options.decimal or table.decimal or _decimal_mark(table, layout)
     points = _points(table, layout, decimal)
@@ -127,23 +126,6 @@ def _without_headers(table: Table, layout: Layout) -> tuple[Table, list[float | 
             raise InputError(f"{table.source.name}: its rows are in different units")
         units = [unit or next(iter(stated), None) for unit in units]
     return replace(table, rows=rows), units
-
-
-def _without_summaries(table: Table, layout: Layout) -> Table:
-    """Drop the totals and remarks that people and Fiji put under a table."""
-    places = [layout.places[axis] for axis in "xyz"]
-    rows = list(table.rows)
-    while rows:
-        filled = [cell for cell in rows[-1].cells if cell]
-        remark = len(filled) == 1 and parse_number(filled[0]) is None and " " in filled[0]
-        labels = [cell for p, cell in enumerate(rows[-1].cells) if p < 2 or p not in places]
-        if not remark and not _SUMMARIES.intersection(c.lower().rstrip(":") for c in labels[:2]):
-            break
-        rows.pop()
-    if dropped := table.rows[len(rows) :]:
-        note = f"Skipped the summary under the table (line {listed(r.line for r in dropped)})."
-        return replace(table, rows=rows, notes=[*table.notes, note])
-    return table
 
 
 def _one_frame(table: Table, layout: Layout, frame: int | None) -> Table:

@@ -79,6 +79,10 @@ def numbered_sets(titles: Sequence[str]) -> list[dict[str, list[int]]]:
     return coordinate_sets(titles, "0123")
 
 
+def is_trackmate(keys: Sequence[str]) -> bool:
+    return "position x" in keys and "quality" in keys
+
+
 def places_of(role: str, titles: Sequence[str]) -> list[int]:
     """The columns whose titles suggest a role, the likeliest first."""
     keys = [key(title) for title in titles]

@@ -174,9 +174,9 @@ def _voxel_size(tiff: tifffile.TiffFile) -> VoxelSize | None:
             for axis in "XYZ":
                 unit = micrometres(pixels.get(f"PhysicalSize{axis}Unit", "um")) or 1.0
                 sides.append(float(pixels.attrib[f"PhysicalSize{axis}"]) * unit)
-        imagej = tiff.imagej_metadata or tiff.shaped_metadata[0] if not sides else {}
     except (KeyError, ValueError, TypeError):
         return None
+    imagej = tiff.imagej_metadata or next(iter(tiff.shaped_metadata or ()), {})
     if not sides and ("spacing" in imagej or "unit" in imagej):
         # ImageJ leaves out a spacing of 1, and the units of y and z if they are that of x.
         x, y = tiff.pages.first.resolution
@@ -218,5 +218,5 @@ def _read_vaa3d(path: Path, options: ReadOptions) -> Volume:
     if min(shape[1:]) < 2 or not shape[0]:
         raise InputError(f"{path.name}: is a 2D image, and nuclei are needed in 3D")
     dtype = np.dtype({1: "u1", 2: "u2", 4: "f4"}[itemsize])
-    data = np.fromfile(path, dtype.newbyteorder(endian), offset=start).astype(dtype, copy=False)
+    data = np.fromfile(path, endian + dtype.str[1:], offset=start).astype(dtype, copy=False)
     return _volume(data.reshape(shape), [], options.voxel_size, path)

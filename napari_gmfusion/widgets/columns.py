@@ -10,6 +10,7 @@ from qtpy.QtWidgets import (
     QDialogButtonBox,
     QFormLayout,
     QLabel,
+    QPushButton,
     QTableWidget,
     QTableWidgetItem,
     QVBoxLayout,
@@ -45,8 +46,10 @@ class QuestionDialog(QDialog):
         cause.setTextFormat(Qt.TextFormat.PlainText)
         cause.setWordWrap(True)
         self.form = QFormLayout()
-        standard = QDialogButtonBox.StandardButton
-        self.buttons = QDialogButtonBox(standard.Ok | standard.Cancel)
+        self.open_button = QPushButton("Open")
+        self.open_button.setDefault(True)
+        self.buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Cancel)
+        self.buttons.addButton(self.open_button, QDialogButtonBox.ButtonRole.AcceptRole)
         self.buttons.accepted.connect(self.accept)
         self.buttons.rejected.connect(self.reject)
         self.rows = QVBoxLayout(self)
@@ -119,7 +122,7 @@ class ColumnsDialog(QuestionDialog):
         elif not set("xyz") <= set(roles.values()):
             fault = "Choose a column for each of x, y and z."
         self.hint.setText(fault or "Mind the order: swapping two axes mirrors the worm.")
-        self.buttons.button(QDialogButtonBox.StandardButton.Ok).setEnabled(not fault)
+        self.open_button.setEnabled(not fault)
 
     def answer(self) -> dict[str, Any]:
         return {"columns": {r: c.currentIndex() or "none" for r, c in self.choices.items()}}
