@@ -14,7 +14,7 @@ _BODY = np.random.default_rng(0).uniform(size=(len(CELLS), 3)) * [120, 30, 25]
 
 
 def toy_worm(seed, *, noise=0.5):
-    """Named, shuffled and posed at random. Its `gfp` is 100 times the seed plus the cell's number."""
+    """Named, shuffled and posed at random. `gfp` is 100 times the seed plus the cell's number."""
     rng = np.random.default_rng(seed)
     rows = rng.permutation(len(CELLS))
     points = Rotation.random(rng=rng).apply(_BODY + rng.normal(size=_BODY.shape) * noise)

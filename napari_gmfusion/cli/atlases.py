@@ -3,11 +3,10 @@
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Sequence
 from pathlib import Path
-from tempfile import TemporaryFile
 
 from napari_gmfusion.cli.terminal import complain, progress_bar, tell, warn
 from napari_gmfusion.cli.worm_flags import reading_of
-from napari_gmfusion.cohort.training import read_worms
+from napari_gmfusion.cohort.training import check_writable, read_worms
 from napari_gmfusion.errors import InputError
 from napari_gmfusion.model.features import USUAL_FEATURES
 from napari_gmfusion.nuclei import Nuclei
@@ -43,7 +42,7 @@ def given_worms(args: Namespace) -> tuple[list[Nuclei], bool]:
 
 
 def build_and_save(args: Namespace, worms: Sequence[Nuclei], *, unnamed: bool = False) -> None:
-    _check_writable(args.out)
+    check_writable(args.out)
     features = [title for title in args.features or () if title != "none"]
     for title in features:
         if not any(title in worm.columns for worm in worms):
@@ -72,12 +71,3 @@ def _atlas_path(text: str) -> Path:
     if not text.lower().endswith(".npz"):
         raise ArgumentTypeError(f"takes a name that ends in .npz, not '{text}'")
     return Path(text)
-
-
-def _check_writable(path: Path) -> None:
-    """Fail now, not after minutes of fitting."""
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        TemporaryFile(dir=path.parent).close()
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}") from error

@@ -93,7 +93,7 @@ def add_reading(parser: ArgumentParser) -> None:
 
 
 def reading_of(args: Namespace) -> ReadOptions:
-    given = {entry.name: getattr(args, entry.name, None) for entry in fields(ReadOptions)}
+    given = {entry.name: getattr(args, entry.name) for entry in fields(ReadOptions)}
     for name, kind in (("voxel_size", tuple), ("colours", tuple), ("columns", dict)):
         given[name] = given[name] and kind(given[name])
     return ReadOptions(**{name: value for name, value in given.items() if value is not None})

@@ -1,15 +1,19 @@
 """Name many worms: plan the run, share it out, and tabulate what comes of it."""
 
-from collections.abc import Generator, Sequence
+from collections import defaultdict
+from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing
-from dataclasses import replace
+from dataclasses import fields, replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from napari_gmfusion.cohort.folder import Cohort
 from napari_gmfusion.cohort.job import Job, Outcome, Report, fail, process
 from napari_gmfusion.cohort.naming import enrol
+from napari_gmfusion.cohort.records import Record
 from napari_gmfusion.cohort.workers import WORKER_DIED, share_out
+from napari_gmfusion.errors import InputError
 from napari_gmfusion.io import ReadOptions
 from napari_gmfusion.pipeline import SHIPPED_ATLASES, Atlas, load_atlas
 from napari_gmfusion.pipeline.settings import Settings
@@ -56,6 +60,25 @@ class Batch:
         with closing(results):
             for (name, source), outcome in results:
                 yield outcome or fail(self.cohort, name, source, f"{source.name}: {WORKER_DIED}")
+
+
+def batches_again(cohort: Cohort, atlas: Atlas) -> Iterator[Batch]:
+    """Name a cohort's worms by another atlas, each with the settings and options that it had."""
+    groups: dict[str, list[Record]] = defaultdict(list)
+    for record in cohort.records():
+        if record.state == "done":
+            groups[str(record.method)].append(record)
+    for records in groups.values():
+        files = [Path(record.source) for record in records]
+        if lost := next((file for file in files if not file.exists()), None):
+            raise InputError(f"{lost}: is no longer there; name its folder again where it now is")
+        settings, reading = (_from(records[0].method, kind) for kind in (Settings, ReadOptions))
+        yield Batch(files, atlas, cohort.root, settings=settings, reading=reading)
+
+
+def _from(method: dict[str, Any], kind: Any) -> Any:
+    given = {entry.name: method[entry.name] for entry in fields(kind) if entry.name in method}
+    return kind(**{key: tuple(v) if isinstance(v, list) else v for key, v in given.items()})
 
 
 def _lodge(atlas: Atlas, cohort: Cohort) -> str:

@@ -1,5 +1,6 @@
 """Keep a cohort in step with its reviews, and fit an atlas to what it then says."""
 
+import threading
 from dataclasses import replace
 
 from napari_gmfusion.cohort.folder import Cohort
@@ -16,30 +17,35 @@ MIN_CONFIDENCE = 0.9
 MIN_FIT = 0.5
 """A worm that fits worse teaches an atlas nothing until somebody has reviewed it."""
 
+_UPDATING = threading.Lock()
+
 
 def bring_up_to_date(cohort: Cohort) -> list[str]:
     """Take every saved correction into the results and tables. Return a line for each problem."""
     problems = []
-    for record in cohort.records():
-        if record.state != "failed" and is_corrected(cohort, record):
-            try:
-                take_corrections(cohort, record)
-            except InputError as error:
-                problems.append(str(error))
-    return problems + (write_tables(cohort) if cohort.tables_are_stale else [])
+    with _UPDATING:
+        for record in cohort.records():
+            corrected = record.state != "failed" and is_corrected(cohort, record)
+            # If the record has changed too, it is a batch that is writing the review.
+            if corrected and cohort.record(record.name) == record:
+                try:
+                    take_corrections(cohort, record)
+                except InputError as error:
+                    problems.append(str(error))
+        return problems + (write_tables(cohort) if cohort.tables_are_stale else [])
 
 
 def trusted_worms(
     cohort: Cohort, *, min_confidence: float = MIN_CONFIDENCE, reviewed_only: bool = False
 ) -> list[Nuclei]:
-    """The cohort's worms with only the names that are confirmed or predicted with confidence."""
+    """The worms that fit well or have been reviewed, each with its `trusted_names`."""
     worms = []
     for record in cohort.records():
         trusted = record.reviewed or (record.fit >= MIN_FIT and not reviewed_only)
         if record.state == "done" and trusted:
             review = load_review(cohort.review(record.name))
             review.solve()
-            worm = _trusted(review.annotation, min_confidence)
+            worm = trusted_names(review.annotation, min_confidence)
             worms.append(replace(worm, source=cohort.result(record.name)))
     if len(worms) < FEWEST_WORMS:
         raise InputError(
@@ -49,7 +55,8 @@ def trusted_worms(
     return worms
 
 
-def _trusted(annotation: Annotation, min_confidence: float) -> Nuclei:
+def trusted_names(annotation: Annotation, min_confidence: float = MIN_CONFIDENCE) -> Nuclei:
+    """The nuclei, with only the names that are confirmed or predicted with confidence."""
     nuclei = without_results(annotation.nuclei)
     rows = [row for row, status in enumerate(annotation.status) if status != Status.NOT_A_NUCLEUS]
     sure = (annotation.confidence >= min_confidence) & [

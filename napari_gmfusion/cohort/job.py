@@ -8,6 +8,8 @@ from functools import lru_cache
 from importlib import metadata
 from pathlib import Path
 
+import numpy as np
+
 from napari_gmfusion.cohort.failures import failure
 from napari_gmfusion.cohort.folder import Cohort, file_digest
 from napari_gmfusion.cohort.records import Record
@@ -112,11 +114,17 @@ def _update(job: Job, before: Record, source: Path, digest: str, report: Report)
             cohort.store(record)
         return Outcome(record, reused=True)
 
-    reviewed = path.exists() and (record.reviewed or corrected)
-    if reviewed and same_input:
-        review = _resumed(path, job)
+    work = _saved_work(path, job) if path.exists() and (record.reviewed or corrected) else None
+    if work and same_input:
+        nuclei = work.nuclei
     else:
         nuclei = read_nuclei(source, progress=report, **vars(job.reading))
+    if work and work.nuclei.ids == nuclei.ids and np.array_equal(work.nuclei.points, nuclei.points):
+        review = work
+        review.restart(
+            job.atlas, atlas_source=job.atlas_source, settings=job.settings, nuclei=nuclei
+        )
+    else:
         review = Review(nuclei, job.atlas, atlas_source=job.atlas_source, settings=job.settings)
     for step in review.state.steps():
         report(step.stage, step.fraction)
@@ -124,18 +132,16 @@ def _update(job: Job, before: Record, source: Path, digest: str, report: Report)
     review.receive(step.annotation, revision=review.revision)
 
     warnings = []
-    if reviewed and not same_input:
+    if work and review is not work:
         kept = cohort.set_aside(path)
-        warnings.append(
-            f"The input has changed since it was reviewed. That work is kept as {kept}."
-        )
+        warnings.append(f"The nuclei have changed since the review, which is kept as {kept}.")
     record = replace(
         record,
         state="unfinished",
         input_digest=digest,
         method_digest=job.method_digest,
         review_digest="",
-        reviewed=reviewed and same_input,
+        reviewed=review is work,
         warnings=warnings,
         method={**job.options, "release": RELEASE},
     )
@@ -144,14 +150,11 @@ def _update(job: Job, before: Record, source: Path, digest: str, report: Report)
     return Outcome(publish(cohort, record, review, file_digest(path)))
 
 
-def _resumed(path: Path, job: Job) -> Review:
-    """A person's work on a worm, ready to be solved again by the job's atlas and settings."""
+def _saved_work(path: Path, job: Job) -> Review:
     try:
-        review = load_review(path)
+        return load_review(path)
     except MissingAtlasError:
-        review = load_review(path, atlas=job.atlas)
-    review.restart(job.atlas, atlas_source=job.atlas_source, settings=job.settings)
-    return review
+        return load_review(path, atlas=job.atlas)
 
 
 @lru_cache(maxsize=2)

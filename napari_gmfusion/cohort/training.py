@@ -1,7 +1,8 @@
-"""Read the worms that an atlas is to be made from."""
+"""What comes before the fitting of an atlas: its worms, and a place for it."""
 
 from collections.abc import Callable, Iterable
 from pathlib import Path
+from tempfile import TemporaryFile
 
 from napari_gmfusion.cohort.inputs import find_worms
 from napari_gmfusion.errors import InputError
@@ -24,3 +25,12 @@ def read_worms(
     if not worms:
         raise InputError(problems[0])
     return worms, problems
+
+
+def check_writable(path: Path) -> None:
+    """Fail now, not after minutes of fitting."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        TemporaryFile(dir=path.parent).close()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from error

@@ -127,7 +127,7 @@ def _keep_busy(
 ) -> Generator[tuple[Task, Result | None]]:
     from distributed import KilledWorker, as_completed
 
-    running = {}
+    running: dict[Any, Task] = {}
     finished = as_completed(loop=client.loop)
     while waiting or running:
         # Counted afresh, since workers come and go.

@@ -101,6 +101,15 @@ def test_a_refit_learns_nothing_from_what_is_doubted(run, tmp_path):
     assert set(worm.names) == {"", *CELLS[2:]}
 
 
+def test_decisions_outlast_a_new_measurement_of_the_same_nuclei(run, tmp_path):
+    [file] = write_cohort(tmp_path / "in", 1)
+    cohort, worm = run(file).cohort, toy_worm(1)
+    rename(cohort, "w1", "C7", "NEW")
+    write_worm(file, replace(worm, columns={"rfp": -worm.columns["gfp"]}))
+    run(file)
+    assert rows_by_worm(cohort.tables / "rfp.csv")["w1"]["NEW"] == "-107"
+
+
 def test_the_review_of_a_changed_input_is_set_aside_whole(run, tmp_path):
     [file] = write_cohort(tmp_path / "in", 1)
     cohort = run(file).cohort
