@@ -45,7 +45,7 @@ def add_batch_flags(parser: ArgumentParser) -> None:
 
 def run_batch(args: Namespace, atlas: Atlas, *, apart_from: Sequence[Path] = ()) -> int:
     reading = worm_flags.reading_of(args)
-    inputs = find_worms(args.files, apart_from=[*apart_from, *filter(None, [reading.image])])
+    inputs = find_worms(args.files, apart_from=apart_from)
     for problem in inputs.problems:
         complain(problem)
     settings = worm_flags.settings_of(args)
@@ -79,6 +79,9 @@ def _tell_of(outcome: Outcome, out: Path) -> str:
         return "up to date"
     record = outcome.record
     words = f"{record.named} of {record.nuclei} nuclei named, fit {record.fit:.2f}"
+    if record.confirmed:
+        words += f", {record.confirmed} names kept"
+        words += " (--ignore-names sets a file's own aside)" * (record.confirmed == record.nuclei)
     if record.mirrored:
         words += ", mirrored"
     if record.compared:

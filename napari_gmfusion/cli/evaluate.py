@@ -9,6 +9,7 @@ from statistics import fmean
 from napari_gmfusion.cli import numbers, worm_flags
 from napari_gmfusion.cli.terminal import complain, progress_bar, tell
 from napari_gmfusion.cohort.failures import failure
+from napari_gmfusion.cohort.images import options_for, without_images
 from napari_gmfusion.cohort.inputs import find_worms
 from napari_gmfusion.cohort.workers import WORKER_DIED, share_out
 from napari_gmfusion.io import ReadOptions, read_nuclei
@@ -40,19 +41,21 @@ def configure(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> int:
     load_atlas(args.atlas)  # A bad atlas is told of once, not for each worm.
     atlas = args.atlas if args.atlas in SHIPPED_ATLASES else str(Path(args.atlas).absolute())
-    score = partial(_score, atlas, worm_flags.settings_of(args), worm_flags.reading_of(args))
+    reading = worm_flags.reading_of(args)
+    score = partial(_score, atlas, worm_flags.settings_of(args), reading)
     inputs = find_worms(args.files)
+    files = without_images(inputs.files, reading)
     problems, scores = list(inputs.problems), {}
-    results = share_out(score, inputs.files, args.workers, args.scheduler)
+    results = share_out(score, files, args.workers, args.scheduler)
     with progress_bar("Starting (the first run compiles for a while)") as show, closing(results):
         for done, (file, result) in enumerate(results, start=1):
             if isinstance(result, tuple):
                 scores[file] = result
             else:
                 problems.append(result or f"{file.name}: {WORKER_DIED}")
-            show(f"{done} of {len(inputs.files)} worms", done / len(inputs.files))
+            show(f"{done} of {len(files)} worms", done / len(files))
 
-    top1 = _tabulate({file: scores[file] for file in inputs.files if file in scores})
+    top1 = _tabulate({file: scores[file] for file in files if file in scores})
     if scores and top1 < args.need:
         problems.append(f"the mean top-1 of {top1:.3f} is below {args.need:g}")
     for problem in problems:
@@ -63,7 +66,7 @@ def run(args: Namespace) -> int:
 def _score(atlas: str, settings: Settings, reading: ReadOptions, file: Path) -> Score | str:
     """How a worm fares, or why it cannot be scored."""
     try:
-        nuclei = read_nuclei(file, **vars(reading))
+        nuclei = read_nuclei(file, **vars(options_for(file, reading)))
         if not any(nuclei.names):
             return f"{file.name}: has no names to compare with"
         annotation = annotate(nuclei, _load_once(atlas), settings=settings)

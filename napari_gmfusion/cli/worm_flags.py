@@ -89,7 +89,12 @@ def add_reading(parser: ArgumentParser) -> None:
         metavar=("R", "G", "B"),
         help="the channels that are NeuroPAL's red, green and blue",
     )
-    add("--image", type=Path, metavar="FILE", help="an image in which to measure the nuclei")
+    add(
+        "--image",
+        type=Path,
+        metavar="PATH",
+        help="an image in which to measure the nuclei, or a folder with one named after each worm",
+    )
 
 
 def reading_of(args: Namespace) -> ReadOptions:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from napari_gmfusion.cohort.folder import Cohort
+from napari_gmfusion.cohort.images import without_images
 from napari_gmfusion.cohort.job import Job, Outcome, Report, fail, process
 from napari_gmfusion.cohort.naming import enrol
 from napari_gmfusion.cohort.records import Record
@@ -43,7 +44,7 @@ class Batch:
             reading=replace(reading, image=reading.image and Path(reading.image).absolute()),
             formats=formats,
         )
-        self.worms = enrol(self._job, files)
+        self.worms = enrol(self._job, without_images(files, reading))
         """Each worm's file, by the name of its results."""
 
     def run(

@@ -12,6 +12,7 @@ import numpy as np
 
 from napari_gmfusion.cohort.failures import failure
 from napari_gmfusion.cohort.folder import Cohort, file_digest
+from napari_gmfusion.cohort.images import options_for
 from napari_gmfusion.cohort.records import Record
 from napari_gmfusion.cohort.results import is_corrected, publish, take_corrections, withdraw
 from napari_gmfusion.errors import InputError
@@ -53,8 +54,8 @@ class Job:
             parts += vaa3d.linked_files(source, self.reading.encoding).values()
         if source.suffix.lower() in IMAGE_SUFFIXES:
             parts.append(names_table(source))
-        if self.reading.image:
-            parts.append(self.reading.image)
+        if image := options_for(source, self.reading).image:
+            parts.append(image)
         return _digest([self.options, [file_digest(part) for part in parts if part.is_file()]])
 
     @property
@@ -118,7 +119,7 @@ def _update(job: Job, before: Record, source: Path, digest: str, report: Report)
     if work and same_input:
         nuclei = work.nuclei
     else:
-        nuclei = read_nuclei(source, progress=report, **vars(job.reading))
+        nuclei = read_nuclei(source, progress=report, **vars(options_for(source, job.reading)))
     if work and work.nuclei.ids == nuclei.ids and np.array_equal(work.nuclei.points, nuclei.points):
         review = work
         review.restart(

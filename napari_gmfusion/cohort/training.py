@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from tempfile import TemporaryFile
 
+from napari_gmfusion.cohort.images import options_for, without_images
 from napari_gmfusion.cohort.inputs import find_worms
 from napari_gmfusion.errors import InputError
 from napari_gmfusion.io import ReadOptions, read_nuclei
@@ -16,10 +17,11 @@ def read_worms(
     """The worms in these files and folders, and a line for each file that could not be read."""
     inputs = find_worms(paths)
     worms, problems = [], list(inputs.problems)
-    for done, file in enumerate(inputs.files):
-        report(f"Reading {file.name}", done / len(inputs.files))
+    files = without_images(inputs.files, reading)
+    for done, file in enumerate(files):
+        report(f"Reading {file.name}", done / len(files))
         try:
-            worms.append(read_nuclei(file, **vars(reading)))
+            worms.append(read_nuclei(file, **vars(options_for(file, reading))))
         except InputError as error:
             problems.append(str(error))
     if not worms:

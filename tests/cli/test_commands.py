@@ -137,7 +137,7 @@ def test_a_qt_that_cannot_start_is_found_out_without_aborting(monkeypatch):
         ("match typo.csv w1.csv --out o", 1, "typo.csv"),
         ("evaluate w1.csv", 1, "no names"),
         ("atlas build w1.csv --out w1.csv", 2, ".npz"),
-        ("atlas build w1.csv --out a.npz", 1, "--unnamed"),
+        ("atlas build w1.csv --out a.npz", 1, "3 worms"),
         ("atlas build w1.csv --out a.npz --feature rfp", 1, "rfp"),
         ("cohort review .", 1, "holds no results"),
         ("solve typo.dd", 1, "typo.dd"),

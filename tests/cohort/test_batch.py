@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import tifffile
 
 import gmfusion
 from napari_gmfusion.cohort.batch import Batch
@@ -178,6 +179,21 @@ def test_a_change_to_a_linked_file_counts(run, tmp_path):
     for seed in (1, 2):
         shutil.copy(root / f"w{seed}-2.apo", tmp_path / "points.apo")
         assert names_in(run(link).cohort.result("worm")) == toy_worm(seed).names
+
+
+def test_each_worm_is_measured_in_its_own_image(run, tmp_path):
+    for seed in (1, 2):
+        worm = toy_worm(seed)
+        points = (worm.points - worm.points.min(axis=0)) / 2 + 4
+        write_worm(tmp_path / "in" / f"w_{seed}_centres.csv", replace(worm, points=points))
+        image = np.full((80, 80, 80), seed, np.uint8)
+        tifffile.imwrite(tmp_path / "in" / f"w_{seed}.tif", image, metadata={"axes": "ZYX"})
+    done = run(tmp_path / "in", reading=ReadOptions(image=tmp_path / "in", voxel_size=(1, 1, 1)))
+    assert (done.named, done.errors) == (["w_1_centres", "w_2_centres"], [])
+    [table] = done.cohort.tables.glob("mean*.csv")
+    assert [float(row["C5"]) for row in rows_by_worm(table).values()] == [1, 2]
+    with pytest.raises(InputError, match="cannot be the image of both"):
+        run(tmp_path / "in", reading=ReadOptions(image=tmp_path / "in" / "w_1.tif"))
 
 
 def test_an_unwritable_folder_is_told_before_any_work(tmp_path):
