@@ -106,7 +106,7 @@ class Review:
         words = f"Confirmed nucleus {nucleus} as {name or 'having no name'}"
         holder = self.holder_of(name)
         if holder is not None and holder != nucleus:
-            words += f", taking the name from nucleus {holder}"
+            words += f", taken from nucleus {holder}"
             if self._said(holder).final:
                 words += ", where it was confirmed"
                 changes[holder] = Decision(rejected=self._said(holder).rejected)

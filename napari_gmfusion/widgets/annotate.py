@@ -11,8 +11,10 @@ from qtpy.QtWidgets import QLabel, QSizePolicy, QTabWidget, QWidget
 from napari_gmfusion.errors import InputError
 from napari_gmfusion.review import Review
 from napari_gmfusion.review.autosave import Keeper
+from napari_gmfusion.review.queue import DOUBTFUL, queue
 from napari_gmfusion.widgets.coordinator import Coordinator
 from napari_gmfusion.widgets.desk import Desk, Order, work_on
+from napari_gmfusion.widgets.gl_guard import guard_layer_removal
 from napari_gmfusion.widgets.keys import Keys
 from napari_gmfusion.widgets.layers import nuclei_from_layer
 from napari_gmfusion.widgets.panel.advanced import Advanced
@@ -32,6 +34,7 @@ from napari_gmfusion.widgets.scene.palette import Style
 __all__ = ["AnnotateWidget", "annotate_layer", "open_review"]
 
 ANNOTATE, CHECK, MISSING, VIEW = range(4)
+WIDTH = 336
 
 
 def dock(viewer: Viewer) -> "AnnotateWidget":
@@ -82,15 +85,17 @@ class AnnotateWidget(QWidget):
         self.files = FileBar(coordinator, lambda: self.desk.source)
         self._legend = QLabel(legend(self._style.colouring, whole=False))
         self._legend.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+        self._legend.hide()
         self.tabs = QTabWidget()
         self.tabs.addTab(page(self.form, self.outcome, self.plot, self.advanced), "Annotate")
         self.tabs.addTab(page(self.card, self.nuclei, fill=True), "Check")
         self.tabs.addTab(page(self.missing, fill=True), "Missing")
         self.tabs.addTab(page(self.view), "View")
+        self.tabs.setTabToolTip(CHECK, f"Unchecked nuclei that are less than {DOUBTFUL:.0%} sure")
         parts = (self.recovery, self.status, self.tabs, self._legend, self.messages, self.files)
         stack(self, *parts, margin=GAP).setStretchFactor(self.tabs, 1)
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
-        self.setMinimumWidth(27 * self.fontMetrics().averageCharWidth() * 2)
+        self.setMinimumWidth(WIDTH)
         self.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
 
         self._connect()
@@ -145,12 +150,12 @@ class AnnotateWidget(QWidget):
         return QSize(self.minimumWidth(), 700)
 
     def event(self, event: QEvent | None) -> bool:
+        kind = event and event.type()
         # napari closes a dock by taking its widget out, with no close event.
-        if event is not None and (
-            event.type() == QEvent.Type.Close
-            or (event.type() == QEvent.Type.ParentChange and self.parent() is None)
-        ):
+        if kind == QEvent.Type.Close or (kind == QEvent.Type.ParentChange and not self.parent()):
             self.desk.close(interrupted=True)
+        elif kind == QEvent.Type.Show:
+            guard_layer_removal(self.viewer, self)
         return super().event(event)
 
     def _recover(self, path: Path) -> None:
@@ -168,17 +173,19 @@ class AnnotateWidget(QWidget):
 
     def _on_worm_chosen(self) -> None:
         layer = self.form.worm.layer
-        work = work_on(self.desk.scene.layer if self.desk.holds(layer) else layer)
+        scene = self.desk.scene
+        work = work_on(scene.layer if scene and self.desk.holds(layer) else layer)
         names = work.review.nuclei.names if work else _given_names(layer)
         self.form.offer_to_ignore(sum(map(bool, names)), len(names))
         if work:
             self.form.ignore_names.setChecked(work.review.settings.ignore_names)
-        self.form.annotate.setText("Annotate again" if work else "Annotate")
-        self.form.annotate.setToolTip("Your decisions are kept" if work else "")
+        self.form.show_as_repeat(work is not None)
 
     def _on_opened(self) -> None:
         scene = self.desk.scene
         self._keys.serve(scene and scene.layer)
+        self.plot.reset()
+        self._legend.setVisible(scene is not None)
         if scene is None:
             self.tabs.setCurrentIndex(ANNOTATE)
         else:
@@ -202,8 +209,13 @@ class AnnotateWidget(QWidget):
         self.coordinator.chores.add(self._refresh)
 
     def _refresh(self) -> None:
-        count = self.missing.refresh()
-        self.tabs.setTabText(MISSING, f"Missing ({count})" if count else "Missing")
+        annotation = self.coordinator.annotation
+        doubtful, missing = (
+            len(queue(annotation, DOUBTFUL) if annotation else ()),
+            self.missing.refresh(),
+        )
+        self.tabs.setTabText(CHECK, f"Check ({doubtful})" if doubtful else "Check")
+        self.tabs.setTabText(MISSING, f"Missing ({missing})" if missing else "Missing")
         self.view.show_pair_options(bool(self.review and self.review.atlas.template))
 
     def _on_selected(self) -> None:

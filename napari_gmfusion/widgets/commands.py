@@ -101,7 +101,7 @@ UNSURE = Command(
     has_selection,
 )
 CLEAR = Command(
-    "Clear",
+    "Clear decision",
     ("C",),
     "Forget all decisions about this nucleus",
     partial(Coordinator.decide, deed=Review.clear, go_on=False),

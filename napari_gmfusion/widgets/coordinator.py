@@ -225,8 +225,7 @@ class Coordinator(QObject):
         self.changed.emit()
         self.chores.add(self._keep)
         if warm and self._cause and (count := len(review.state.changed)):
-            names = "1 name" if count == 1 else f"{count} names"
-            self.said.emit(f"{self._cause.description}. {names} changed as a result.")
+            self.said.emit(f"{self._cause.description}. {count} renamed.")
         self._report()
 
     def _report(self) -> None:

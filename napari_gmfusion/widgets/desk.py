@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 from weakref import WeakKeyDictionary
 
 from napari.layers import Image, Labels, Layer, Points
@@ -93,7 +94,10 @@ class Desk(QObject):
                 atlas = template_atlas(read_template())
             else:
                 atlas = load_atlas(order.atlas_source or "")
-            how = {"atlas_source": order.atlas_source or "", "settings": order.settings}
+            how: dict[str, Any] = {
+                "atlas_source": order.atlas_source or "",
+                "settings": order.settings,
+            }
 
             def begin() -> None:
                 if again is None and layer in self._viewer.layers:

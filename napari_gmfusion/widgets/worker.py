@@ -7,11 +7,12 @@ from collections import deque
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 from qtpy.QtCore import QObject, QTimer, Signal
 
-from napari_gmfusion.errors import InputError
+from napari_gmfusion.errors import InputError, explain
 
 Job = Callable[[threading.Event], Iterable[Any]]
 """Yields its steps, and ends soon after the event is set."""
@@ -46,6 +47,11 @@ class _Run:
                 sys.setswitchinterval(usual)
 
 
+def _stop_all(runs: list[tuple[_Run, Future[None]]], _deleted: object = None) -> None:
+    while runs:
+        runs.pop()[0].stop.set()
+
+
 class Worker(QObject):
     """Runs one job at a time. Nothing is heard of a job once it is stopped or superseded.
 
@@ -64,8 +70,7 @@ class Worker(QObject):
         self._timer = QTimer(self)
         self._timer.setInterval(POLL_MILLISECONDS)
         self._timer.timeout.connect(self._deliver)
-        current = self._current
-        self.destroyed.connect(lambda: [run.stop.set() for run, _ in current])
+        self.destroyed.connect(partial(_stop_all, self._current))
 
     @property
     def running(self) -> bool:
@@ -80,10 +85,8 @@ class Worker(QObject):
 
     def stop(self) -> None:
         """Ask the job to end, without waiting for it."""
-        if self._current:
-            run, _ = self._current.pop()
-            run.stop.set()
-            self._timer.stop()
+        _stop_all(self._current)
+        self._timer.stop()
 
     def _deliver(self) -> None:
         if not self._current:
@@ -100,8 +103,7 @@ class Worker(QObject):
     def _conclude(self, error: BaseException | None) -> None:
         if error is None:
             self.finished.emit()
-        elif isinstance(error, InputError):
-            self.failed.emit(str(error))
-        else:
+            return
+        if not isinstance(error, InputError):
             logger.error("A background job failed", exc_info=error)
-            self.failed.emit(f"Unexpected {type(error).__name__}: {error}")
+        self.failed.emit(explain(error))

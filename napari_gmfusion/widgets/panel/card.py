@@ -3,14 +3,23 @@
 import numpy as np
 from qtpy.QtCore import QStringListModel, Qt
 from qtpy.QtGui import QColor, QKeyEvent
-from qtpy.QtWidgets import QCompleter, QGridLayout, QLabel, QLineEdit, QSpinBox, QWidget
+from qtpy.QtWidgets import QCompleter, QLineEdit, QSpinBox, QWidget
 
 from napari_gmfusion.nuclei import Status
 from napari_gmfusion.pipeline import name_key
-from napari_gmfusion.review.queue import DOUBTFUL, queue
+from napari_gmfusion.review.queue import queue
 from napari_gmfusion.widgets import commands
 from napari_gmfusion.widgets.coordinator import Coordinator
-from napari_gmfusion.widgets.panel.parts import GAP, KeyButton, button, plain_label, row, stack
+from napari_gmfusion.widgets.panel.parts import (
+    KeyButton,
+    button,
+    emphasise,
+    grid,
+    plain_label,
+    plain_tip,
+    row,
+    stack,
+)
 from napari_gmfusion.widgets.scene import palette
 
 
@@ -73,51 +82,40 @@ class Card(QWidget):
             for command in commands.COMMANDS
             if command is not commands.TYPE
         }
-        self.title, self.remaining = plain_label(wrap=False), QLabel()
+        self.title = plain_label(wrap=False)
         self.title.setStyleSheet("font-weight: bold")
-        self.remaining.setToolTip(f"Unchecked nuclei with a confidence below {DOUBTFUL:.0%}")
         self.name_field = NameField(coordinator)
         accept = self.buttons[commands.ACCEPT]
-        accept.setStyleSheet("QPushButton { font-weight: bold; min-height: 24px; }")
-
-        choices = QWidget()
-        grid = QGridLayout(choices)
-        grid.setContentsMargins(0, 0, 0, 0)
-        grid.setSpacing(GAP)
-        for place, widget in enumerate([*map(self.buttons.get, commands.TAKE), self.name_field]):
-            grid.addWidget(widget, place // 2, place % 2)
-            grid.setColumnStretch(place % 2, 1)
+        emphasise(accept)
 
         self.threshold = QSpinBox()
         self.threshold.setRange(0, 100)
         self.threshold.setValue(99)
-        self.threshold.setPrefix("at least ")
+        self.threshold.setPrefix("≥ ")
         self.threshold.setSuffix("% sure")
+        self.threshold.setMinimumWidth(150)
         self.threshold.valueChanged.connect(self.refresh)
         self.threshold.editingFinished.connect(self.setFocus)
         self.accept_all = button("", "Confirm every predicted name of this confidence or more")
         self.accept_all.clicked.connect(self._accept_all)
 
-        verdicts = (commands.REJECT, commands.EXCLUDE, commands.UNSURE, commands.CLEAR)
-        moves = (commands.BACK, commands.SKIP, commands.OVERVIEW, commands.UNDO, commands.REDO)
+        others = (
+            *(commands.REJECT, commands.EXCLUDE, commands.UNSURE),
+            *(commands.BACK, commands.OVERVIEW, commands.SKIP),
+            *(commands.UNDO, commands.CLEAR, commands.REDO),
+        )
         stack(
             self,
-            row(self.title, self.remaining, stretch=0),
+            self.title,
             accept,
-            choices,
-            *(self._button_row(group) for group in (verdicts, moves)),
+            grid([*(self.buttons[command] for command in commands.TAKE), self.name_field], (1, 1)),
+            grid([self.buttons[command] for command in others], (3, 4, 3)),
             row(self.accept_all, self.threshold, stretch=0),
         )
         # At once, since a key acts on the name that the card shows.
         coordinator.changed.connect(self.refresh)
         coordinator.selected.connect(self.refresh)
         self.refresh()
-
-    def _button_row(self, group: tuple[commands.Command, ...]) -> QWidget:
-        box = row(*(self.buttons[command] for command in group))
-        for place, command in enumerate(group):
-            box.layout().setStretch(place, self.buttons[command].sizeHint().width())
-        return box
 
     def refresh(self) -> None:
         coordinator = self._coordinator
@@ -129,18 +127,16 @@ class Card(QWidget):
         count = (
             len(review.confirmable(self.threshold.value() / 100)) if review and annotation else 0
         )
-        self.accept_all.setText(f"Accept all {count} that are")
+        self.accept_all.setText(f"Accept all {count}")
         self.accept_all.setEnabled(count > 0)
         if annotation is None:
             self.title.setText("Annotate a worm first")
-            self.remaining.clear()
             self.buttons[commands.ACCEPT].show_choice("Accept")
             return
         self.name_field.offer(annotation.cells)
-        self.remaining.setText(f"{len(queue(annotation, DOUBTFUL))} doubtful left")
         if coordinator.row is None:
             done = not queue(annotation)
-            self.title.setText("All nuclei are checked" if done else "Click a nucleus, or")
+            self.title.setText("All nuclei are checked" if done else "Click a nucleus, or:")
             self.buttons[commands.ACCEPT].show_choice("Go to the most doubtful one")
             self.buttons[commands.ACCEPT].setEnabled(not done)
         else:
@@ -161,6 +157,9 @@ class Card(QWidget):
         if given and name_key(given) != name_key(name):
             note = f"came as {given}"
         self.title.setText(f"Nucleus {nucleus} · {note}")
+        decision = review.state.binding.get(nucleus)
+        rejected = ", ".join(sorted(decision.rejected)) if decision else ""
+        self.title.setToolTip(plain_tip(rejected and f"Ruled out: {rejected}"))
 
         accept = self.buttons[commands.ACCEPT]
         if review.awaits_solver(nucleus):
@@ -185,7 +184,7 @@ class Card(QWidget):
             name, probability = ranked[rank]
             holder = review.holder_of(name)
             note = f"{name} is now on nucleus {holder}." if holder else f"{name} is not yet found."
-            self.buttons[command].show_choice(name, probability, QColor(palette.SKY), note)
+            self.buttons[command].show_choice(name, probability, QColor(palette.PINK), note)
 
     def _accept_all(self) -> None:
         self._coordinator.act(lambda review: review.confirm_above(self.threshold.value() / 100))

@@ -8,7 +8,14 @@ from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QCheckBox, QComboBox, QFileDialog, QFormLayout, QFrame, QWidget
 
 from napari_gmfusion.pipeline import SHIPPED_ATLASES
-from napari_gmfusion.widgets.panel.parts import button, narrow_combo, plain_label, stack, tint
+from napari_gmfusion.widgets.panel.parts import (
+    button,
+    emphasise,
+    narrow_combo,
+    plain_label,
+    stack,
+    tint,
+)
 from napari_gmfusion.widgets.scene import palette
 from napari_gmfusion.widgets.scene.drawing import HELPER
 
@@ -69,7 +76,7 @@ class Form(QWidget):
         tint(self.offer, palette.SKY)
         self.offer.hide()
         self.annotate = button("Annotate")
-        self.annotate.setStyleSheet("QPushButton { font-weight: bold; min-height: 22px; }")
+        emphasise(self.annotate)
 
         fields = QWidget()
         self._fields = QFormLayout(fields)
@@ -117,6 +124,11 @@ class Form(QWidget):
             if named == total
             else f"{named} of {total} nuclei have names, which are kept."
         )
+
+    def show_as_repeat(self, again: bool) -> None:
+        self.annotate.setText("Annotate again" if again else "Annotate")
+        self.annotate.setToolTip("Your decisions are kept" if again else "")
+        emphasise(self.annotate, not again)
 
     def _on_worm(self) -> None:
         self._avoid_self_match()

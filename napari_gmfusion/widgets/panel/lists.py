@@ -51,12 +51,14 @@ def _search_field(table: Table) -> QLineEdit:
 
 
 class NucleusList(QWidget):
-    TITLES = ("Nucleus", "Name", "Sure", "Status", "Came as")
+    TITLES = ("Id", "Name", "Sure", "Status", "Came as")
 
     def __init__(self, coordinator: Coordinator) -> None:
         super().__init__()
         self._coordinator = coordinator
         self.table = Table(self.TITLES, sort_by=2)
+        for column, widest in {0: "0000000", 2: "Sure000", 3: "confirmed00"}.items():
+            self.table.fit_column(column, widest)
         self.search = _search_field(self.table)
         self.filter = QComboBox()
         self.filter.addItems(FILTERS)

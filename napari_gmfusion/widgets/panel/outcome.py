@@ -8,7 +8,7 @@ from qtpy.QtWidgets import QWidget
 from napari_gmfusion.pipeline import Turn, agreement
 from napari_gmfusion.review.queue import DOUBTFUL, queue
 from napari_gmfusion.widgets.coordinator import Coordinator
-from napari_gmfusion.widgets.panel.parts import button, plain_label, row, stack
+from napari_gmfusion.widgets.panel.parts import button, emphasise, plain_label, row, stack
 
 ROLL_DEGREES = 45.0
 TURNS = {
@@ -26,7 +26,7 @@ class Outcome(QWidget):
         super().__init__()
         self._coordinator = coordinator
         self.check = button("", "Go through the nuclei, the most doubtful first (Enter)")
-        self.check.setStyleSheet("QPushButton { font-weight: bold; min-height: 22px; }")
+        emphasise(self.check)
         self.check.clicked.connect(self._start_checking)
         self.comparison = plain_label()
         self.differences = button("List", "List the nuclei whose names differ from the input's")

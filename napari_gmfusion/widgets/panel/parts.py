@@ -1,5 +1,6 @@
 """Small widgets and layouts that the panels share."""
 
+from collections.abc import Sequence
 from html import escape
 
 from qtpy.QtCore import QRectF, QSize, Qt
@@ -7,6 +8,7 @@ from qtpy.QtGui import QColor, QKeySequence, QPainter, QPaintEvent
 from qtpy.QtWidgets import (
     QComboBox,
     QFrame,
+    QGridLayout,
     QHBoxLayout,
     QLabel,
     QPushButton,
@@ -18,6 +20,7 @@ from qtpy.QtWidgets import (
 
 from napari_gmfusion.widgets.commands import Command
 from napari_gmfusion.widgets.coordinator import Coordinator
+from napari_gmfusion.widgets.scene.palette import BLUE
 
 GAP = 4
 LEFT = Qt.AlignmentFlag.AlignLeft | Qt.AlignmentFlag.AlignVCenter
@@ -45,6 +48,21 @@ def button(text: str, tip: str = "") -> QPushButton:
     return made
 
 
+def emphasise(widget: QPushButton, on: bool = True) -> None:
+    """Mark the button that is the natural next step."""
+    sheet = (
+        (
+            f"QPushButton:enabled {{ background: {BLUE}; color: white; }}"
+            " QPushButton:enabled:hover { background: #1585c5; }"
+            " QPushButton { font-weight: bold; min-height: 22px; }"
+        )
+        if on
+        else ""
+    )
+    if widget.styleSheet() != sheet:
+        widget.setStyleSheet(sheet)
+
+
 def narrow_combo() -> QComboBox:
     combo = QComboBox()
     combo.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
@@ -64,6 +82,20 @@ def row(*widgets: QWidget, stretch: int | None = None) -> QWidget:
     return box
 
 
+def grid(widgets: Sequence[QWidget], widths: Sequence[int]) -> QWidget:
+    """Row by row, in columns of these relative widths."""
+    box = QWidget()
+    layout = QGridLayout(box)
+    layout.setContentsMargins(0, 0, 0, 0)
+    layout.setSpacing(GAP)
+    for place, widget in enumerate(widgets):
+        widget.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+        layout.addWidget(widget, *divmod(place, len(widths)))
+    for column, width in enumerate(widths):
+        layout.setColumnStretch(column, width)
+    return box
+
+
 def stack(box: QWidget, *widgets: QWidget, margin: int = 0) -> QVBoxLayout:
     layout = QVBoxLayout(box)
     layout.setContentsMargins(margin, margin, margin, margin)
@@ -74,7 +106,7 @@ def stack(box: QWidget, *widgets: QWidget, margin: int = 0) -> QVBoxLayout:
 
 
 def page(*widgets: QWidget, fill: bool = False) -> QScrollArea:
-    """A tab, which scrolls on a small screen. With `fill` its last widget takes the spare height."""
+    """A tab that scrolls on a small screen. With `fill` its last widget takes the spare height."""
     content = QWidget()
     layout = stack(content, *widgets, margin=GAP)
     if fill:

@@ -1,5 +1,7 @@
 """The solver's energy and lower bound as they close in on each other."""
 
+import math
+
 import pyqtgraph as pg
 from qtpy.QtWidgets import QLabel, QWidget
 
@@ -17,11 +19,12 @@ class EnergyPlot(QWidget):
         self._chores = coordinator.chores
         self.energies: list[float] = []
         self.bounds: list[float] = []
-        self._fresh = True
+        self._fresh, self._fraction = True, 0.0
         self._values = QLabel()
         self.setToolTip(
-            "The cost of the names, and a bound that no naming can get below. Where they meet,"
-            " the names are the best for this alignment. Each new alignment moves both."
+            "By solver step: the cost of the names, and a bound that no naming can get below.\n"
+            "Where they meet, the names are the best for this alignment.\n"
+            "Each new alignment starts a new pair of curves."
         )
         plot = pg.PlotWidget(background=None, enableMenu=False)
         plot.setFixedHeight(HEIGHT)
@@ -29,13 +32,22 @@ class EnergyPlot(QWidget):
         plot.hideButtons()
         for side in ("left", "bottom"):
             plot.getAxis(side).setPen(GREY)
+            plot.getAxis(side).setStyle(maxTickLevel=0)
             plot.getAxis(side).setTextPen(GREY)
         self._curves = [
-            plot.plot(pen=pg.mkPen(colour, width=2), antialias=True) for colour in (ORANGE, SKY)
+            plot.plot(
+                pen=pg.mkPen(colour, width=2),
+                antialias=True,
+                symbol="o",
+                symbolSize=3,
+                symbolPen=None,
+                symbolBrush=colour,
+            )
+            for colour in (ORANGE, SKY)
         ]
         stack(self, self._values, plot)
         coordinator.progressed.connect(self._note)
-        self._draw()
+        self.hide()
 
     def _note(self, step: Progress | None) -> None:
         if step is None or step.energy is None or step.lower_bound is None:
@@ -43,10 +55,19 @@ class EnergyPlot(QWidget):
             return
         if self._fresh:
             self.energies, self.bounds, self._fresh = [], [], False
+        elif step.fraction != self._fraction:  # a new problem, whose costs are other ones
+            self.energies.append(math.nan)
+            self.bounds.append(math.nan)
+        self._fraction = step.fraction
         self.energies.append(step.energy)
         self.bounds.append(step.lower_bound)
+        self.show()
         if self.isVisible():
             self._chores.add(self._draw)
+
+    def reset(self) -> None:
+        self.energies, self.bounds = [], []
+        self.hide()
 
     def showEvent(self, event: object) -> None:
         self._chores.add(self._draw)
@@ -58,4 +79,4 @@ class EnergyPlot(QWidget):
             curve.setData(range(1, len(values) + 1), values, connect="finite")
             latest = f" {values[-1]:.1f}" if values else ""
             words.append(f'<span style="color: {colour}">━</span> {title}{latest}')
-        self._values.setText(" &nbsp; ".join(words) + ", by step")
+        self._values.setText(" &nbsp; ".join(words))

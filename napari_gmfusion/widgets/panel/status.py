@@ -6,9 +6,10 @@ from qtpy.QtWidgets import QProgressBar, QWidget
 from napari_gmfusion.pipeline import Progress
 from napari_gmfusion.review import Review
 from napari_gmfusion.widgets.coordinator import Coordinator
-from napari_gmfusion.widgets.panel.parts import button, plain_label, plain_tip, row, stack, tint
+from napari_gmfusion.widgets.panel.parts import button, plain_label, row, stack, tint
 from napari_gmfusion.widgets.scene import palette
 
+MESSAGE_HEIGHT = 34
 GOOD_FIT, FAIR_FIT = 0.8, 0.5
 FIT_TIP = "The fit is about 1 for a worm like the atlas's own, and 0 for a random cloud."
 
@@ -72,12 +73,12 @@ class StatusBar(QWidget):
 
 
 class Messages(QWidget):
-    """What the last action did, in a place of constant height; or what went wrong, in full."""
+    """What the last action did, or what went wrong."""
 
     def __init__(self, coordinator: Coordinator) -> None:
         super().__init__()
         self.news, self.problem = plain_label(), plain_label()
-        self.news.setFixedHeight(2 * self.fontMetrics().lineSpacing() + 4)
+        self.news.setMinimumHeight(MESSAGE_HEIGHT)
         self.news.setAlignment(Qt.AlignmentFlag.AlignTop)
         tint(self.problem, palette.VERMILION)
         stack(self, self.news, self.problem)
@@ -88,7 +89,6 @@ class Messages(QWidget):
     def _say(self, words: str) -> None:
         self._warn("")
         self.news.setText(words)
-        self.news.setToolTip(plain_tip(words))
 
     def _warn(self, words: str) -> None:
         self.problem.setText(words)

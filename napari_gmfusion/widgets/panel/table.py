@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from qtpy.QtCore import QAbstractTableModel, QModelIndex, Qt, Signal
+from qtpy.QtCore import QAbstractTableModel, QModelIndex, QSize, Qt, Signal
 from qtpy.QtGui import QColor
 from qtpy.QtWidgets import QAbstractItemView, QHeaderView, QTableView
 
@@ -75,6 +75,7 @@ class Table(QTableView):
         self.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
         self.setTabKeyNavigation(False)
         self.setShowGrid(False)
+        self.setIconSize(QSize(8, 8))
         self.setWordWrap(False)
         self.setMinimumHeight(90)
         self.setStyleSheet("QHeaderView::section { padding: 2px; }")
@@ -94,6 +95,10 @@ class Table(QTableView):
     def entries(self) -> list[Entry]:
         """The rows as they are shown."""
         return self._model.entries
+
+    def fit_column(self, column: int, widest: str) -> None:
+        self.horizontalHeader().setSectionResizeMode(column, QHeaderView.ResizeMode.Interactive)
+        self.setColumnWidth(column, self.fontMetrics().horizontalAdvance(widest))
 
     def fill(self, entries: Sequence[Entry]) -> None:
         self._all = entries

@@ -26,12 +26,16 @@ def legend(colouring: palette.Colouring, *, whole: bool) -> str:
 
     entries = [of_status(Status.PREDICTED)]
     if colouring is palette.Colouring.CONFIDENCE:
-        entries = [entry("●", hue, f"{stop:.0%}") for stop, hue in palette.CONFIDENCE_RAMP.items()]
-    entries += [of_status(Status.CONFIRMED), entry("◯", palette.YELLOW, "renamed")]
+        entries = [
+            entry("●", hue, f"&lt;{limit:.0%}" if limit < 1 else "sure")
+            for limit, hue in palette.CONFIDENCE_BANDS.items()
+        ]
+    entries.append(of_status(Status.CONFIRMED))
     if not whole:
-        return " ".join(entries)
+        return f"<small>{' &nbsp;'.join(entries)}</small>"
     entries += map(of_status, (Status.UNSURE, Status.UNNAMED, Status.NOT_A_NUCLEUS))
-    entries.append(entry("✚", palette.SKY, "where the atlas expects a candidate"))
+    entries.append(entry("◯", palette.ORANGE, "renamed after your last decision"))
+    entries.append(entry("✚", palette.PINK, "where the atlas expects a candidate"))
     return "<br>".join(entries)
 
 

@@ -1,17 +1,19 @@
 """Finding room on the screen for names, so that each one shown can be read."""
 
 from collections.abc import Sequence
+from itertools import product
 
 import numpy as np
 from numpy.typing import NDArray
 
-FONT_POINTS = 9
-LETTER_PIXELS, LINE_PIXELS = 7.6, 14
+FONT_POINTS = 8
+LETTER_PIXELS, LINE_PIXELS = 8.2, 13
+"""The room for a capital letter of that size."""
 MOST = 70
 CELL_PIXELS = 3
 """The grain of the map of what is taken."""
 
-_SIDES = np.array([[0, 1], [0, -1], [1, 0], [-1, 0]])
+_SIDES = np.array([(0, 1), (0, -1), (1, 0), (-1, 0), *product((0.85, -0.85), repeat=2)])
 
 
 def place_captions(
@@ -20,17 +22,19 @@ def place_captions(
     urgent: NDArray[np.bool_],
     *,
     obstacles: NDArray[np.float64],
-    radius: float | NDArray[np.float64],
+    radius: float,
+    scales: NDArray[np.float64],
     size: NDArray[np.float64],
 ) -> dict[int, NDArray[np.float64]]:
     """For the captions that fit, earlier ones first, the offset from the anchor, in pixels.
 
+    Obstacles have `radius`, and each anchor that times its scale.
     No caption covers another or leaves the canvas. Only an urgent one may cover an obstacle.
     """
     if len(texts) == 0:
         return {}
-    half = np.array([(len(text) * LETTER_PIXELS + 4, LINE_PIXELS) for text in texts]) / 2
-    offsets = _SIDES * (half + np.reshape(radius, (-1, 1)) + 1)[:, None]
+    half = np.array([(len(text) * LETTER_PIXELS + 6, LINE_PIXELS) for text in texts]) / 2
+    offsets = _SIDES * (half + radius * scales[:, None] + 1)[:, None]
     centres = anchors[:, None] + offsets
     low, high = centres - half[:, None], centres + half[:, None]
     inside = ((low >= 0) & (high <= size)).all(axis=-1)
@@ -40,7 +44,7 @@ def place_captions(
     def cells(pixels: NDArray[np.float64]) -> NDArray[np.int64]:
         return np.clip(np.rint(pixels / CELL_PIXELS), 0, shape - 1).astype(np.int64)
 
-    reach = 0.6 * float(np.min(radius))
+    reach = 0.8 * radius
     covered = _count_within(cells(obstacles), cells(low - reach), cells(high + reach), shape)
     usable = inside & (urgent[:, None] | (covered == 0))
     low_cell, high_cell = cells(low), cells(high)

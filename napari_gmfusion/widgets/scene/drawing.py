@@ -15,8 +15,8 @@ from napari_gmfusion.widgets.scene.camera import Array, Placement, spacing
 HELPER = "gmfusion_helper"
 """The key in a layer's metadata that marks it as decoration, and so no input."""
 
-NEIGHBOURHOOD = 3.2
-"""How far the spotlight on the selected nucleus reaches, in usual spacings."""
+NEIGHBOURS = 16
+"""How many nuclei the spotlight around the selected one takes in."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -35,7 +35,7 @@ class Geometry:
 
     @property
     def radius(self) -> float:
-        return 0.3 * self.spacing
+        return 0.24 * self.spacing
 
     @property
     def paired(self) -> bool:
@@ -45,7 +45,8 @@ class Geometry:
         """Which of `world` are in the spotlight around `place`; all, if there is none."""
         if place is None:
             return np.ones(len(world), dtype=bool)
-        return np.linalg.norm(world - place, axis=1) <= NEIGHBOURHOOD * self.spacing
+        distances = np.linalg.norm(world - place, axis=1)
+        return distances <= np.sort(distances)[:NEIGHBOURS].max(initial=0)
 
 
 def transform_of(layer: Layer) -> dict[str, Any]:

@@ -7,6 +7,7 @@ from napari.layers import Layer, Points
 
 from napari_gmfusion.io import worm_stem
 from napari_gmfusion.nuclei import Nuclei
+from napari_gmfusion.review.queue import DOUBTFUL
 from napari_gmfusion.review.state import State
 from napari_gmfusion.widgets.layers import axes_of, origin_of
 from napari_gmfusion.widgets.scene import palette
@@ -19,7 +20,9 @@ from napari_gmfusion.widgets.scene.drawing import (
     transform_of,
 )
 
-RING_WIDTH = 0.16
+RING_WIDTH = 0.14
+DOUBTFUL_PIXELS = 9
+"""The least size of a doubtful nucleus, so that it stands out from afar."""
 
 
 def new_nuclei_layer(nuclei: Nuclei, source: Layer | None) -> Points:
@@ -32,7 +35,7 @@ def new_nuclei_layer(nuclei: Nuclei, source: Layer | None) -> Points:
         name=f"{title} (named)",
         face_color=palette.GREY,
         border_width=0,
-        canvas_size_limits=(4, 10000),
+        canvas_size_limits=(5, 10000),
         metadata=origin_of(nuclei),
         **transform,
     )
@@ -63,6 +66,7 @@ def paint_nuclei(
     *,
     colouring: palette.Colouring,
     spotlight: Array | None,
+    zoom: float,
     hollow: bool,
     background: Array,
 ) -> None:
@@ -71,21 +75,22 @@ def paint_nuclei(
     if len(layer.data) == 0:
         return
     lit = geometry.near(geometry.nuclei, spotlight)
+    diameters = 2 * geometry.radius * np.where(lit, 1.0, 0.7)
     if annotation is None:
         colours, symbols = np.tile(palette.rgba(palette.GREY), (len(lit), 1)), ["disc"] * len(lit)
     else:
         colours = palette.colours(annotation, colouring)
         symbols = [palette.STATUS_SYMBOLS[status] for status in annotation.status]
+        diameters = np.maximum(
+            diameters, (annotation.confidence < DOUBTFUL) * DOUBTFUL_PIXELS / zoom
+        )
     colours = faded(colours, lit, background)
-    size = point_size(layer, 2 * geometry.radius)
     with one_redraw(layer):
-        layer.size = size * np.where(lit, 1.0, 0.7)
+        layer.size = point_size(layer, diameters)
         layer.symbol = symbols
         layer.border_width = RING_WIDTH if hollow else 0.06
         layer.border_color = colours if hollow else background
         layer.face_color = colours * [1, 1, 1, 0 if hollow else 1]
-        with layer.block_update_properties():
-            layer.current_size = float(size)
     blending = "translucent_no_depth" if hollow else "translucent"
     if layer.blending != blending:
         layer.blending = blending

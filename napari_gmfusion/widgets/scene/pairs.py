@@ -27,7 +27,7 @@ def beside(template: Array, expected: Array, worm: Array, forward: Array, up: Ar
     placed = shape @ rotation * scale / (shape**2).sum() + expected.mean(axis=0)
     aside = across(long_axis(worm), forward)
     aside *= np.sign(aside @ up) or 1
-    gap = 0.2 * np.ptp(placed @ aside)
+    gap = 0.3 * np.ptp(placed @ aside)
     return placed + aside * ((worm @ aside).max() - (placed @ aside).min() + gap)
 
 
@@ -35,7 +35,7 @@ def new_template_layer(nuclei_layer: Layer) -> Points:
     return Points(
         ndim=3,
         name="template (aligned)",
-        canvas_size_limits=(3, 10000),
+        canvas_size_limits=(5, 10000),
         metadata={HELPER: True},
         **transform_of(nuclei_layer),
     )
@@ -47,6 +47,7 @@ def new_lines_layer(nuclei_layer: Layer) -> Vectors:
         name="pairs",
         vector_style="line",
         opacity=0.9,
+        blending="translucent_no_depth",
         metadata={HELPER: True},
         **transform_of(nuclei_layer),
     )

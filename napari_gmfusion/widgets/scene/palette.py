@@ -9,11 +9,14 @@ from numpy.typing import NDArray
 
 from napari_gmfusion.nuclei import Status
 from napari_gmfusion.pipeline.annotation import Annotation
+from napari_gmfusion.review.queue import DOUBTFUL
 
 ORANGE, SKY, GREEN, YELLOW = "#e69f00", "#56b4e9", "#009e73", "#f0e442"
 BLUE, VERMILION, PURPLE, GREY = "#0072b2", "#d55e00", "#cc79a7", "#8a8f98"
+PINK = "#f5b5dc"
 
-CONFIDENCE_RAMP = {0.4: VERMILION, 0.7: ORANGE, 0.9: YELLOW, 0.99: BLUE}
+CONFIDENCE_BANDS = {0.5: VERMILION, DOUBTFUL: YELLOW, 0.99: SKY, np.inf: BLUE}
+"""The colour for confidences below each limit."""
 NAME_COLOURS = (ORANGE, SKY, GREEN, YELLOW, BLUE, VERMILION, PURPLE)
 STATUS_COLOURS = {
     Status.PREDICTED: BLUE,
@@ -71,9 +74,8 @@ def rgba(colour: str) -> NDArray[np.float64]:
 
 
 def confidence_colours(confidence: NDArray[np.float64]) -> NDArray[np.float64]:
-    ramp = np.array([rgba(colour) for colour in CONFIDENCE_RAMP.values()])
-    stops = list(CONFIDENCE_RAMP)
-    return np.stack([np.interp(confidence, stops, channel) for channel in ramp.T], axis=-1)
+    table = np.array([rgba(colour) for colour in CONFIDENCE_BANDS.values()])
+    return table[np.digitize(confidence, list(CONFIDENCE_BANDS))]
 
 
 def colours(annotation: Annotation, colouring: Colouring) -> NDArray[np.float64]:

@@ -21,7 +21,7 @@ from napari_gmfusion.widgets.scene.nuclei_layer import paint_nuclei, write_featu
 from napari_gmfusion.widgets.scene.point_watcher import PointWatcher
 
 CAMERA_REST_MILLISECONDS = 80
-CLOSE_UP_PIXELS = 70
+CLOSE_UP_PIXELS = 90
 """The usual spacing of nuclei on the screen, when the camera goes to one."""
 LINE_PIXELS = 1.6
 
@@ -158,7 +158,7 @@ class Scene(Listening):
         self._rest.start()
 
     def _after_camera(self) -> None:
-        self.coordinator.chores.add(self._paint_marks, self._paint_lines)
+        self.coordinator.chores.add(self._paint_marks, self._paint_nuclei, self._paint_lines)
 
     def _on_transform(self) -> None:
         self._geometry = None
@@ -237,6 +237,7 @@ class Scene(Listening):
             self.geometry(),
             colouring=self.style.colouring,
             spotlight=self._spotlights()[0] if self.viewer.dims.ndisplay == 3 else None,
+            zoom=self.viewer.scene.camera.zoom,
             hollow=self._over_image,
             background=self._background,
         )
@@ -277,18 +278,21 @@ class Scene(Listening):
         annotation, row = geometry.annotation, self.coordinator.row
         marks = []
         if annotation is not None and view is not None:
-            spotlight, template_spotlight = self._spotlights()
             colours = palette.colours(annotation, self.style.colouring)
             changed = [state.rows[nucleus] for nucleus in state.changed if nucleus in state.rows]
-            composition = Composition(geometry, annotation, view, self._background)
+            composition = Composition(
+                geometry, annotation, view, self._background, self._spotlights()
+            )
             composition.add_neighbouring_slices(colours)
             composition.add_changed(changed)
             if (sought := self.coordinator.cell) in annotation.cells:
                 composition.add_cell(annotation.cells.index(sought), f"{sought}?", chief=True)
             if row is not None:
                 composition.add_selection(row, colours[row], solid=not self._over_image)
-            composition.add_names(self.style.naming, spotlight, changed)
+            composition.add_names(self.style.naming, changed)
             if geometry.paired and self.style.naming is palette.Naming.ROOMY:
-                composition.add_template_names(template_spotlight)
-            marks = composition.marks(spotlight)
+                composition.add_template_names()
+            if geometry.paired and row is None and self.style.layout is palette.Layout.BESIDE:
+                composition.add_titles()
+            marks = composition.marks(over_image=self._over_image)
         paint_marks(self._helper("marks"), marks, geometry, view)

@@ -1,0 +1,122 @@
+"""Someone at the window: real key and mouse events, and reading of what is shown."""
+
+import time
+
+import numpy as np
+from qtpy.QtCore import QPoint, Qt
+from qtpy.QtGui import QKeySequence
+from qtpy.QtTest import QTest
+from qtpy.QtWidgets import QApplication
+
+from napari_gmfusion.widgets.commands import COMMANDS
+
+LEFT = Qt.MouseButton.LeftButton
+PLAIN = Qt.KeyboardModifier.NoModifier
+
+
+def main_window(viewer):
+    return viewer.window._qt_window
+
+
+def wait_until(condition, seconds=180):
+    """The first run may have to compile."""
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "timed out"
+        QApplication.processEvents()
+        time.sleep(0.002)
+
+
+class User:
+    def __init__(self, widget):
+        self.widget, self.viewer = widget, widget.viewer
+        self.window = main_window(self.viewer)
+        self.canvas = self.viewer.window._qt_viewer.canvas
+        self.window.activateWindow()
+        wait_until(self.window.isActiveWindow, 10)
+
+    @property
+    def review(self):
+        return self.widget.review
+
+    @property
+    def selected(self):
+        return self.widget.coordinator.nucleus
+
+    @property
+    def layer(self):
+        return self.widget.desk.scene.layer
+
+    @property
+    def news(self):
+        return self.widget.messages.news.text()
+
+    def helper(self, role):
+        return self.widget.desk.scene.helpers[role]
+
+    def shown(self, nucleus, feature="name"):
+        """What the layer says of a nucleus."""
+        return self.layer.features.set_index("id").loc[nucleus, feature]
+
+    def captions(self):
+        return set(self.helper("marks").text.values) - {""}
+
+    def wait(self):
+        """Until all is solved and drawn."""
+        coordinator = self.widget.coordinator
+        for _ in range(2):
+            QApplication.processEvents()
+            wait_until(lambda: not coordinator.running and coordinator.chores.idle)
+
+    def press(self, keys, *, wait=True):
+        combination = QKeySequence(keys)[0]
+        target = QApplication.activePopupWidget() or QApplication.focusWidget() or self.window
+        QTest.keyClick(target, combination.key(), combination.keyboardModifiers())
+        if wait:
+            self.wait()
+
+    def type(self, text):
+        for letter in text:
+            QTest.keyClicks(QApplication.activePopupWidget() or QApplication.focusWidget(), letter)
+
+    def push(self, button, *, wait=True):
+        """Click a button, or that of the command with this label."""
+        if isinstance(button, str):
+            button = self.widget.card.buttons[next(c for c in COMMANDS if c.label == button)]
+        QApplication.processEvents()
+        assert button.isVisible()
+        assert button.isEnabled()
+        QTest.mouseClick(button, LEFT, PLAIN, QPoint(8, button.height() // 2))
+        if wait:
+            self.wait()
+
+    def click_row(self, table, row):
+        QTest.mouseClick(
+            table.viewport(), LEFT, PLAIN, table.visualRect(table.model().index(row, 1)).center()
+        )
+        self.wait()
+
+    def pixel(self, layer, point):
+        """Where vispy draws a point of a layer: found without the plugin's own projection."""
+        self.canvas.native.repaint()
+        world = np.array(layer.data_to_world(point))[list(self.viewer.dims.displayed)]
+        view = self.canvas.view
+        x, y, _, w = (view.transform * view.scene.transform).map(world[::-1])
+        return QPoint(round(x / w), round(y / w))
+
+    def click(self, layer, point):
+        QTest.mouseClick(self.canvas.native, LEFT, PLAIN, self.pixel(layer, point))
+        self.wait()
+
+    def click_nucleus(self, nucleus):
+        self.click(self.layer, self.layer.data[self.review.state.rows[nucleus]])
+
+    def drag(self, start, end):
+        native = self.canvas.native
+        QTest.mousePress(native, LEFT, PLAIN, start)
+        for share in (0.3, 0.6, 1.0):
+            QTest.qWait(20)  # napari drops moves that follow each other closely
+            QTest.mouseMove(native, start + (end - start) * share)
+        QTest.qWait(20)
+        QTest.mouseRelease(native, LEFT, PLAIN, end)
+        self.wait()
