@@ -23,10 +23,10 @@ contributions:
       python_name: napari_gmfusion.widgets.saved:get_reader
     - id: napari-gmfusion.write_points
       title: Save named nuclei
-      python_name: napari_gmfusion.widgets.writers:write_points
+      python_name: napari_gmfusion.widgets.writers:write_nuclei
     - id: napari-gmfusion.write_labels
       title: Save a segmentation's nuclei
-      python_name: napari_gmfusion.widgets.writers:write_labels
+      python_name: napari_gmfusion.widgets.writers:write_nuclei
     - id: napari-gmfusion.simulated_worm_1
       title: Open the first simulated worm
       python_name: napari_gmfusion.widgets.samples:first_worm
@@ -67,14 +67,15 @@ contributions:
     - command: napari-gmfusion.read_review
       accepts_directories: false
       filename_patterns: ["*.gmreview"]
+  # Since these take images too, napari prefers its own writers where none is chosen.
   writers:
     - command: napari-gmfusion.write_points
       display_name: named nuclei
-      layer_types: [points]
+      layer_types: [points, "image*"]
       filename_extensions: [.csv, .xlsx, .apo, .marker, .labels.tif, .png]
     - command: napari-gmfusion.write_labels
       display_name: named nuclei
-      layer_types: [labels]
+      layer_types: [labels, "image*"]
       filename_extensions: [.labels.tif, .csv, .xlsx, .apo, .marker]
   sample_data:
     - command: napari-gmfusion.simulated_worm_1

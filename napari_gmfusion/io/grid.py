@@ -130,7 +130,7 @@ def workbook_grids(path: Path) -> dict[str, Grid]:
                 values = enumerate(sheet.iter_rows(values_only=True), start=1)
                 rows = (Row(line, [_sheet_text(v) for v in cells]) for line, cells in values)
                 if kept := _collect(rows, path.name):
-                    grids[sheet.title] = Grid(kept, ".")
+                    grids[sheet.title] = Grid(kept)
     except InputError:
         raise
     except Exception as error:  # A damaged workbook fails in any of its zip and XML layers.
@@ -141,4 +141,6 @@ def workbook_grids(path: Path) -> dict[str, Grid]:
 def _sheet_text(value: object) -> str:
     """A cell's text, with the characters that a workbook stores as `_x000D_` restored."""
     text = cell_text(value)
+    if isinstance(value, float) and re.fullmatch(r"-?\d+\.\d{3}", text):
+        return text + "0"  # A true number, whose point cannot be taken for one of thousands.
     return re.sub(r"_x(00[0-9A-F]{2})_", lambda code: chr(int(code[1], 16)), text).strip()

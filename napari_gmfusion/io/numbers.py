@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Sequence
 from typing import Any
 
@@ -15,6 +16,7 @@ _SPELLINGS = {
     ".": re.compile(r"[+-]?(([1-9]\d{0,2}(,\d{3})+|\d+)(\.\d*)?|\.\d+)([eE][+-]?\d+)?"),
     ",": re.compile(r"[+-]?(([1-9]\d{0,2}(\.\d{3})+|\d+)(,\d+)?|,\d+)([eE][+-]?\d+)?"),
 }
+_ORDINARY = re.compile(r"-?[0-9]{1,20}(\.[0-9]{1,30})?")
 _OTHER = {".": ",", ",": "."}
 # Leading zeros and very long runs of digits mark a code, which a float would alter.
 _CODE = re.compile(r"0\d+|[+-]?\d{16,}")
@@ -29,7 +31,8 @@ def is_missing(text: str) -> bool:
 def _read_as(text: str, decimal: str) -> float | None:
     if len(text) > _LONGEST:
         return None
-    text = _GROUP_GAP.sub("", text.replace("\N{MINUS SIGN}", "-")).removeprefix("'")
+    text = unicodedata.normalize("NFKC", text).replace("\N{MINUS SIGN}", "-")
+    text = _GROUP_GAP.sub("", text).removeprefix("'")
     if not _SPELLINGS[decimal].fullmatch(text):
         return None
     return float(text.replace(_OTHER[decimal], "").replace(decimal, "."))
@@ -37,6 +40,8 @@ def _read_as(text: str, decimal: str) -> float | None:
 
 def parse_number(text: str, decimal: str = ".") -> float | None:
     """The cell's number, or None. `decimal` decides only spellings such as 1,234."""
+    if _ORDINARY.fullmatch(text) and (decimal == "." or "." not in text):
+        return float(text)
     number = _read_as(text, decimal)
     return _read_as(text, _OTHER[decimal]) if number is None else number
 

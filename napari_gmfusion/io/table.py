@@ -84,17 +84,21 @@ def find_table(grid: Grid, source: Path, wanted: Iterable[str | int] = ()) -> Ta
 
 def _without_summary(rows: list[Row]) -> tuple[list[Row], list[str]]:
     """Drop the totals and remarks that people and Fiji put under a table."""
+
+    def words(row: Row) -> set[str]:
+        return _SUMMARIES.intersection(cell.lower().rstrip(":") for cell in row.cells)
+
     end = len(rows)
     while end:
-        cells = rows[end - 1].cells
-        remark = (
-            _filled(rows[end - 1]) == 1 and " " in cells[0] and not count_numbers(rows[end - 1])
-        )
-        if not remark and not _SUMMARIES.intersection(c.lower().rstrip(":") for c in cells[:2]):
+        last = rows[end - 1]
+        remark = _filled(last) == 1 and not count_numbers(last)
+        if not remark and words(last) <= words(rows[0]):
             break
         end -= 1
     lines = listed(row.line for row in rows[end:])
-    return rows[:end], [f"Skipped the summary under the table (line {lines})."] if lines else []
+    return rows[:end], [
+        f"Skipped the summary or remark under the table (line {lines})."
+    ] if lines else []
 
 
 def _aligned(titles: list[str], rows: list[Row], source: Path) -> list[str]:
@@ -132,9 +136,9 @@ def square(source: Path, titles: list[str], rows: list[Row], grid: Grid) -> Tabl
 
 
 def is_comment(row: Row) -> bool:
-    """Whether a row is a remark. One that starts `#12` and goes on in numbers is not."""
+    """Whether a row is a remark. One that starts `#12` or `#N/A` and goes on in numbers is not."""
     first = row.cells[0]
-    return first.startswith("#") and (count_numbers(row) < 3 or first[1:2].isspace())
+    return first.startswith("#") and (count_numbers(row) < 2 or not first[1:2].strip())
 
 
 def count_numbers(row: Row) -> int:

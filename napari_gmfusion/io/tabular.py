@@ -20,7 +20,7 @@ from napari_gmfusion.io.options import AmbiguousInputError, ReadOptions
 from napari_gmfusion.io.repair import read_marks, unpadded
 from napari_gmfusion.io.table import Table, find_header, find_table
 from napari_gmfusion.io.text import listed, quoted
-from napari_gmfusion.io.titles import micrometres
+from napari_gmfusion.io.titles import is_trackmate, micrometres
 from napari_gmfusion.nuclei import COLOURS, Nuclei
 
 VOXEL_COLUMNS = ("voxel_size_x", "voxel_size_y", "voxel_size_z")
@@ -95,12 +95,12 @@ def table_nuclei(
     cells = {title: [table.rows[row].cells[p] for row in keep] for p, title in titles.items()}
     names, ids = cells.pop("name", []), cells.pop("id", [str(row + 1) for row in keep])
     columns = {title: typed_column(texts, decimal) for title, texts in cells.items()}
-    _keep_text_from_colours(columns)
+    notes += _keep_text_from_colours(columns)
     voxel_size = _voxel_size(columns, units, layout, options, notes)
     return Nuclei(
         points[keep],
         names=tuple(map(unpadded, names) if layout.padded_names else names),
-        ids=tuple(ids),
+        ids=tuple(re.sub(r"^(\d+)[.,]0+$", r"\1", text) for text in ids),
         columns=columns,
         voxel_size=voxel_size,
         source=table.source,
@@ -116,7 +116,7 @@ def _without_headers(table: Table, layout: Layout) -> tuple[Table, list[float | 
     rows = table.rows
     while rows and len(table.rows) - len(rows) < _EXTRA_HEADERS:
         cells = [rows[0].cells[place] for place in places]
-        if any(map(is_missing, cells)) or any(re.search(r"\d", cell) for cell in cells):
+        if all(map(is_missing, cells)) or any(re.search(r"\d", cell) for cell in cells):
             break
         units = [micrometres(cell) or unit for cell, unit in zip(cells, units, strict=True)]
         rows = rows[1:]
@@ -125,7 +125,10 @@ def _without_headers(table: Table, layout: Layout) -> tuple[Table, list[float | 
         if len(stated) > 1:
             raise InputError(f"{table.source.name}: its rows are in different units")
         units = [unit or next(iter(stated), None) for unit in units]
-    return replace(table, rows=rows), units
+    notes = list(table.notes)
+    if (dropped := table.rows[: len(table.rows) - len(rows)]) and not is_trackmate(table.keys):
+        notes.append(f"Took line {listed(row.line for row in dropped)} for part of the header.")
+    return replace(table, rows=rows, notes=notes), units
 
 
 def _one_frame(table: Table, layout: Layout, frame: int | None) -> Table:
@@ -220,10 +223,11 @@ def _record(
     return record | {axis: str(value) for axis, value in zip("xyz", point, strict=True)}
 
 
-def _keep_text_from_colours(columns: dict[str, NDArray[Any]]) -> None:
-    for colour in COLOURS:
-        if colour in columns and columns[colour].dtype.kind == "U":
-            columns[f"input_{colour}"] = columns.pop(colour)
+def _keep_text_from_colours(columns: dict[str, NDArray[Any]]) -> list[str]:
+    textual = [c for c in COLOURS if c in columns and columns[c].dtype.kind == "U"]
+    for colour in textual:
+        columns[f"input_{colour}"] = columns.pop(colour)
+    return [f"The colours are not used, since '{colour}' holds text." for colour in textual[:1]]
 
 
 def _voxel_size(

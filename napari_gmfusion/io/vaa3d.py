@@ -5,12 +5,13 @@ import re
 import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from itertools import takewhile
 from pathlib import Path, PureWindowsPath
 from urllib.parse import unquote
 
 from napari_gmfusion.errors import InputError
 from napari_gmfusion.files import atomic_write
-from napari_gmfusion.io.grid import Row, text_grid
+from napari_gmfusion.io.grid import Grid, Row, text_grid
 from napari_gmfusion.io.layout import Layout
 from napari_gmfusion.io.numbers import cell_text, parse_number
 from napari_gmfusion.io.options import ReadOptions
@@ -18,11 +19,13 @@ from napari_gmfusion.io.repair import doubt, set_aside
 from napari_gmfusion.io.table import count_numbers, square
 from napari_gmfusion.io.tabular import is_artifact, shifted, table_nuclei
 from napari_gmfusion.io.text import guard, quoted, read_text
+from napari_gmfusion.io.titles import key
 from napari_gmfusion.nuclei import Labelling, Nuclei, Status
 
 _PIN = "*FIX*"
 _DELETED = "*NOUSE*"
 _DISPLAY = ("display_red", "display_green", "display_blue")
+_COMMENT = re.compile(r"#(?!N/A$|[A-Z/0]+[!?]$)")  # But not a spreadsheet's #DIV/0!.
 _VOXEL_SIZE = re.compile(r"^#voxel_size (\S+) (\S+) (\S+)", re.MULTILINE)
 # The formats have no quoting, so what would break a row is written as in a URL.
 _UNSAFE = re.compile(r'[,"\x00-\x1f]|%(?=2[25C]|[01][0-9A-F])')
@@ -75,7 +78,8 @@ def dialect_of(path: Path, text: str) -> Dialect | None:
 def read_points(text: str, source: Path, dialect: Dialect, options: ReadOptions) -> Nuclei:
     """Read an `.apo` or a `.marker`, less deleted segments and the landmarks F1 to F10."""
     grid = text_grid(text, source.name, quotes=False)
-    rows = [row for row in grid.rows if not row.cells[0].startswith("#")]
+    _check_header(grid, source, dialect)
+    rows = [row for row in grid.rows if not _COMMENT.match(row.cells[0])]
     while rows and count_numbers(rows[0]) < 3:  # A title, or a header without its `#`.
         rows.pop(0)
     _check_lengths(rows, source, dialect)
@@ -93,6 +97,17 @@ def read_points(text: str, source: Path, dialect: Dialect, options: ReadOptions)
         if math.isfinite(x * y * z):
             nuclei = replace(nuclei, voxel_size=(x, y, z))
     return _read_pins(_without_serial_names(nuclei))
+
+
+def _check_header(grid: Grid, source: Path, dialect: Dialect) -> None:
+    """Vaa3D goes by position, so a header that says otherwise leaves the axes in doubt."""
+    for row in takewhile(lambda row: count_numbers(row) < 3, grid.rows):
+        keys = [key(cell) for cell in row.cells]
+        if set("xyz") <= set(keys) and any(keys.index(a) != dialect.titles.index(a) for a in "xyz"):
+            raise InputError(
+                f"{source.name}: its header has x, y and z in other columns than a "
+                f"{dialect.suffix} file has; rename it to .csv to have it read by its header"
+            )
 
 
 def _check_lengths(rows: list[Row], source: Path, dialect: Dialect) -> None:

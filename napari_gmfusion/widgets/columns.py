@@ -47,7 +47,6 @@ class QuestionDialog(QDialog):
         cause.setWordWrap(True)
         self.form = QFormLayout()
         self.open_button = QPushButton("Open")
-        self.open_button.setDefault(True)
         self.buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Cancel)
         self.buttons.addButton(self.open_button, QDialogButtonBox.ButtonRole.AcceptRole)
         self.buttons.accepted.connect(self.accept)
@@ -56,6 +55,7 @@ class QuestionDialog(QDialog):
         self.rows.addWidget(cause)
         self.rows.addLayout(self.form)
         self.rows.addWidget(self.buttons)
+        self.open_button.setDefault(True)
 
     def answer(self) -> dict[str, Any]:
         raise NotImplementedError

@@ -47,8 +47,7 @@ def axes_of(layer: Layer) -> Axes:
     labels = [str(label).lower() for label in layer.axis_labels]
     labelled = all(labels.count(axis) == 1 for axis in "xyz")
     x, y, z = map(labels.index, "xyz") if labelled else range(layer.ndim - 1, layer.ndim - 4, -1)
-    corners = np.array([layer.data_to_world(at) for at in np.eye(layer.ndim + 1, layer.ndim)])
-    steps = (corners[:-1] - corners[-1])[np.ix_([x, y, z], [x, y, z])]
+    steps = _to_world(layer)[np.ix_([x, y, z], [x, y, z])]
     sides = np.linalg.norm(steps, axis=1)
     if not (np.isfinite(sides).all() and sides.all()):
         raise InputError(f"{layer.name}: the layer's scale must not be zero")
@@ -180,19 +179,25 @@ def volume_of(layer: Image | Labels, frame: int | None = None) -> NDArray[Any]:
 
 def images_under(viewer: ViewerModel, layer: Layer) -> list[Image]:
     """The Image layers that share a layer's voxels, and so can be measured at its nuclei."""
+    return [image for image in viewer.layers if isinstance(image, Image) and lies_on(layer, image)]
 
-    def shares_voxels(image: Image) -> bool:
-        if not image.ndim == layer.ndim == 3:
-            return False
-        corners = np.eye(layer.ndim + 1, layer.ndim)
-        here, there = ([one.data_to_world(at) for at in corners] for one in (layer, image))
-        first, last = image.extent.data
-        if isinstance(layer, Points):
-            inside = ((layer.data >= first - 1) & (layer.data <= last + 1)).all(axis=1)
-            return np.allclose(here, there) and 2 * inside.sum() > len(inside)
-        return np.allclose(here, there) and np.array_equal(last, layer.extent.data[1])
 
-    return [image for image in viewer.layers if isinstance(image, Image) and shares_voxels(image)]
+def lies_on(layer: Layer, image: Image) -> bool:
+    """Whether a 3D layer's coordinates count the voxels of an image."""
+    if not image.ndim == layer.ndim == 3 or not np.allclose(_to_world(layer), _to_world(image)):
+        return False
+    first, last = image.extent.data
+    if isinstance(layer, Points):
+        inside = ((layer.data >= first - 1) & (layer.data <= last + 1)).all(axis=1)
+        return 2 * inside.sum() > len(inside)
+    return np.array_equal(last, layer.extent.data[1])
+
+
+def _to_world(layer: Layer) -> NDArray[np.float64]:
+    """A row for the step that each axis makes in the world, and a last one for the origin."""
+    corners = np.array([layer.data_to_world(at) for at in np.eye(layer.ndim + 1, layer.ndim)])
+    corners[:-1] -= corners[-1]
+    return corners
 
 
 def layer_data(nuclei: Nuclei) -> LayerData:
@@ -230,7 +235,8 @@ def _face_colours(nuclei: Nuclei) -> NDArray[np.float64] | str:
         return "#b8c4d0"
     colours = np.nan_to_num(np.column_stack([nuclei.columns[colour] for colour in COLOURS]))
     low, high = np.percentile(colours, [2, 95], axis=0)
-    return 0.15 + 0.85 * np.clip((colours - low) / np.where(high > low, high - low, 1), 0, 1)
+    stretched = np.clip((colours - low) / np.where(high > low, high - low, 1), 0, 1)
+    return 0.2 + 0.8 * stretched**0.7
 
 
 def show_worm(viewer: ViewerModel, layer: Layer) -> None:
@@ -239,8 +245,7 @@ def show_worm(viewer: ViewerModel, layer: Layer) -> None:
     if not isinstance(layer, Points) or layer.ndim != 3 or len(layer.data) < 4:
         viewer.fit_to_view(layers=[layer])
         return
-    corners = np.array([layer.data_to_world(at) for at in np.eye(4, 3)])
-    world = layer.data @ (corners[:3] - corners[3]) + corners[3]
+    world = np.column_stack([layer.data, np.ones(len(layer.data))]) @ _to_world(layer)
     world = world[:, np.argsort(np.argsort(viewer.dims.displayed))]
     centred = world - world.mean(axis=0)
     along = np.linalg.eigh(centred.T @ centred)[1][:, -1]

@@ -98,14 +98,14 @@ def _read(path: Path, options: ReadOptions) -> list[LayerData]:
 
 def _told(nuclei: Nuclei) -> LayerData:
     if nuclei.notes:
-        show_info(as_plain_text(f"{nuclei.label}: {' '.join(nuclei.notes)}"))
+        show_info(as_plain_text(f"{' '.join(nuclei.notes)} ({nuclei.label})"))
     return layer_data(nuclei)
 
 
 def _image_or_labels(path: Path, options: ReadOptions) -> list[LayerData]:
     volume = read_volume(path, options)
     if volume.voxel_size is None:
-        show_info(as_plain_text(f"{path.name} states no voxel size: set it in Detect nuclei."))
+        show_info(as_plain_text(f"No voxel size is stated: set it in Detect nuclei. ({path.name})"))
     labels = segmentation_of(volume, options)
     if labels is None:
         return image_layers(volume, worm_stem(path))
@@ -157,7 +157,11 @@ def present(layers: list[LayerData]) -> list[LayerData]:
     images = any(isinstance(layer, napari.layers.Image) for layer in viewer.layers)
     if (images and viewer.dims.ndisplay == 2) or any(layer.ndim < 3 for layer in viewer.layers):
         return layers
-    mark = layers[-1][1].setdefault("metadata", {}).setdefault(ORIGIN, {})
+    _, settings, kind = layers[-1]
+    # napari's status bar fails on labels with features if 3D begins under a mouse at rest.
+    if kind == "labels" and "features" in settings:
+        return layers
+    mark = settings.setdefault("metadata", {}).setdefault(ORIGIN, {})
 
     def on_inserted(event: Any) -> None:
         if event.value.metadata.get(ORIGIN) is mark:

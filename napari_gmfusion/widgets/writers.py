@@ -1,28 +1,24 @@
-"""File > Save Selected Layers, for layers of nuclei."""
+"""File > Save Selected Layers, for a layer of nuclei and any images to measure at them."""
 
-from typing import Any
-
-from napari.layers import Labels, Points
+from napari.layers import Image, Labels, Layer
 
 from napari_gmfusion.io import as_labelling, write_labelling
-from napari_gmfusion.widgets.layers import nuclei_from_layer, volume_of
+from napari_gmfusion.widgets.layers import LayerData, lies_on, nuclei_from_layer, volume_of
 
-_SETTINGS = ("name", "features", "metadata", "axis_labels", "scale", "rotate", "shear", "affine")
+_SETTINGS = (
+    *("name", "features", "metadata", "axis_labels", "rgb", "multiscale"),
+    *("scale", "translate", "rotate", "shear", "affine"),
+)
 
 
-def write_points(path: str, data: Any, settings: dict[str, Any]) -> list[str]:
-    """Save a Points layer's nuclei, with the names and results among its features."""
-    layer = Points(data, **_needed(settings))
-    write_labelling(as_labelling(nuclei_from_layer(layer)), path)
+def write_nuclei(path: str, selected: list[LayerData]) -> list[str]:
+    """Save a Points or a Labels layer, with the names and results among its features."""
+    layers = [
+        Layer.create(data, {key: settings[key] for key in _SETTINGS if key in settings}, kind)
+        for data, settings, kind in selected
+    ]
+    (layer,) = (one for one in layers if not isinstance(one, Image))
+    images = [one for one in layers if isinstance(one, Image) and lies_on(layer, one)]
+    labelling = as_labelling(nuclei_from_layer(layer, images=images))
+    write_labelling(labelling, path, labels=volume_of(layer) if isinstance(layer, Labels) else None)
     return [path]
-
-
-def write_labels(path: str, data: Any, settings: dict[str, Any]) -> list[str]:
-    """Save a Labels layer's nuclei, or the layer itself with its table of names."""
-    layer = Labels(data, **_needed(settings))
-    write_labelling(as_labelling(nuclei_from_layer(layer)), path, labels=volume_of(layer))
-    return [path]
-
-
-def _needed(settings: dict[str, Any]) -> dict[str, Any]:
-    return {key: settings[key] for key in _SETTINGS if key in settings}

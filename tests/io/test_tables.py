@@ -125,6 +125,9 @@ def test_several_sheets_are_a_question(tmp_path):
             "line 2 has a comma",
         ),
         ("worm.ano", "ANOFILE=../elsewhere.apo", "'elsewhere.apo', which is not beside it"),
+        ("worm.csv", "x,y,z\n#DIV/0!,2,3\n4,5,6\n", "line 2: x is '#DIV/0!'"),
+        ("worm.marker", "#DIV/0!,2,3,0,1\n4,5,6,0,1\n", "line 1: x is '#DIV/0!'"),
+        ("worm.marker", "#z,y,x\n1,2,3\n", "other columns"),
         ("worm.ano", "SWCFILE=a.swc", "no ANOFILE"),
         ("worm.xlsx", "x,y,z\n1,2,3\n", "not an xlsx"),
         ("worm.nwb", "x,y,z\n1,2,3\n", "not an NWB"),
@@ -220,3 +223,17 @@ def test_other_columns_keep_their_values(saved):
 def test_axes_in_different_units_are_brought_to_one(saved):
     read = read_nuclei(saved("x [nm],y [nm],z (µm)\n1000,2000,3\n"))
     assert (read.points.tolist(), read.positions.tolist()) == ([[1000, 2000, 3]], [[1, 2, 3]])
+
+
+def test_a_workbook_tells_true_numbers_from_text_with_thousands_points(tmp_path):
+    for row, point in [([1.785, 2, 3], [1.785, 2, 3]), (["1.785", "2,5", 3], [1785, 2.5, 3])]:
+        book = openpyxl.Workbook()
+        book.active.append(["x", "y", "z"])
+        book.active.append(row)
+        book.save(tmp_path / "worm.xlsx")
+        assert read_nuclei(tmp_path / "worm.xlsx").points.tolist() == [point]
+
+
+def test_rows_of_units_and_remarks_are_no_nuclei(saved):
+    read = read_nuclei(saved("id,x,y,z\n,um,,um\n7.0,1,2,3\nExported on Monday\n"))
+    assert (read.ids, read.points.tolist(), read.skipped) == (("7",), [[1, 2, 3]], ())
