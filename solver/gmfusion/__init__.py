@@ -1,12 +1,17 @@
 """Graph matching by fusion moves, after Hutschenreiter et al., ICCV 2021."""
 
-from gmfusion.dd import read_dd, write_dd
+from gmfusion import fusion, generators
+from gmfusion.api import iterate, solve, warm_up
+from gmfusion.dd.reader import read_dd
+from gmfusion.dd.writer import write_dd
 from gmfusion.errors import FormatError, ProblemError
 from gmfusion.problem import Problem
-from gmfusion.search import Result, iterate, solve, warm_up
+from gmfusion.search import Result
 
-GENERATORS = ("bca-greedy",)
-FUSERS = ("qpbo", "qpbo-i")
+GENERATORS = tuple(generators.GENERATORS)
+"""The names that `solve` takes as `generator`."""
+FUSERS = tuple(fusion.FUSERS)
+"""The names that `solve` takes as `fuser`."""
 
 __all__ = [
     "FUSERS",

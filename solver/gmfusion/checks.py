@@ -24,7 +24,7 @@ def integers(name: str, values: ArrayLike, shape: Shape) -> Longs:
         wrong = ~(np.abs(array) < 2**53) | (array != np.round(array))
         if wrong.any():
             raise ProblemError(f"{_first(name, wrong)} is {array[wrong][0]}, not an index")
-    return np.require(array, np.int64, "CAW")
+    return np.require(array, np.int64, ["C", "A", "W"])
 
 
 def costs(
@@ -44,7 +44,7 @@ def costs(
             raise ProblemError(
                 f"{place} is {array[wrong][0]}: costs must be finite and within ±{MAX_COST:g}"
             )
-    return np.require(array, np.float64, "CAW")
+    return np.require(array, np.float64, ["C", "A", "W"])
 
 
 def within(name: str, indices: Longs, kind: str, limit: int, lowest: int = 0) -> None:

@@ -12,11 +12,14 @@ from typing import NamedTuple
 import numpy as np
 
 from gmfusion.errors import ProblemError
-from gmfusion.jit import Doubles, Floats, Ints, inline, kernel
+from gmfusion.jit import Doubles, Floats, Ints, inline, ix, kernel
 from gmfusion.simd import LANES
 
 MAX_TABLE = 2**29
 """The most entries that the blocks of all arcs may have together. They take 8 bytes each."""
+
+CLASH = 1e30
+"""The rounded cost of two neighbours taking one label. Telling the dual tightens its bound."""
 
 
 class Graph(NamedTuple):
@@ -33,7 +36,7 @@ class Graph(NamedTuple):
 
 
 class Costs(NamedTuple):
-    """Rounded costs, for the search."""
+    """Costs for the search, rounded down so that a bound on them is a bound on the exact ones."""
 
     unary: Floats  # by slot
     table: Floats  # the blocks of all arcs
@@ -122,18 +125,44 @@ def row(graph: Graph, u: int, arc: int, theirs: int) -> int:
     return graph.block[arc] + theirs * (graph.start[u + 1] - graph.start[u])
 
 
+@inline
+def _round_down(cost: float) -> float:
+    rounded = np.float32(cost)
+    return np.float32(cost - abs(cost) * 2.0**-23) if rounded > cost else rounded  # type: ignore[return-value]
+
+
+def rounded_costs(graph: Graph, exact: ExactCosts, table: Floats) -> tuple[Costs, float]:
+    """Return costs whose least unary is 0 at each node, and the constant that this takes out.
+
+    A large reward for matching at all would otherwise use up the digits of float32.
+    """
+    floor = np.minimum.reduceat(exact.unary, graph.start[:-1])
+    shifted = exact.unary - np.repeat(floor, np.diff(graph.start))
+    unary = shifted.astype(np.float32)
+    unary.view(np.int32)[:] -= unary > shifted  # the next float32 down
+    return Costs(unary, table), float(floor.sum())
+
+
 @kernel
-def round_table(graph: Graph, exact: Doubles, table: Floats) -> None:
-    """Fill the blocks of both arcs of each edge from the exact costs."""
+def round_table(graph: Graph, exact: Doubles, table: Floats) -> float:
+    """Fill the blocks of both arcs of each edge. Return the sum of the edges' least costs."""
+    total = 0.0
     for u in range(len(graph.size)):
         for arc in range(graph.first_arc[u], graph.first_arc[u + 1]):
             v = graph.neighbour[arc]
-            if u < v:
-                width = graph.start[v + 1] - graph.start[v]
-                for t in range(1, graph.size[v]):
-                    here, there = row(graph, u, arc, t), graph.block[graph.reverse[arc]] + t
-                    for s in range(1, graph.size[u]):
-                        table[here + s] = table[there + s * width] = exact[here + s]
+            if v < u:
+                continue
+            at, width = graph.start[u], graph.start[v + 1] - graph.start[v]
+            lowest = 0.0
+            for t in range(1, graph.size[v]):
+                here, there = row(graph, u, arc, t), graph.block[graph.reverse[arc]] + t
+                label = graph.label[graph.start[v] + t]
+                for s in range(1, graph.size[u]):
+                    cost = CLASH if graph.label[ix(at + s)] == label else exact[ix(here + s)]
+                    table[ix(here + s)] = table[ix(there + s * width)] = _round_down(cost)
+                    lowest = min(lowest, cost)
+            total += lowest
+    return total
 
 
 @kernel

@@ -6,4 +6,4 @@ class ProblemError(ValueError):
 
 
 class FormatError(ProblemError):
-    """A `.dd` file that cannot be read. The message names the file, and the line if one is at fault."""
+    """A `.dd` file that cannot be read. The message names the file, and the line at fault."""

@@ -1,6 +1,6 @@
 """Forced and forbidden pairs, complete matchings and warm starts, as changes to unary costs."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +11,7 @@ from gmfusion.errors import ProblemError
 from gmfusion.jit import Doubles, Ints, Longs
 from gmfusion.problem import Problem
 
-Pairs = Iterable[tuple[int, int]] | np.ndarray
+Pairs = Iterable[tuple[int, int]] | Mapping[int, int] | np.ndarray
 
 
 def constrain(
@@ -36,8 +36,10 @@ def constrain(
     pinned = _pairs(problem, "forced", forced)
     if len(pinned):
         slots = _forced_slots(problem, pinned)
-        clash = np.isinf(unary[slots]) | (needy[pinned[:, 0]] & (pinned[:, 1] < 0))
-        if clash.any():
+        if (clash := needy[pinned[:, 0]] & (pinned[:, 1] < 0)).any():
+            node = pinned[clash][0, 0]
+            raise ProblemError(f"node {node} is forced to stay unmatched, but needs a label")
+        if (clash := np.isinf(unary[slots])).any():
             node, label = pinned[clash][0]
             raise ProblemError(f"label {label} is both forced and forbidden for node {node}")
         unary[np.isin(nodes, pinned[:, 0]) | np.isin(graph.label, pinned[:, 1])] = np.inf
@@ -55,7 +57,9 @@ def constrain(
 
 
 def _pairs(problem: Problem, name: str, pairs: Pairs) -> Longs:
-    array = checks.integers(name, list(pairs), (None, 2))
+    array = checks.integers(
+        name, list(pairs.items() if isinstance(pairs, Mapping) else pairs), (None, 2)
+    )
     checks.within(name, array[:, 0], "node", problem.n_nodes)
     checks.within(name, array[:, 1], "label", problem.n_labels, lowest=-1)
     return np.unique(array, axis=0) if len(array) else array

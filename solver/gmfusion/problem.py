@@ -20,7 +20,7 @@ from gmfusion.costs import (
     table_sizes,
 )
 from gmfusion.errors import ProblemError
-from gmfusion.jit import Doubles, Ints, Longs, kernel
+from gmfusion.jit import Doubles, Ints, Longs, kernel, wide
 
 
 class Problem:
@@ -161,7 +161,7 @@ class Problem:
     def _adopt(self, graph: Graph, exact: ExactCosts, complete: bool) -> None:
         self._graph, self._exact, self._complete = graph, exact, bool(complete)
         self._table = aligned_zeros(table_sizes(graph)[1])
-        round_table(graph, exact.table, self._table)
+        self._least_pairwise = round_table(graph, exact.table, self._table)
 
     @property
     def n_nodes(self) -> int:
@@ -267,7 +267,7 @@ def _add_pairs(
         u, v = nodes[a], nodes[b]
         if u == v or graph.label[slots[a]] == graph.label[slots[b]]:
             continue
-        arc, end = np.int64(graph.first_arc[u]), np.int64(graph.first_arc[u + 1])
+        arc, end = wide(graph.first_arc[u]), wide(graph.first_arc[u + 1])
         while graph.neighbour[arc] != v:
             middle = (arc + end) // 2
             arc, end = (middle, end) if graph.neighbour[middle] <= v else (arc, middle)
@@ -280,7 +280,7 @@ def _add_blocks(
 ) -> None:
     for e in range(len(edges)):
         u, v = edges[e, 0], edges[e, 1]
-        width = np.int64(graph.start[min(u, v) + 1] - graph.start[min(u, v)])
+        width = wide(graph.start[min(u, v) + 1] - graph.start[min(u, v)])
         step_u, step_v = (1, width) if u < v else (width, 1)
         for i in range(position.shape[1]):
             s = position[u, i]

@@ -1,84 +1,136 @@
-"""The main loop."""
+"""The main loop: draw proposals, fuse each with the best assignment so far, raise the bound."""
 
-import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Generator
 from dataclasses import dataclass
+from typing import Literal
 
-import numpy as np
-from numpy.typing import ArrayLike
-
-from gmfusion.costs import Costs, energy_of, slot_nodes
-from gmfusion.dual import certify, new_dual, sweep_edges, sweep_labels
+from gmfusion.costs import energy_of, rounded_costs
+from gmfusion.crew import Crew
 from gmfusion.fusion import FUSERS, fuse
-from gmfusion.greedy import draw_greedy
-from gmfusion.jit import Longs
-from gmfusion.pins import Pairs, constrain
+from gmfusion.generators import GENERATORS
+from gmfusion.generators.base import Bound
+from gmfusion.jit import Ints, Longs
+from gmfusion.options import Options
+from gmfusion.pins import constrain
 from gmfusion.problem import Problem
-from gmfusion.rng import new_rng
+from gmfusion.rng import new_rngs
+
+Status = Literal["running", "optimal", "target", "stopped", "iterations", "time"]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Result:
+    """The best assignment found so far, and how far from optimal it can be."""
+
     assignment: Longs
+    """A label for each node, -1 for none."""
     energy: float
     lower_bound: float
+    """No assignment that obeys the pins has a lower energy."""
     iterations: int
+    """How many are complete."""
     seconds: float
-    status: str
+    """Since the search began, compilation aside."""
+    status: Status
+    """Why the search ended, or "running"."""
+
+    @property
+    def gap(self) -> float:
+        return self.energy - self.lower_bound
 
 
-def iterate(
-    problem: Problem,
-    *,
-    time_limit: float | None = 1.0,
-    target: float | None = None,
-    threads: int = 1,
-    seed: int = 0,
-    iterations: int | None = None,
-    generator: str = "bca-greedy",
-    fuser: str = "qpbo-i",
-    initial: ArrayLike | None = None,
-    forced: Pairs = (),
-    forbidden: Pairs = (),
-    stop: threading.Event | None = None,
-) -> Iterator[Result]:
-    began = time.perf_counter()
-    graph, rng = problem._graph, new_rng(seed)
-    exact, best = constrain(problem, forced, forbidden, initial)
-    floor = np.minimum.reduceat(exact.unary, graph.start[:-1])
-    costs = Costs((exact.unary - floor[slot_nodes(graph)]).astype(np.float32), problem._table)
-    dual, done, shown = new_dual(graph, costs), 0, np.inf
-    while True:
-        for _ in range(3):
-            sweep_edges(graph, costs.table, dual)
-            estimate = sweep_labels(graph, dual) + floor.sum()
-        for _ in range(3):
-            best = fuse(
-                graph, exact, best, draw_greedy(graph, costs.table, dual, rng), FUSERS[fuser], rng
-            )
-        energy, seconds = energy_of(graph, exact, best), time.perf_counter() - began
-        done += 1
-        reasons = {
-            "optimal": energy - estimate <= 1e-6 * abs(energy),
-            "target": target is not None and energy <= target,
-            "stopped": stop is not None and stop.is_set(),
-            "iterations": iterations is not None and done >= iterations,
-            "time": time_limit is not None and seconds >= time_limit,
-        }
-        status = next((name for name, met in reasons.items() if met), "running")
-        if energy < shown or status != "running":
-            shown, bound = energy, min(energy, certify(graph, costs, dual) + float(floor.sum()))
-            yield Result(problem._labels(best), energy, bound, done, seconds, status)
-        if status != "running":
+class Search:
+    """One run of the solver."""
+
+    def __init__(self, problem: Problem, options: Options) -> None:
+        self.problem, self.options = problem, options
+        self.exact, self.best = constrain(
+            problem, options.forced, options.forbidden, options.initial
+        )
+        self.costs, self.offset = rounded_costs(problem._graph, self.exact, problem._table)
+        self.energy = energy_of(problem._graph, self.exact, self.best)
+        self.bound = self.estimate = self.offset + problem._least_pairwise
+        self.uncertified: Bound | None = None
+        self.iterations = 0
+        self.status: Status = "running"
+        (self.rng,) = new_rngs(int(options.seed), 0, 1)
+        self.began = time.perf_counter()
+
+    def run(self) -> Generator[None, None, None]:
+        """Search until there is a reason to stop, pausing after each improvement."""
+        self.began = time.perf_counter()
+        if self._finished(searched=False):
             return
+        options = self.options
+        generator = GENERATORS[options.generator](
+            self.problem._graph, self.costs, int(options.seed)
+        )
+        announced = self.estimate
+        with Crew(options.threads) as crew:
+            while True:
+                # The step is the longest job. In the middle it delays neither the first proposals
+                # nor the end of the iteration.
+                draws = generator.proposals()
+                middle = (len(draws) + 1) // 2
+                jobs = crew.start([*draws[:middle], generator.step, *draws[middle:]])
+                step = jobs.pop(middle)
+                for proposal in jobs:
+                    improved = self.offer(proposal())
+                    if self._finished():
+                        return
+                    if improved:
+                        yield
+                self._raise_bound(step())
+                self.iterations += 1
+                if self._finished():
+                    return
+                if self.estimate - announced > 0.05 * (self.energy - announced):
+                    announced = self.estimate
+                    yield
 
+    def result(self) -> Result:
+        bound = min(self._certified_bound(), self.energy)
+        labels = self.problem._labels(self.best)
+        return Result(labels, self.energy, bound, self.iterations, self._seconds(), self.status)
 
-def solve(problem: Problem, **options) -> Result:
-    *_, last = iterate(problem, **options)
-    return last
+    def offer(self, proposal: Ints) -> bool:
+        """Fuse a proposal with the best choice. Return whether that improved it."""
+        graph, fuser = self.problem._graph, FUSERS[self.options.fuser]
+        fused = fuse(graph, self.exact, self.best, proposal, fuser, self.rng)
+        if fused is self.best or (energy := energy_of(graph, self.exact, fused)) >= self.energy:
+            return False
+        self.best, self.energy = fused, energy
+        return True
 
+    def _seconds(self) -> float:
+        return time.perf_counter() - self.began
 
-def warm_up() -> None:
-    unary = -np.arange(4.0).reshape(2, 2)
-    solve(Problem.from_blocks([[0, 1], [0, 1]], unary, [[0, 1]], np.ones((1, 2, 2))), iterations=2)
+    def _raise_bound(self, bound: Bound | None) -> None:
+        if bound and self.offset + bound.estimate > self.estimate:
+            self.estimate, self.uncertified = self.offset + bound.estimate, bound
+
+    def _certified_bound(self) -> float:
+        if self.uncertified:
+            self.bound = max(self.bound, self.offset + self.uncertified.certify())
+            self.uncertified = None
+        return self.bound
+
+    def _gap_is_closed(self) -> bool:
+        # A large reward for matching at all must not make a poor assignment look close enough.
+        enough = self.energy - min(1e-6 * abs(self.energy), 1e-4 * abs(self.energy - self.offset))
+        return self.estimate >= enough and self._certified_bound() >= enough
+
+    def _finished(self, searched: bool = True) -> bool:
+        options = self.options
+        if self._gap_is_closed():
+            self.status = "optimal"
+        elif options.target is not None and self.energy <= options.target:
+            self.status = "target"
+        elif options.stop is not None and options.stop.is_set():
+            self.status = "stopped"
+        elif options.iterations is not None and self.iterations >= options.iterations:
+            self.status = "iterations"
+        elif searched and options.time_limit is not None and self._seconds() >= options.time_limit:
+            self.status = "time"
+        return self.status != "running"

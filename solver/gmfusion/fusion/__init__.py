@@ -4,16 +4,31 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gmfusion.costs import ExactCosts, Graph, energy_of
-from gmfusion.fusion.binary import Binary, binary_problem
-from gmfusion.fusion.qpbo import qpbo, qpbo_i
+from gmfusion.costs import ExactCosts, Graph
+from gmfusion.fusion import ilp, lsatr, probing, qpbo
+from gmfusion.fusion.binary import Binary, binary_problem, cost_of
 from gmfusion.jit import Flags, Ints
 from gmfusion.rng import Rng
 
 Fuser = Callable[[Binary, Rng], Flags]
 """Returns a solution that pays no hard term and costs no more than all zeros or all ones."""
 
-FUSERS: dict[str, Fuser] = {"qpbo": qpbo, "qpbo-i": qpbo_i}
+
+def unfused(binary: Binary, rng: Rng) -> Flags:
+    """Take the whole proposal or none of it."""
+    ones = np.ones(len(binary.linear), np.bool_)
+    return ones if cost_of(binary, ones) < 0 else ~ones
+
+
+FUSERS: dict[str, Fuser] = {
+    "none": unfused,
+    "ilp": ilp.ilp,
+    "qpbo": qpbo.qpbo,
+    "qpbo-i": qpbo.qpbo_i,
+    "qpbo-p": probing.qpbo_p,
+    "qpbo-pi": probing.qpbo_pi,
+    "lsatr": lsatr.lsatr,
+}
 
 
 def fuse(

@@ -5,16 +5,17 @@ from typing import NamedTuple
 import numpy as np
 
 from gmfusion.costs import ExactCosts, Graph, row
-from gmfusion.jit import Doubles, Flags, Ints, Longs, inline, kernel
+from gmfusion.jit import Doubles, Flags, Ints, Longs, inline, kernel, wide
 
 HARD = 2**58
-"""The weight of a term that must not be paid. All other weights sum to a quarter of it at most."""
+"""The weight of a term that must not be paid. All others sum to a sixteenth of it at most."""
 
 
 class Binary(NamedTuple):
     """Minimise `linear @ x` plus the weight of each term whose `if_` holds and `then` does not.
 
-    Both are literals: 2i stands for x[i] and 2i + 1 for its negation. Weights are positive.
+    Both are literals: 2i stands for x[i] and 2i + 1 for its negation. No weight is
+    negative. `if_` is never a negation, so a term is submodular unless `then` is one.
     Costs are scaled to integers, so that flows are exact.
     """
 
@@ -22,6 +23,9 @@ class Binary(NamedTuple):
     if_: Ints
     then: Ints
     weight: Longs
+
+    def with_terms(self, terms: slice | Flags) -> "Binary":
+        return Binary(self.linear, self.if_[terms], self.then[terms], self.weight[terms])
 
 
 def binary_problem(
@@ -41,7 +45,7 @@ def binary_problem(
     terms = _fill(
         graph, costs, best, proposal, holder, variable, np.zeros(count), np.empty(room), binary
     )
-    return Binary(binary.linear, *(column[:terms] for column in binary[1:])), variable
+    return binary.with_terms(slice(terms)), variable
 
 
 @kernel
@@ -62,7 +66,7 @@ def _number_variables(
         room += 1 + graph.first_arc[u + 1] - graph.first_arc[u]
         if variable[u] >= 0:
             continue
-        v = np.int64(u)
+        v = wide(u)
         while v >= 0 and variable[v] < 0:
             variable[v] = count
             v = holder[graph.label[graph.start[v] + proposal[v]]]
@@ -128,17 +132,18 @@ def _fill(
         total += abs(linear[i])
     for term in range(terms):
         total += max(weight[term], 0.0)
-    scale = HARD / 4 / total
+    scale = HARD / 16 / total
     for i in range(len(linear)):
         binary.linear[i] = linear[i] * scale
     for term in range(terms):
-        binary.weight[term] = HARD if weight[term] < 0 else np.int64(weight[term] * scale)
+        binary.weight[term] = HARD if weight[term] < 0 else wide(weight[term] * scale)
     return terms
 
 
-@inline
-def holds(x: Flags, literal: int) -> bool:
-    return x[literal >> 1] != (literal & 1)
+def cost_of(binary: Binary, x: Flags) -> int:
+    literals = np.stack([x, ~x], axis=1).ravel()
+    paid = literals[binary.if_] & ~literals[binary.then]
+    return int(binary.linear[x].sum()) + sum(binary.weight[paid].tolist())
 
 
 def better_input(binary: Binary) -> Flags:
@@ -151,11 +156,11 @@ def better_input(binary: Binary) -> Flags:
 
 @inline
 def _root(parent: Ints, i: int) -> int:
-    root = np.int64(i)
+    root = wide(i)
     while parent[root] != root:
         parent[root] = parent[parent[root]]
         root = parent[root]
-    return root  # type: ignore[return-value]
+    return root
 
 
 @kernel
@@ -165,6 +170,6 @@ def _compare_inputs(binary: Binary, parent: Ints, change: Longs, x: Flags) -> No
         if i != j:
             parent[j] = i
             change[i] += change[j]
-        change[i] += binary.weight[term] * ((binary.then[term] & 1) - (binary.if_[term] & 1))
+        change[i] += binary.weight[term] * (binary.then[term] & 1)
     for i in range(len(x)):
         x[i] = change[_root(parent, i)] < 0

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gmfusion.jit import Flags, Ints, Longs, inline
+from gmfusion.jit import Flags, Ints, Longs, inline, kernel
 
 
 class Network(NamedTuple):
@@ -33,6 +33,24 @@ def new_network(vertices: int, arcs: int) -> Network:
         via=np.full(vertices, -1, np.int32),
         queue=np.empty(vertices, np.int32),
     )
+
+
+def with_arcs(network: Network, tails: Ints, heads: Ints, capacity: int) -> Network:
+    """Return the network with more arcs. It takes over the old one's other arrays."""
+    index, room = len(network.head) // 2, (0, 2 * len(tails))
+    network = network._replace(
+        following=np.pad(network.following, room),
+        head=np.pad(network.head, room),
+        residual=np.pad(network.residual, room),
+    )
+    _connect_all(network, index, tails, heads, capacity)
+    return network
+
+
+@kernel
+def _connect_all(network: Network, index: int, tails: Ints, heads: Ints, capacity: int) -> None:
+    for i in range(len(tails)):
+        connect(network, index + i, tails[i], heads[i], capacity)
 
 
 @inline

@@ -8,13 +8,13 @@ import numpy as np
 
 from gmfusion.fusion.binary import HARD, Binary, better_input
 from gmfusion.fusion.maxflow import Network, connect, drain, new_network
-from gmfusion.jit import Flags, kernel
+from gmfusion.jit import Flags, Ints, kernel, wide
 from gmfusion.rng import Rng, below
 
 
 def qpbo(binary: Binary, rng: Rng) -> Flags:
     """Take the variables that roof duality fixes, and the better input for the rest."""
-    return overwrite(better_input(binary), roof_dual(binary))
+    return overwrite(better_input(binary), roof_dual(binary).source_side)
 
 
 def qpbo_i(binary: Binary, rng: Rng) -> Flags:
@@ -28,9 +28,9 @@ def roof_dual(binary: Binary) -> Network:
     return network
 
 
-def overwrite(x: Flags, network: Network) -> Flags:
-    """Return `x` with the variables that the network has fixed. That never costs more."""
-    return (x | network.source_side[::2]) & ~network.source_side[1::2]
+def overwrite(x: Flags, literals: Flags) -> Flags:
+    """Return `x` with these literals made to hold. For a source side, that never costs more."""
+    return (x | literals[::2]) & ~literals[1::2]
 
 
 def improve(x: Flags, network: Network, rng: Rng) -> Flags:
@@ -40,10 +40,11 @@ def improve(x: Flags, network: Network, rng: Rng) -> Flags:
 
 @kernel
 def assume(network: Network, literal: int) -> None:
-    """Make a literal of an open variable hold, and bring the flow back to its maximum."""
-    network.excess[literal] += HARD // 2
-    network.excess[literal ^ 1] -= HARD // 2
-    drain(network, literal)
+    """Make a literal hold if its variable is open, and bring the flow back to its maximum."""
+    if not (network.source_side[literal] or network.source_side[literal ^ 1]):
+        network.excess[literal] += HARD // 2
+        network.excess[literal ^ 1] -= HARD // 2
+        drain(network, literal)
 
 
 @kernel
@@ -51,7 +52,7 @@ def _solve(binary: Binary, network: Network) -> None:
     for i in range(len(binary.linear)):
         network.excess[2 * i], network.excess[2 * i + 1] = -binary.linear[i], binary.linear[i]
     for term in range(len(binary.weight)):
-        p, q, weight = np.int64(binary.if_[term]), np.int64(binary.then[term]), binary.weight[term]
+        p, q, weight = wide(binary.if_[term]), wide(binary.then[term]), binary.weight[term]
         connect(network, 2 * term, p, q, weight)
         connect(network, 2 * term + 1, q ^ 1, p ^ 1, weight)
     for literal in range(len(network.excess)):
@@ -59,9 +60,8 @@ def _solve(binary: Binary, network: Network) -> None:
 
 
 @kernel
-def _fix_in_turn(network: Network, x: Flags, order: np.ndarray, rng: Rng) -> None:
+def _fix_in_turn(network: Network, x: Flags, order: Ints, rng: Rng) -> None:
     for left in range(len(order), 0, -1):
         pick = below(rng, left)
         i, order[pick] = order[pick], order[left - 1]
-        if not (network.source_side[2 * i] or network.source_side[2 * i + 1]):
-            assume(network, 2 * i + (not x[i]))
+        assume(network, 2 * i + (not x[i]))

@@ -1,0 +1,117 @@
+"""The ways to run the solver."""
+
+import functools
+import threading
+from collections.abc import Iterator
+from contextlib import closing
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gmfusion.errors import ProblemError
+from gmfusion.options import Options
+from gmfusion.pins import Pairs
+from gmfusion.problem import Problem
+from gmfusion.search import Result, Search
+
+
+def solve(
+    problem: Problem,
+    *,
+    time_limit: float | None = 1.0,
+    target: float | None = None,
+    threads: int = 1,
+    seed: int = 0,
+    iterations: int | None = None,
+    generator: str = "bca-greedy",
+    fuser: str = "qpbo-i",
+    initial: ArrayLike | None = None,
+    forced: Pairs = (),
+    forbidden: Pairs = (),
+    stop: threading.Event | None = None,
+) -> Result:
+    """Return the best assignment found when the gap closes or a limit is reached.
+
+    A run that the clock and `stop` do not end repeats exactly for a seed, whatever `threads` is.
+
+    Args:
+        time_limit: seconds, or None. Compilation on first use does not count.
+        target: stop at this energy or below.
+        threads: how many draw proposals and raise the bound at once.
+        iterations: stop after so many, each a batch of proposals and a step of the dual.
+        generator: where proposals come from, one of `GENERATORS`.
+        fuser: how they are fused, one of `FUSERS`.
+        initial: a label for each node, -1 for none, to start from. Labels that are no candidates,
+            are repeated or break a pin are dropped.
+        forced: pairs of node and label that must be chosen. Label -1 leaves the node unmatched.
+        forbidden: pairs that must not be chosen. With label -1, the node must take some label.
+        stop: ends the search when set, from any thread.
+
+    Raises:
+        ProblemError: if a setting is invalid or the pins contradict each other.
+    """
+    if time_limit is None and target is None and iterations is None and stop is None:
+        raise ProblemError(
+            "the search might never end: give time_limit, iterations, target or stop"
+        )
+    limits = time_limit, target, threads, seed, iterations
+    search = Search(problem, Options(*limits, generator, fuser, initial, forced, forbidden, stop))
+    _compile(generator, fuser)
+    for _ in search.run():
+        pass
+    return search.result()
+
+
+def iterate(
+    problem: Problem,
+    *,
+    time_limit: float | None = 1.0,
+    target: float | None = None,
+    threads: int = 1,
+    seed: int = 0,
+    iterations: int | None = None,
+    generator: str = "bca-greedy",
+    fuser: str = "qpbo-i",
+    initial: ArrayLike | None = None,
+    forced: Pairs = (),
+    forbidden: Pairs = (),
+    stop: threading.Event | None = None,
+) -> Iterator[Result]:
+    """Search as `solve` does, yielding each better assignment and each marked rise of the bound.
+
+    The last result, the only one whose status is not "running", is the one `solve` returns.
+    Leaving the loop ends the search, so no limit is needed. Time spent in the loop counts.
+    """
+    limits = time_limit, target, threads, seed, iterations
+    search = Search(problem, Options(*limits, generator, fuser, initial, forced, forbidden, stop))
+
+    def results() -> Iterator[Result]:
+        _compile(generator, fuser)
+        with closing(search.run()) as improvements:
+            for _ in improvements:
+                yield search.result()
+        yield search.result()
+
+    return results()
+
+
+def warm_up(*, generator: str = "bca-greedy", fuser: str = "qpbo-i") -> None:
+    """Compile a method's kernels, or load them from the cache, ahead of their first use."""
+    solve(_specimen(), iterations=0, generator=generator, fuser=fuser)
+
+
+@functools.cache
+def _compile(generator: str, fuser: str) -> None:
+    """Reach each kernel of a method once, so that compiling does not use up the time limit."""
+    options = Options(None, None, 1, 0, 2, generator, fuser, None, (), (), None)
+    search = Search(_specimen(), options)
+    search.offer(np.ones(3, np.int32))  # a fusion that roof duality leaves open
+    for _ in search.run():
+        pass
+    search.result()
+
+
+def _specimen() -> Problem:
+    """Return a triangle whose nodes each gain alone and lose in pairs: no bound closes at once."""
+    edges = [(0, 1), (0, 2), (1, 2)]
+    return Problem.from_blocks([[0], [1], [2]], np.full((3, 1), -2), edges, np.full((3, 1, 1), 3))

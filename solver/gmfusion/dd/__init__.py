@@ -1,0 +1,1 @@
+"""The `.dd` text format of graph matching problems."""

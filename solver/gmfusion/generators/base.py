@@ -1,0 +1,26 @@
+"""What the main loop asks of a source of proposals."""
+
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
+
+from gmfusion.jit import Ints
+
+Draw = Callable[[], Ints]
+"""Returns a feasible choice."""
+
+
+class Bound(NamedTuple):
+    """A lower bound on the rounded costs."""
+
+    estimate: float  # comes free, but rounding may have lifted it
+    certify: Callable[[], float]  # valid, but may take a pass over all costs
+
+
+class Generator(Protocol):
+    """Each iteration calls `proposals`, then runs them and `step` in any order, on any threads."""
+
+    def proposals(self) -> list[Draw]:
+        """Return this iteration's draws. They must share nothing that they or `step` change."""
+
+    def step(self) -> Bound | None:
+        """Advance the dual, if there is one."""

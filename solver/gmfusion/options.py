@@ -1,0 +1,49 @@
+"""The settings of one run, checked."""
+
+import math
+import threading
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from gmfusion.errors import ProblemError
+from gmfusion.fusion import FUSERS
+from gmfusion.generators import GENERATORS
+from gmfusion.pins import Pairs
+
+
+@dataclass(frozen=True)
+class Options:
+    """See `gmfusion.solve`."""
+
+    time_limit: float | None
+    target: float | None
+    threads: int
+    seed: int
+    iterations: int | None
+    generator: str
+    fuser: str
+    initial: ArrayLike | None
+    forced: Pairs
+    forbidden: Pairs
+    stop: threading.Event | None
+
+    def __post_init__(self) -> None:
+        for name, known in (("generator", GENERATORS), ("fuser", FUSERS)):
+            if (value := getattr(self, name)) not in known:
+                raise ProblemError(f"unknown {name} {value!r}: choose from {', '.join(known)}")
+        if self.time_limit is not None:
+            _check("time_limit", self.time_limit, Real, 0, "a number of seconds from 0 up")
+        if self.target is not None:
+            _check("target", self.target, Real, -math.inf, "a number")
+        if self.iterations is not None:
+            _check("iterations", self.iterations, Integral, 0, "a whole number from 0 up")
+        _check("threads", self.threads, Integral, 1, "a whole number from 1 up")
+        _check("seed", self.seed, Integral, -math.inf, "a whole number")
+
+
+def _check(name: str, value: Any, kind: Any, lowest: float, wanted: str) -> None:
+    if not (isinstance(value, kind) and value >= lowest):
+        raise ProblemError(f"{name} must be {wanted}, not {value!r}")

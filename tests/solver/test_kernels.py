@@ -1,0 +1,46 @@
+"""The ground that kernels stand on: vectors, and a cache that notices edits."""
+
+import importlib
+import sys
+
+import numba
+import numpy as np
+
+import gmfusion
+from gmfusion import dual, jit
+from gmfusion.simd import two_least
+
+
+def test_two_least_agrees_with_sorting():
+    run = numba.njit(lambda values, stop: two_least(values, 8, stop))
+    rng = np.random.default_rng(0)
+    for stop in rng.choice([16, 24, 48], 500):
+        values = rng.choice([*range(-9, 9), *[np.inf] * 9], 48).astype(np.float32)
+        expected = 8 + values[8:stop].argmin(), *np.sort(values[8:stop])[:2]
+        assert run(values, stop) == expected
+
+
+def test_the_sweep_over_edges_is_vector_code():
+    gmfusion.warm_up()
+    fresh = numba.njit(dual.sweep_edges.py_func)  # cached code cannot be inspected
+    fresh.compile(dual.sweep_edges.signatures[0])
+    code = fresh.inspect_llvm(fresh.signatures[0])
+    assert "fadd <8 x float>" in code
+    assert "fadd float" not in code
+
+
+def test_editing_a_callee_renames_the_callers_cache(tmp_path, monkeypatch):
+    monkeypatch.setattr(gmfusion, "__path__", [*gmfusion.__path__, str(tmp_path)])
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    (tmp_path / "caller.py").write_text(
+        "from gmfusion.callee import value\nfrom gmfusion.jit import kernel\n"
+        "@kernel\ndef call(): return value()\n"
+    )
+    for answer in (1, 2):
+        (tmp_path / "callee.py").write_text(
+            f"from gmfusion.jit import inline\n@inline\ndef value(): return {answer}\n"
+        )
+        importlib.invalidate_caches()
+        jit._fingerprint.cache_clear()
+        assert importlib.import_module("gmfusion.caller").call() == answer
+        del sys.modules["gmfusion.caller"], sys.modules["gmfusion.callee"]
