@@ -3,6 +3,7 @@
 import json
 from collections.abc import Sequence
 from dataclasses import asdict, replace
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ from napari_gmfusion.errors import InputError
 from napari_gmfusion.files import atomic_write
 from napari_gmfusion.nuclei import Nuclei
 from napari_gmfusion.pipeline import SHIPPED_ATLASES, Atlas, load_atlas, name_key, template_atlas
+from napari_gmfusion.pipeline.annotation import Annotation
 from napari_gmfusion.pipeline.settings import Settings, Turn
 from napari_gmfusion.review import encoding
 from napari_gmfusion.review.review import Review
@@ -27,26 +29,40 @@ _DAMAGE = (KeyError, IndexError, TypeError, ValueError, AttributeError, Overflow
 def save_review(review: Review, path: str | Path) -> None:
     """Write the work whole, but for its undo history. The file is replaced atomically."""
     state = review.state
-    solved = state.solved
     template = state.atlas.template
-    document = {
+    light = {
         "format": FORMAT,
         "version": VERSION,
-        "nuclei": encoding.from_nuclei(state.nuclei),
         "decisions": {id_: encoding.from_decision(said) for id_, said in state.decisions.items()},
         "settings": asdict(state.settings),
-        "atlas": {
-            "source": _source(state),
-            "identity": state.atlas.identity,
-            "template": template and encoding.from_nuclei(template),
-        },
-        "result": solved and encoding.from_annotation(solved, state.nuclei),
+        "atlas": {"source": _source(state), "identity": state.atlas.identity},
         "posed": state.posed,
         "settled": state.settled,
         "turns": [asdict(turn) for turn in state.turns],
     }
+    members = {key: _json(value) for key, value in light.items()} | {
+        "nuclei": _nuclei_json(state.nuclei),
+        "template": "null" if template is None else _nuclei_json(template),
+        "result": "null" if state.solved is None else _result_json(state.solved, state.nuclei),
+    }
+    text = ",\n".join(f'"{key}":{value}' for key, value in members.items())
     with atomic_write(Path(path)) as file:
-        file.write(json.dumps(document, separators=(",", ":"), default=str).encode())
+        file.write(f"{{{text}}}\n".encode())
+
+
+def _json(value: object) -> str:
+    return json.dumps(value, separators=(",", ":"), default=str)
+
+
+# A decision is saved before anything else happens, and changes neither of these large parts.
+@lru_cache(maxsize=2)
+def _nuclei_json(nuclei: Nuclei) -> str:
+    return _json(encoding.from_nuclei(nuclei))
+
+
+@lru_cache(maxsize=1)
+def _result_json(result: Annotation, nuclei: Nuclei) -> str:
+    return _json(encoding.from_annotation(result, nuclei))
 
 
 def load_review(path: str | Path, *, atlas: Atlas | None = None) -> Review:
@@ -96,8 +112,8 @@ def _source(state: State) -> str:
 def _review(document: dict[str, Any], path: Path, atlas: Atlas | None) -> Review:
     nuclei = encoding.to_nuclei(document["nuclei"])
     source = document["atlas"]["source"]
-    if atlas is None and document["atlas"]["template"]:
-        atlas = template_atlas(encoding.to_nuclei(document["atlas"]["template"]))
+    if atlas is None and document["template"]:
+        atlas = template_atlas(encoding.to_nuclei(document["template"]))
     elif atlas is None:
         atlas, source = _find_atlas(source, path)
 

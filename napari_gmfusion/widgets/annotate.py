@@ -17,6 +17,7 @@ from napari_gmfusion.widgets.desk import Desk, Order, work_on
 from napari_gmfusion.widgets.gl_guard import guard_layer_removal
 from napari_gmfusion.widgets.keys import Keys
 from napari_gmfusion.widgets.layers import nuclei_from_layer
+from napari_gmfusion.widgets.listening import Listening
 from napari_gmfusion.widgets.panel.advanced import Advanced
 from napari_gmfusion.widgets.panel.card import Card
 from napari_gmfusion.widgets.panel.file_bar import FileBar
@@ -74,7 +75,8 @@ class AnnotateWidget(QWidget):
         self._style = Style()
         self.coordinator = coordinator = Coordinator(self)
         self.desk = Desk(viewer, coordinator, self._style)
-        self._keys = Keys(self, viewer, coordinator)
+        self._listening = Listening()
+        self._keys = Keys(self, viewer, coordinator, self._listening)
 
         self.recovery, self.status = Recovery(), StatusBar(coordinator)
         self.form, self.advanced = Form(viewer), Advanced()
@@ -116,9 +118,9 @@ class AnnotateWidget(QWidget):
         coordinator.selected.connect(self._on_selected)
         coordinator.name_wanted.connect(self._on_name_wanted)
         coordinator.reviewed.connect(self.reviewed)
-        layers.events.inserted.connect(self._on_inserted)
+        self._listening.to(layers.events.inserted, self._on_inserted)
         for event in (layers.events.removed, layers.events.reordered, layers.events.renamed):
-            event.connect(self._list_layers)
+            self._listening.to(event, self._list_layers)
 
     @property
     def review(self) -> Review | None:
@@ -152,8 +154,10 @@ class AnnotateWidget(QWidget):
     def event(self, event: QEvent | None) -> bool:
         kind = event and event.type()
         # napari closes a dock by taking its widget out, with no close event.
-        if kind == QEvent.Type.Close or (kind == QEvent.Type.ParentChange and not self.parent()):
+        if kind == QEvent.Type.ParentChange and not self.parent():
+            self._listening.close()
             self.desk.close(interrupted=True)
+            self.deleteLater()  # or the garbage collector might do it, on a worker's thread
         elif kind == QEvent.Type.Show:
             guard_layer_removal(self.viewer, self)
         return super().event(event)
@@ -170,6 +174,8 @@ class AnnotateWidget(QWidget):
             self._list_layers()
             if not work_on(layer) and not self.coordinator.running:
                 self.form.worm.choose(layer)
+                if self.form.worm.layer is layer:
+                    self.tabs.setCurrentIndex(ANNOTATE)
 
     def _on_worm_chosen(self) -> None:
         layer = self.form.worm.layer

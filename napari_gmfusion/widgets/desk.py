@@ -63,7 +63,6 @@ class Desk(QObject):
         self._hidden: list[Layer] = []
         self._listening = Listening()
         self._repainted = False
-        viewer.layers.events.removed.connect(self._on_removed)
 
     @property
     def source(self) -> Layer | None:
@@ -158,12 +157,12 @@ class Desk(QObject):
         viewer.layers.selection.active = layer
         if not any(isinstance(each, Image | Labels) and each.visible for each in viewer.layers):
             viewer.dims.ndisplay = 3
+        self._listening.to(viewer.layers.events.removed, self._on_removed)
         if isinstance(work.source, Labels):
             for event in (work.source.events.paint, work.source.events.data):
                 self._listening.to(event, self._on_repainted)
-        for other in viewer.layers:
-            if other is work.source and isinstance(other, Points):
-                self._hide(other)
+        else:
+            self._hide(work.source)
         self._coordinator.open(work.review, work.keeper)
         self.scene = Scene(viewer, self._coordinator, work.review, self._style, layer, work.source)
         self.opened.emit()

@@ -27,12 +27,14 @@ class Keys(QObject):
     They rest while no review is open, the panel is hidden, or another layer is being edited.
     """
 
-    def __init__(self, panel: QWidget, viewer: Viewer, coordinator: Coordinator) -> None:
+    def __init__(
+        self, panel: QWidget, viewer: Viewer, coordinator: Coordinator, listening: Listening
+    ) -> None:
         super().__init__(panel)
         self._viewer = viewer
         self._shortcuts = []
         self._own_layer: object = None
-        self._active_layer = Listening()
+        self._active_layer = listening.enter_context(Listening())
         for command in COMMANDS:
             for key in command.keys:
                 shortcut = QShortcut(QKeySequence(key), panel)
@@ -41,8 +43,8 @@ class Keys(QObject):
                 self._shortcuts.append(shortcut)
         application = QApplication.instance()
         assert isinstance(application, QApplication)
-        application.focusChanged.connect(self._update)
-        viewer.layers.selection.events.active.connect(self._follow_active_layer)
+        listening.to(application.focusChanged, self._update)
+        listening.to(viewer.layers.selection.events.active, self._follow_active_layer)
         self._follow_active_layer()
 
     def serve(self, layer: object) -> None:

@@ -3,11 +3,11 @@
 import logging
 import sys
 import threading
+import weakref
 from collections import deque
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any
 
 from qtpy.QtCore import QObject, QTimer, Signal
@@ -47,7 +47,7 @@ class _Run:
                 sys.setswitchinterval(usual)
 
 
-def _stop_all(runs: list[tuple[_Run, Future[None]]], _deleted: object = None) -> None:
+def _stop_all(runs: list[tuple[_Run, Future[None]]]) -> None:
     while runs:
         runs.pop()[0].stop.set()
 
@@ -70,7 +70,8 @@ class Worker(QObject):
         self._timer = QTimer(self)
         self._timer.setInterval(POLL_MILLISECONDS)
         self._timer.timeout.connect(self._deliver)
-        self.destroyed.connect(partial(_stop_all, self._current))
+        # Unlike a lambda, a finalizer is still whole when the garbage collector deletes the owner.
+        self.destroyed.connect(weakref.finalize(self, _stop_all, self._current))
 
     @property
     def running(self) -> bool:

@@ -18,7 +18,7 @@ def main_window(viewer):
     return viewer.window._qt_window
 
 
-def wait_until(condition, seconds=180):
+def wait_until(condition, seconds=120):
     """The first run may have to compile."""
     deadline = time.monotonic() + seconds
     while not condition():

@@ -4,20 +4,21 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QProgressBar, QWidget
 
 from napari_gmfusion.pipeline import Progress
+from napari_gmfusion.pipeline.verdict import POOR_FIT
 from napari_gmfusion.review import Review
 from napari_gmfusion.widgets.coordinator import Coordinator
 from napari_gmfusion.widgets.panel.parts import button, plain_label, row, stack, tint
 from napari_gmfusion.widgets.scene import palette
 
 MESSAGE_HEIGHT = 34
-GOOD_FIT, FAIR_FIT = 0.8, 0.5
+GOOD_FIT = 0.8
 FIT_TIP = "The fit is about 1 for a worm like the atlas's own, and 0 for a random cloud."
 
 
 def summary(review: Review) -> str:
     annotation = review.annotation
     score = annotation.fit.score
-    verdict = "Good" if score >= GOOD_FIT else "Fair" if score >= FAIR_FIT else "Poor"
+    verdict = "Good" if score >= GOOD_FIT else "Fair" if score >= POOR_FIT else "Poor"
     verb = "named" if annotation.partners is None else "paired"
     count = sum(map(bool, annotation.names))
     mirrored = ", mirrored" if annotation.fit.mirrored else ""

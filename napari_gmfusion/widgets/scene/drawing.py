@@ -1,7 +1,5 @@
 """What the parts of the scene share: where things are, and how layers are made and changed."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -76,9 +74,22 @@ def faded(colours: Array, lit: np.ndarray, background: Array) -> Array:
     return np.where(lit[:, None], colours, 0.3 * colours + 0.7 * background)
 
 
-@contextmanager
-def one_redraw(layer: Layer) -> Iterator[None]:
-    """Each property of a layer would otherwise send all its data to the canvas."""
+def restyle(layer: Layer, **properties: Any) -> None:
+    """Set those properties that differ, and redraw once: each would send all data to the canvas."""
+    different = False
     with layer.events.blocker_all():
-        yield
-    layer.refresh(extent=False)
+        for name, value in properties.items():
+            if not _same(getattr(layer, name), value):
+                setattr(layer, name, value)
+                different = True
+    if different:
+        layer.refresh(extent=False, thumbnail=False, highlight=False)
+
+
+def _same(present: Any, wanted: Any) -> bool:
+    present, wanted = np.asarray(present), np.asarray(wanted)
+    if wanted.ndim == present.ndim and wanted.shape != present.shape:
+        return False
+    return bool(
+        np.allclose(present, wanted) if wanted.dtype.kind == "f" else (present == wanted).all()
+    )

@@ -16,8 +16,8 @@ from napari_gmfusion.widgets.scene.captions import FONT_POINTS, LINE_PIXELS, pla
 from napari_gmfusion.widgets.scene.drawing import (
     HELPER,
     Geometry,
-    one_redraw,
     point_size,
+    restyle,
     transform_of,
 )
 from napari_gmfusion.widgets.scene.nuclei_layer import RING_WIDTH
@@ -231,12 +231,16 @@ def paint_marks(layer: Points, marks: list[Mark], geometry: Geometry, view: View
     colours = np.array([mark.colour for mark in marks])
     filled = np.array([[mark.filled] for mark in marks])
     radius = max(geometry.radius, 3 / view.zoom)  # so that marks show from afar
-    with one_redraw(layer):
-        layer.data = geometry.placement.to_data(places)
-        layer.size = point_size(layer, 2 * radius * scales)
-        layer.symbol = [mark.symbol for mark in marks]
-        layer.border_width = np.where(filled[:, 0], 0, RING_WIDTH / np.maximum(scales, 1) ** 2)
-        layer.border_color = np.where(filled | (scales[:, None] == 0), CLEAR, colours)
-        layer.face_color = np.where(filled, colours, CLEAR)
-        layer.text.string = {"array": np.array([mark.text for mark in marks]), "default": ""}
-        layer.text.color = {"array": colours, "default": CLEAR}
+    layer.text.visible = False  # or it is laid out anew for each change below
+    restyle(
+        layer,
+        data=geometry.placement.to_data(places),
+        size=point_size(layer, 2 * radius * scales),
+        symbol=[mark.symbol for mark in marks],
+        border_width=np.where(filled[:, 0], 0, RING_WIDTH / np.maximum(scales, 1) ** 2),
+        border_color=np.where(filled | (scales[:, None] == 0), CLEAR, colours),
+        face_color=np.where(filled, colours, CLEAR),
+    )
+    layer.text.string = {"array": np.array([mark.text for mark in marks]), "default": ""}
+    layer.text.color = {"array": colours, "default": CLEAR}
+    layer.text.visible = True

@@ -15,8 +15,8 @@ from napari_gmfusion.widgets.scene.camera import Array
 from napari_gmfusion.widgets.scene.drawing import (
     Geometry,
     faded,
-    one_redraw,
     point_size,
+    restyle,
     transform_of,
 )
 
@@ -85,12 +85,14 @@ def paint_nuclei(
             diameters, (annotation.confidence < DOUBTFUL) * DOUBTFUL_PIXELS / zoom
         )
     colours = faded(colours, lit, background)
-    with one_redraw(layer):
-        layer.size = point_size(layer, diameters)
-        layer.symbol = symbols
-        layer.border_width = RING_WIDTH if hollow else 0.06
-        layer.border_color = colours if hollow else background
-        layer.face_color = colours * [1, 1, 1, 0 if hollow else 1]
+    restyle(
+        layer,
+        size=point_size(layer, diameters),
+        symbol=symbols,
+        border_width=RING_WIDTH if hollow else 0.06,
+        border_color=colours if hollow else background,
+        face_color=colours * [1, 1, 1, 0 if hollow else 1],
+    )
     blending = "translucent_no_depth" if hollow else "translucent"
     if layer.blending != blending:
         layer.blending = blending

@@ -12,8 +12,8 @@ from napari_gmfusion.widgets.scene.drawing import (
     HELPER,
     Geometry,
     faded,
-    one_redraw,
     point_size,
+    restyle,
     transform_of,
 )
 
@@ -56,14 +56,14 @@ def new_lines_layer(nuclei_layer: Layer) -> Vectors:
 def paint_template(
     layer: Points, geometry: Geometry, spotlight: Array | None, background: Array
 ) -> None:
-    data = geometry.placement.to_data(geometry.cells)
-    if not np.array_equal(data, layer.data):
-        layer.data = data
     lit = geometry.near(geometry.cells, spotlight)
-    with one_redraw(layer):
-        layer.size = point_size(layer, 1.6 * geometry.radius) * np.where(lit, 1.0, 0.7)
-        layer.border_color = background
-        layer.face_color = faded(palette.rgba(TEMPLATE_COLOUR), lit, background)
+    restyle(
+        layer,
+        data=geometry.placement.to_data(geometry.cells),
+        size=point_size(layer, 1.6 * geometry.radius) * np.where(lit, 1.0, 0.7),
+        border_color=background,
+        face_color=faded(palette.rgba(TEMPLATE_COLOUR), lit, background),
+    )
 
 
 def paint_lines(
@@ -89,8 +89,9 @@ def paint_lines(
     colours = palette.colours(annotation, style.colouring)[rows]
     colours = faded(colours, is_selected[rows] | (spotlight is None), background)
     colours[is_selected[rows], :3] = 1 - np.round(background[:3])
-    with one_redraw(layer):
-        layer.data = np.stack([starts, ends - starts], axis=1)
-        layer.edge_width = float(width / np.abs(layer.scale).mean())
-        if len(rows):
-            layer.edge_color = colours
+    restyle(
+        layer,
+        data=np.stack([starts, ends - starts], axis=1),
+        edge_width=float(width / np.abs(layer.scale).mean()),
+        **({"edge_color": colours} if len(rows) else {}),
+    )

@@ -150,7 +150,8 @@ class Scene(Listening):
 
     def _on_selected(self, show: bool) -> None:
         self._clicks.forget()
-        if show:
+        if show:  # first, since what is painted depends on the camera
+            self.coordinator.chores.drop(*self._paints, self._paint_marks)
             self.coordinator.chores.add(self._travel)
         self.coordinator.chores.add(*self._paints, self._paint_marks)
 
@@ -178,6 +179,7 @@ class Scene(Listening):
                 apart = np.abs(view.axes[:2] @ (partner - place)) + 6 * geometry.spacing
                 place, zoom = (place + partner) / 2, min(zoom, (view.size / apart).min())
             camera.look_at(self.viewer, place, zoom)
+            self._rest.stop()
 
     # Painting
 
@@ -228,7 +230,8 @@ class Scene(Listening):
 
     def _write_features(self) -> None:
         self._write_points()
-        write_features(self.layer, self.review.state)
+        if not (self.coordinator.running and self.review.state.posed):  # else about to change
+            write_features(self.layer, self.review.state)
 
     def _paint_nuclei(self) -> None:
         self._write_points()

@@ -1,0 +1,163 @@
+"""How long a decision takes to show its consequences, and how long the GUI thread is held.
+
+python benchmarks/review_latency.py WORM TEMPLATE    two named worms; needs a display
+
+Real key events go to a real window, and the answers come from the worm's own names.
+"""
+
+import argparse
+import gc
+import os
+import time
+from collections.abc import Callable
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import napari
+import numpy as np
+from qtpy.QtCore import QEvent, QEventLoop, QObject, Qt, QTimer
+from qtpy.QtGui import QKeyEvent
+from qtpy.QtWidgets import QApplication
+
+from napari_gmfusion.pipeline import name_key, warm_up
+from napari_gmfusion.widgets.annotate import AnnotateWidget, dock
+from napari_gmfusion.widgets.commands import alternatives, current_name
+
+DRAWING = (QEvent.Type.Paint, QEvent.Type.UpdateRequest)
+
+
+class TimedApplication(QApplication):
+    """Times each event that is not a repaint: ours, with all that napari and Qt do for them.
+
+    Python's full garbage collections, which walk all of napari's objects, are timed apart.
+    """
+
+    def __init__(self) -> None:
+        self.holds: list[float] = []
+        self._depth = 0
+        self.collections = [0.0]
+        self._collecting_since = 0.0
+        gc.callbacks.append(self._on_collection)
+        super().__init__([])
+
+    def _on_collection(self, phase: str, info: dict[str, int]) -> None:
+        if phase == "start":
+            self._collecting_since = time.perf_counter()
+        elif info["generation"] == 2:
+            self.collections.append(time.perf_counter() - self._collecting_since)
+
+    def notify(self, receiver: QObject, event: QEvent) -> bool:
+        timed = self._depth == 0 and event.type() not in DRAWING
+        self._depth += 1
+        began, collections = time.perf_counter(), len(self.collections)
+        try:
+            return super().notify(receiver, event)
+        finally:
+            self._depth -= 1
+            if timed:
+                self.holds.append(time.perf_counter() - began - sum(self.collections[collections:]))
+
+    def longest_hold(self) -> float:
+        """In milliseconds, since the last call."""
+        holds, self.holds = self.holds, []
+        return 1000 * max(holds)
+
+
+def run_until(done: Callable[[], object]) -> None:
+    loop, timer = QEventLoop(), QTimer()
+    timer.timeout.connect(lambda: done() and loop.quit())
+    timer.start(2)
+    loop.exec()
+
+
+def settle(widget: AnnotateWidget) -> None:
+    run_until(lambda: not widget.coordinator.running and widget.coordinator.chores.idle)
+
+
+def pause(seconds: float) -> None:
+    end = time.perf_counter() + seconds
+    run_until(lambda: time.perf_counter() > end)
+
+
+def press(widget: AnnotateWidget, key: int) -> None:
+    event = QKeyEvent(QEvent.Type.KeyPress, key, Qt.KeyboardModifier.NoModifier)
+    QApplication.sendEvent(widget, event)
+
+
+def right_key(widget: AnnotateWidget) -> int:
+    """Accept a right name, take it from the alternatives, or else reject the wrong one."""
+    coordinator = widget.coordinator
+    truth = name_key(widget.review.nuclei.names[coordinator.row])
+    offered = [name_key(name) for name, _ in alternatives(coordinator)]
+    if truth in offered:
+        return Qt.Key.Key_1 + offered.index(truth)
+    shown = name_key(current_name(coordinator))
+    return Qt.Key.Key_R if shown not in (truth, "") else Qt.Key.Key_Return
+
+
+def measure(
+    application: TimedApplication, widget: AnnotateWidget, decisions: int
+) -> dict[str, str]:
+    began = time.perf_counter()
+    QTimer.singleShot(0, widget.annotate)
+    application.longest_hold()
+    run_until(lambda: widget.desk.scene and "confidence" in widget.desk.scene.layer.features)
+    first, opening = time.perf_counter() - began, application.longest_hold()
+    settle(widget)
+    final, solving = time.perf_counter() - began, application.longest_hold()
+
+    application.collections = [0.0]
+    press(widget, Qt.Key.Key_Return)
+    waits = []
+    for number in range(1, decisions + 1):
+        pause(0.3)
+        began = time.perf_counter()
+        press(widget, right_key(widget))
+        settle(widget)
+        waits.append(time.perf_counter() - began)
+        assert widget.review.revision == number
+        assert widget.review.settled
+    return {
+        "Annotate to first names, s": f"{first:.2f}",
+        "Annotate to final names, s": f"{final:.2f}",
+        "Decision to updated names, median, s": f"{np.median(waits):.2f}",
+        "Decision to updated names, longest, s": f"{max(waits):.2f}",
+        "Longest hold while layers are added, ms": f"{opening:.0f}",
+        "Longest hold in the first solve, ms": f"{solving:.0f}",
+        "Longest hold while checking, ms": f"{application.longest_hold():.0f}",
+        "Full garbage collections while checking": f"{len(application.collections) - 1}",
+    }
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("worm", type=Path)
+    parser.add_argument("template", type=Path)
+    parser.add_argument("--decisions", type=int, default=30)
+    arguments = parser.parse_args()
+
+    warm_up()
+    application = TimedApplication()
+    viewer = napari.Viewer()
+    viewer.window.set_geometry(0, 0, 1366, 740)
+    widget, columns = dock(viewer), {}
+    widget.activateWindow()
+    for title, atlas in (("Atlas", "l1"), ("Worm to worm", None)):
+        for path in [arguments.worm] if atlas else [arguments.template, arguments.worm]:
+            viewer.open(path, plugin="napari-gmfusion")
+        widget.form.choose_atlas(atlas)
+        widget.form.ignore_names.setChecked(True)
+        pause(1)
+        columns[title] = measure(application, widget, arguments.decisions)
+        viewer.layers.clear()
+    viewer.close()
+
+    print("| |", " | ".join(columns), "|\n|---|---|---|")
+    for row in columns["Atlas"]:
+        print("|", row, "|", " | ".join(column[row] for column in columns.values()), "|")
+
+
+if __name__ == "__main__":
+    with TemporaryDirectory() as folder:
+        os.environ["GMFUSION_AUTOSAVE_DIR"] = folder
+        main()

@@ -1,0 +1,35 @@
+"""Names on the canvas never cover each other."""
+
+from itertools import combinations
+
+import numpy as np
+import pytest
+
+from napari_gmfusion.widgets.scene.captions import LETTER_PIXELS, LINE_PIXELS, place_captions
+
+SIZE = np.array([700, 500])
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_captions_keep_clear_of_each_other_the_edge_and_the_nuclei(seed):
+    rng = np.random.default_rng(seed)
+    anchors = rng.normal(SIZE / 2, (250, 60), size=(558, 2))
+    texts = ["X" * length for length in rng.integers(2, 9, len(anchors))]
+    anchors[0], urgent = SIZE / 2, np.arange(len(anchors)) < 1
+    placed = place_captions(
+        anchors, texts, urgent, obstacles=anchors, radius=5, scales=np.ones(558), size=SIZE
+    )
+    assert 0 in placed
+    assert len(placed) > 20
+    boxes = {
+        index: (
+            anchors[index] + offset,
+            np.array([len(texts[index]) * LETTER_PIXELS, LINE_PIXELS]) / 2,
+        )
+        for index, offset in placed.items()
+    }
+    for index, (centre, half) in boxes.items():
+        assert ((centre >= half) & (centre + half <= SIZE)).all()
+        assert urgent[index] or not (np.abs(anchors - centre) < half).all(axis=1).any()
+    for (one, half), (other, other_half) in combinations(boxes.values(), 2):
+        assert (np.abs(one - other) >= half + other_half).any()

@@ -1,0 +1,130 @@
+"""Worm to worm, by real keys and clicks."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from napari_gmfusion.widgets.annotate import ANNOTATE
+from napari_gmfusion.widgets.layers import layer_data
+from toyworms import read_rows, toy_worm
+from widgets.user import wait_until
+
+pytestmark = pytest.mark.filterwarnings("error::FutureWarning", "error::RuntimeWarning")
+
+TEMPLATE, WORM = toy_worm(1), toy_worm(2)
+PARTNER = [TEMPLATE.names.index(name) for name in WORM.names]
+
+
+def add(viewer, worm):
+    data, settings, _ = layer_data(worm)
+    return viewer.add_points(data, **settings)
+
+
+def match(user, template):
+    add(user.viewer, template)
+    add(user.viewer, replace(WORM, names=()))
+    user.widget.form.reference.setCurrentText("Another worm")
+    user.push(user.widget.form.annotate)
+
+
+def lines(user):
+    """The rows of the worm and of the template that the drawn lines join."""
+    vectors = user.helper("lines").data
+
+    def rows(ends, layer):
+        distances = np.linalg.norm(layer.data - ends[:, None], axis=-1)
+        assert (distances.min(axis=1) < 1e-3).all()
+        return distances.argmin(axis=1).tolist()
+
+    starts, ends = (
+        rows(vectors[:, 0], user.layer),
+        rows(vectors.sum(axis=1), user.helper("template")),
+    )
+    return dict(zip(starts, ends, strict=True))
+
+
+def uncrowded(user, layer):
+    """The rows of a layer, those farthest from any other on the screen first."""
+    pixels = np.array([(p.x(), p.y()) for p in (user.pixel(layer, at) for at in layer.data)])
+    return np.argsort(-np.sort(np.linalg.norm(pixels - pixels[:, None], axis=-1))[:, 1]).tolist()
+
+
+def test_names_carry_over_and_pairs_are_pinned_and_forbidden(user):
+    match(user, TEMPLATE)
+    view, template = user.widget.view, user.helper("template")
+    assert tuple(user.layer.features["name"]) == WORM.names
+    heights = [[user.pixel(layer, at).y() for at in layer.data] for layer in (template, user.layer)]
+    assert max(heights[0]) < min(heights[1])
+
+    view.lines.setCurrentText("All pairs")
+    user.wait()
+    assert lines(user) == dict(enumerate(PARTNER))
+    view.lines.setCurrentText("Selected pair")
+
+    # A click on the template selects the partner, and one on empty space makes no pair of it.
+    cell = uncrowded(user, template)[0]
+    user.click(template, template.data[cell])
+    assert lines(user) == {PARTNER.index(cell): cell}
+    user.click(
+        template, template.data[cell] + 1.5 * (template.data.mean(0) - user.layer.data.mean(0))
+    )
+    row = next(row for row in uncrowded(user, user.layer) if PARTNER[row] != cell)
+    user.click_nucleus(WORM.ids[row])
+    assert lines(user) == {row: PARTNER[row]}
+    assert not user.review.decisions
+
+    user.click(template, template.data[cell])
+    assert lines(user) == {row: cell}
+    assert user.shown(WORM.ids[row]) == TEMPLATE.names[cell]
+    assert user.shown(WORM.ids[row], "status") == "confirmed"
+    user.press("Ctrl+Z")
+    assert lines(user) == {row: PARTNER[row]}
+
+    user.press("R")
+    view.lines.setCurrentText("All pairs")
+    user.wait()
+    assert lines(user).get(row) != PARTNER[row]
+    user.press("Ctrl+Z")
+
+    view.arrangement.setCurrentText("Overlaid")
+    user.wait()
+    assert lines(user) == dict(enumerate(PARTNER))
+    assert np.median(np.linalg.norm(user.helper("lines").data[:, 1], axis=1)) < 3
+
+
+def test_two_unnamed_worms_give_a_table_of_pairs(user, tmp_path):
+    match(user, replace(TEMPLATE, names=()))
+    user.press("Return")
+    checked = user.selected
+    user.press("Return")
+    user.widget.files.export(tmp_path / "pairs.csv")
+    wait_until(lambda: user.news.startswith("Exported"))
+    rows = read_rows(tmp_path / "pairs.csv")
+    assert [row["partner"] for row in rows] == [TEMPLATE.ids[cell] for cell in PARTNER]
+    assert {row["name"] for row in rows} == {""}
+    assert [row["id"] for row in rows if row["status"] == "confirmed"] == [checked]
+
+
+def test_a_checked_worm_serves_as_the_next_template(user):
+    match(user, TEMPLATE)
+    user.press("Return")
+    true_name = user.shown(user.selected)
+    user.press("N")
+    user.type("mine")
+    user.press("Return")
+    checked, third, form = user.layer, toy_worm(3), user.widget.form
+
+    add(user.viewer, replace(third, names=()))
+    assert user.widget.tabs.currentIndex() == ANNOTATE
+    form.template.choose(checked)
+    user.push(form.annotate)
+    assert user.shown(third.ids[third.names.index(true_name)]) == "mine"
+    assert [layer.name for layer in user.viewer.layers].count("pairs") == 1
+
+
+def test_one_worm_is_not_enough(user):
+    add(user.viewer, WORM)
+    user.widget.form.reference.setCurrentText("Another worm")
+    user.push(user.widget.form.annotate)
+    assert "second worm" in user.widget.messages.problem.text()
