@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from napari_gmfusion.errors import InputError
-from napari_gmfusion.imaging.limits import MAX_NUCLEI, check_count
+from napari_gmfusion.imaging.limits import MAX_NUCLEI
 from napari_gmfusion.io.numbers import cell_text, parse_number
 from napari_gmfusion.io.text import MAX_TABLE_BYTES, check_file, unguard
 
@@ -47,6 +47,8 @@ def text_grid(text: str, label: str, *, quotes: bool = True) -> Grid:
     sample = text[:_SAMPLE_CHARACTERS].lstrip().split("\n", _SAMPLE_LINES)[:_SAMPLE_LINES]
     last = next((line for line in reversed(sample) if line.strip()), "")
     separator = max(_SEPARATORS, key=lambda mark: (_numbers_found(sample, mark), mark in last))
+    if text.count("\n") > 2 * MAX_ROWS:  # Every other line may be blank.
+        raise InputError(f"{label}: is over the limit of {MAX_ROWS:,} rows")
     if text.count(separator) > MAX_CELLS:
         raise InputError(f"{label}: is over the limit of {MAX_CELLS:,} cells")
     if separator == " ":
@@ -110,7 +112,7 @@ def _collect(rows: Iterable[Row], label: str) -> list[Row]:
         if any(row.cells):
             kept.append(row)
             if len(kept) > MAX_ROWS:
-                check_count(len(kept), label)
+                raise InputError(f"{label}: is over the limit of {MAX_ROWS:,} rows")
     return kept
 
 

@@ -16,6 +16,7 @@ from napari_gmfusion.imaging.volume import Volume, is_segmentation
 from napari_gmfusion.io.label_image import with_saved_names
 from napari_gmfusion.io.options import AmbiguousInputError, ReadOptions
 from napari_gmfusion.io.paths import IMAGE_SUFFIXES
+from napari_gmfusion.io.vaa3d import links_of
 from napari_gmfusion.io.volumes import read_volume
 from napari_gmfusion.nuclei import Nuclei
 
@@ -63,7 +64,12 @@ def segmentation_of(volume: Volume, options: ReadOptions) -> NDArray[Any] | None
         return None
     top = image.max()
     if top > 0 and not any(((plane != 0) & (plane != top)).any() for plane in image):
-        return label_regions(image != 0, connectivity=1)
+        # A mask of one value. Given a nucleus size, detection can part those that touch.
+        by_size = options.nucleus_size is not None and options.kind is None
+        if by_size:
+            return None
+        parts, count = label_regions(image != 0, connectivity=1, return_num=True)
+        return parts if count > 1 else image
     return image
 
 
@@ -86,10 +92,11 @@ def stain_channel(volume: Volume, channel: int | None) -> int:
 
 def source_grid(nuclei: Nuclei) -> tuple[NDArray[Any] | None, tuple[int, ...] | None]:
     """The segmentation that the nuclei came from, or else the shape of their image, if any."""
-    if nuclei.source is None or nuclei.source.suffix.lower() not in IMAGE_SUFFIXES:
+    source = nuclei.source and links_of(nuclei.source).get("mask", nuclei.source)
+    if source is None or source.suffix.lower() not in IMAGE_SUFFIXES:
         return None, None
     try:
-        volume = read_volume(nuclei.source, ReadOptions())
+        volume = read_volume(source, ReadOptions())
         labels = segmentation_of(volume, ReadOptions())
         if labels is not None and set(nuclei.ids) & {str(int(i)) for i in label_ids(labels, "")}:
             return labels, None

@@ -1,7 +1,6 @@
 """One way in for every kind of file."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -48,11 +47,14 @@ def _read(path: Path, options: ReadOptions, progress: Report | None) -> Nuclei:
         raise InputError(f"{path.name}: {suffix} files are not read; {_SAVE_AS[suffix]}")
     if suffix == ".ano":
         links = vaa3d.linked_files(path, options.encoding)
-        path = links.get("points") or links["mask"]
+        linked = links.get("points") or links["mask"]
+        if linked.suffix.lower() == ".ano":
+            raise InputError(f"{path.name}: links to another .ano file, not to points")
         if "points" not in links:
             options = replace(options, kind="labels", image=options.image or links.get("image"))
+        return replace(_read(linked, options, progress), source=path)
     # The libraries for images are slow to import, and tables need none of them.
-    if path.suffix.lower() in IMAGE_SUFFIXES:
+    if suffix in IMAGE_SUFFIXES:
         from napari_gmfusion.io.images import read_image
 
         return read_image(path, options, progress)
@@ -90,7 +92,5 @@ def worm_files(folder: Path | str) -> list[Path]:
     ]
     companions = {names_table(path) for path in files if path.suffix.lower() in IMAGE_SUFFIXES}
     for path in files:
-        if path.suffix.lower() == ".ano":
-            with suppress(InputError, OSError):  # Reading it will tell what is wrong.
-                companions.update(set(vaa3d.linked_files(path).values()) - {path})
+        companions.update(set(vaa3d.links_of(path).values()) - {path})
     return [path for path in files if path not in companions]

@@ -207,7 +207,7 @@ def _titles(table: Table, layout: Layout) -> dict[int, str]:
         else:
             title = table.title(place)
             while title in taken:
-                title = f"input_{title}"
+                title = f"{title}_{place + 1}" if f"input_{title}" in taken else f"input_{title}"
         taken.add(title)
         titles[place] = title
     return titles

@@ -208,3 +208,11 @@ def linked_files(path: Path, encoding: str | None = None) -> dict[str, Path]:
     if not needed.is_file():
         raise InputError(f"{path.name}: links to {quoted(needed.name)}, which is not beside it")
     return {role: link for role, link in links.items() if link.is_file()}
+
+
+def links_of(path: Path) -> dict[str, Path]:
+    """The same for any file, and none if it is no readable `.ano`."""
+    try:
+        return linked_files(path) if path.suffix.lower() == ".ano" else {}
+    except (InputError, OSError):
+        return {}

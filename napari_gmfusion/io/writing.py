@@ -1,5 +1,6 @@
 """One way out for every format."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -60,9 +61,9 @@ def write_labelling(
 
 def _spare_input(labelling: Labelling, path: Path) -> None:
     source = labelling.nuclei.source
-    try:
-        same = source is not None and path.samefile(source)
-    except OSError:
-        return
-    if same:
-        raise InputError(f"{path}: is the input, which is never replaced; choose another name")
+    for given in [] if source is None else [source, *vaa3d.links_of(source).values()]:
+        with suppress(OSError):
+            if path.samefile(given):
+                raise InputError(
+                    f"{path}: is an input, which is never replaced; choose another name"
+                )

@@ -1,23 +1,12 @@
 """The dock that calibrates an image and finds the nuclei in it."""
 
-import threading
-from collections.abc import Iterator
-from concurrent.futures import CancelledError
 from typing import Any
 
 import napari
 import numpy as np
 from napari.layers import Image, Labels, Layer, Points
 from numpy.typing import NDArray
-from qtpy.QtCore import Qt, QTimer
-from qtpy.QtWidgets import (
-    QFormLayout,
-    QLabel,
-    QProgressBar,
-    QPushButton,
-    QVBoxLayout,
-    QWidget,
-)
+from qtpy.QtWidgets import QFormLayout, QPushButton, QVBoxLayout, QWidget
 
 from napari_gmfusion.errors import InputError
 from napari_gmfusion.imaging.detect import detect_nuclei
@@ -31,7 +20,8 @@ from napari_gmfusion.widgets.layers import (
     images_under,
     volume_of,
 )
-from napari_gmfusion.widgets.worker import Worker
+from napari_gmfusion.widgets.listening import Listening
+from napari_gmfusion.widgets.task_bar import Report, TaskBar
 
 _USUAL_SIZE = 2.0
 """Micrometres: between the nuclei of a young larva and those of an adult's neurons."""
@@ -46,19 +36,11 @@ class DetectWidget(QWidget):
         self.viewer = napari_viewer
         self._stain: Image | None = None
         self._result: Labels | None = None
-        # The job only ever writes to this list, so that it touches nothing of Qt's.
-        self._reports: list[tuple[str, float]] = []
         self._build()
-        self.worker = Worker(self)
-        self.worker.stepped.connect(self._add_labels)
-        self.worker.failed.connect(self._end)
-        self._ticker = QTimer(self)
-        self._ticker.timeout.connect(self._show_progress)
-        events, listener = self.viewer.layers.events, self._on_layers
-        signals = (events.inserted, events.removed, events.renamed)
-        for signal in signals:
-            signal.connect(listener)
-        self.destroyed.connect(lambda: [signal.disconnect(listener) for signal in signals])
+        listening, events = Listening(), self.viewer.layers.events
+        for signal in (events.inserted, events.removed, events.renamed):
+            listening.to(signal, self._on_layers)
+        self.destroyed.connect(lambda: listening.close())
         self._on_layers()
 
     def _build(self) -> None:
@@ -84,20 +66,16 @@ class DetectWidget(QWidget):
             choice.activated.connect(self._assign_colours)
             colour_form.addRow(f"NeuroPAL {colour}", choice)
         self.detect_button = QPushButton("Detect nuclei")
-        self.detect_button.clicked.connect(self._detect_or_stop)
-        self.progress = QProgressBar()
-        self.progress.hide()
-        self.status = QLabel()
-        self.status.setTextFormat(Qt.TextFormat.PlainText)
-        self.status.setWordWrap(True)
-        self.annotate_button = QPushButton("Name them...")
+        self.detect_button.clicked.connect(self.detect)
+        self.task = TaskBar()
+        self.task.busy.connect(self._on_busy)
+        self.annotate_button = QPushButton("Name them")
         self.annotate_button.clicked.connect(self._annotate)
         self.annotate_button.hide()
         column = QVBoxLayout(self)
         column.addLayout(self.form)
-        for widget in (self.colour_box, self.detect_button, self.progress, self.status):
+        for widget in (self.colour_box, self.detect_button, self.task, self.annotate_button):
             column.addWidget(widget)
-        column.addWidget(self.annotate_button)
         column.addStretch()
 
     def _on_layers(self, _: object = None) -> None:
@@ -107,8 +85,8 @@ class DetectWidget(QWidget):
             if isinstance(layer, Image | Labels | Points)
             and not layer.metadata.get("gmfusion_helper")
         ]
-        if self.worker.running and self._stain not in layers:
-            self._end("Stopped: the image was removed.")
+        if self._stain not in layers:
+            self.task.cancel()
         if self._result not in layers:
             self._result = None
             self.annotate_button.hide()
@@ -127,12 +105,12 @@ class DetectWidget(QWidget):
         self.detect_button.setEnabled(False)
         self.apply_button.setEnabled(False)
         if layer is None:
-            self.status.setText("Open a 3D image of a nuclear stain.")
+            self.task.say("Open a 3D image of a nuclear stain.")
             return
         try:
             voxel_size = axes_of(layer).voxel_size
         except InputError as error:
-            self.status.setText(str(error))
+            self.task.say("", str(error))
             return
         self.voxel_size.set_value(voxel_size)
         usual = _USUAL_VOXELS if voxel_size == (1, 1, 1) else _USUAL_SIZE
@@ -140,7 +118,7 @@ class DetectWidget(QWidget):
         self.apply_button.setEnabled(True)
         self.detect_button.setEnabled(isinstance(layer, Image))
         ready = "This layer holds nuclei already: name them in Annotate nuclei."
-        self.status.setText("" if isinstance(layer, Image) else ready)
+        self.task.say("" if isinstance(layer, Image) else ready)
 
     def apply_voxel_size(self) -> None:
         """Scale the chosen layer, and with it the layers that lie on the same voxels."""
@@ -169,12 +147,6 @@ class DetectWidget(QWidget):
             elif origin.get("channel") in COLOURS:
                 del origin["channel"]
 
-    def _detect_or_stop(self) -> None:
-        if self.worker.running:
-            self._end("Stopped.")
-        else:
-            self.detect()
-
     def detect(self) -> None:
         """Start on the chosen image, at the time point on view."""
         stain = self.layer.current()
@@ -184,53 +156,28 @@ class DetectWidget(QWidget):
         axes, nucleus_size = axes_of(stain), self.nucleus_size.value()
         on_view = stain.world_to_data(self.viewer.dims.point)
         frame = next((round(on_view[axis]) for axis in axes.others(stain.ndim)), None)
-        reports = self._reports = [("Reading the image", 0.0)]
 
-        def job(stop: threading.Event) -> Iterator[tuple[NDArray[Any], int]]:
-            def report(stage: str, fraction: float) -> None:
-                if stop.is_set():
-                    raise CancelledError
-                reports.append((stage, fraction))
-
+        def task(report: Report) -> tuple[NDArray[Any], int]:
             volume = volume_of(stain, frame)
             labels = detect_nuclei(volume, axes.voxel_size, nucleus_size, stain.name, report)
-            yield labels, len(label_ids(labels, stain.name))
+            return labels, len(label_ids(labels, stain.name))
 
         self._stain = stain
-        self.worker.start(job)
-        self._set_running(True)
-        self._show_progress()
+        self.task.run("Reading the image", task, lambda found: self._add_labels(stain, *found))
 
-    def _set_running(self, running: bool) -> None:
-        self.detect_button.setText("Stop" if running else "Detect nuclei")
-        self.progress.setVisible(running)
-        self.annotate_button.setVisible(not running and self._result is not None)
-        for field in (self.layer, self.voxel_size, self.apply_button, self.nucleus_size):
-            field.setEnabled(not running)
-        if running:
-            self._ticker.start(100)
-        else:
-            self._ticker.stop()
+    def _on_busy(self, busy: bool) -> None:
+        self.annotate_button.setVisible(not busy and self._result is not None)
+        fields = (self.layer, self.voxel_size, self.apply_button, self.nucleus_size)
+        for field in (*fields, self.detect_button):
+            field.setEnabled(not busy)
 
-    def _show_progress(self) -> None:
-        stage, fraction = self._reports[-1]
-        self.status.setText(f"{stage}...")
-        self.progress.setValue(round(100 * fraction))
-
-    def _end(self, message: str) -> None:
-        self.worker.stop()
-        self._set_running(False)
-        self.status.setText(message)
-
-    def _add_labels(self, found: tuple[NDArray[Any], int]) -> None:
-        labels, count = found
-        if self._stain is None:
-            return
+    def _add_labels(self, stain: Image, labels: NDArray[Any], count: int) -> None:
         # An earlier result may have been corrected by hand, so it is hidden and not replaced.
         if self._result is not None:
             self._result.visible = False
-        self._result = self.viewer.add_layer(_labels_over(self._stain, labels))
-        self._end(f"Found {count} nuclei. Correct them with the Labels tools, or name them.")
+        self._result = self.viewer.add_layer(_labels_over(stain, labels))
+        self.annotate_button.show()
+        self.task.say(f"Found {count} nuclei. Correct them with the Labels tools, or name them.")
 
     def _annotate(self) -> None:
         from napari_gmfusion.widgets.annotate import annotate_layer

@@ -7,6 +7,7 @@ from typing import Any
 
 import napari
 import numpy as np
+from napari.layers import Image, Layer
 from napari.utils.notifications import show_error, show_info
 
 from napari_gmfusion.errors import InputError
@@ -25,6 +26,7 @@ from napari_gmfusion.widgets.layers import ORIGIN, LayerData, layer_data, origin
 
 Paths = str | Sequence[str]
 
+_SETTLE_MILLISECONDS = 50
 _NOTHING: list[Any] = [(None,)]
 """How a reader tells napari that it dealt with a file and has no layer to add."""
 
@@ -92,7 +94,7 @@ def _read(path: Path, options: ReadOptions) -> list[LayerData]:
             layers += _image_or_labels(links[role], replace(options, kind=kind))
     if "points" in links:
         scale = layers[0][1]["scale"][::-1] if layers else None
-        layers.append(_told(read_nuclei(links["points"], voxel_size=scale)))
+        layers.append(_told(read_nuclei(path, **vars(replace(options, voxel_size=scale)))))
     return layers
 
 
@@ -154,7 +156,7 @@ def present(layers: list[LayerData]) -> list[LayerData]:
     viewer = napari.current_viewer()
     if viewer is None:
         return layers
-    images = any(isinstance(layer, napari.layers.Image) for layer in viewer.layers)
+    images = any(isinstance(layer, Image) for layer in viewer.layers)
     if (images and viewer.dims.ndisplay == 2) or any(layer.ndim < 3 for layer in viewer.layers):
         return layers
     _, settings, kind = layers[-1]
@@ -166,10 +168,25 @@ def present(layers: list[LayerData]) -> list[LayerData]:
     def on_inserted(event: Any) -> None:
         if event.value.metadata.get(ORIGIN) is mark:
             viewer.layers.events.inserted.disconnect(on_inserted)
-            show_worm(viewer, event.value)
+            _show(viewer, event.value)
 
     viewer.layers.events.inserted.connect(on_inserted, position="last")
     return layers
+
+
+def _show(viewer: napari.Viewer, layer: Layer) -> None:
+    """Frame a layer now, and again if the canvas changes size as it replaces the welcome screen."""
+    from qtpy.QtCore import QTimer
+
+    show_worm(viewer, layer)
+    size, zoom = viewer.canvas.size, viewer.scene.camera.zoom
+
+    def again() -> None:
+        untouched = layer in viewer.layers and viewer.dims.ndisplay == 3
+        if untouched and viewer.canvas.size != size and viewer.scene.camera.zoom == zoom:
+            show_worm(viewer, layer)
+
+    QTimer.singleShot(_SETTLE_MILLISECONDS, again)
 
 
 def as_plain_text(message: str) -> str:

@@ -133,3 +133,10 @@ def test_a_stain_needs_its_channel_and_nucleus_size(worm, tiff):
     np.testing.assert_allclose(
         read.columns["mean_channel_2"], 2 * read.columns["mean_channel_1"], atol=1
     )
+
+
+def test_a_nucleus_size_parts_the_nuclei_that_touch_in_a_binary_mask(tiff):
+    z, y, x = np.ogrid[:30, :30, :50]
+    path = tiff(((z - 15) ** 2 + (y - 15) ** 2 + (abs(x - 25) - 5) ** 2 <= 36).astype(np.uint8))
+    assert len(read_nuclei(path)) == 1
+    np.testing.assert_allclose(read_nuclei(path, nucleus_size=12).points[:, 0], [20, 30], atol=1)

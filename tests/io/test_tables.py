@@ -128,6 +128,7 @@ def test_several_sheets_are_a_question(tmp_path):
         ("worm.csv", "x,y,z\n#DIV/0!,2,3\n4,5,6\n", "line 2: x is '#DIV/0!'"),
         ("worm.marker", "#DIV/0!,2,3,0,1\n4,5,6,0,1\n", "line 1: x is '#DIV/0!'"),
         ("worm.marker", "#z,y,x\n1,2,3\n", "other columns"),
+        ("worm.ano", "ANOFILE=worm.ano", "another .ano"),
         ("worm.ano", "SWCFILE=a.swc", "no ANOFILE"),
         ("worm.xlsx", "x,y,z\n1,2,3\n", "not an xlsx"),
         ("worm.nwb", "x,y,z\n1,2,3\n", "not an NWB"),
@@ -161,6 +162,8 @@ def test_a_bad_option_is_named(saved, options):
 def test_limits(saved, tmp_path):
     with pytest.raises(InputError, match="limit of 100,000 nuclei"):
         read_nuclei(saved("x,y,z\n" + "1,2,3\n" * 100_001))
+    with pytest.raises(InputError, match="limit of 500,000 rows"):
+        read_nuclei(saved("x,y,z\n" + "1,2,3\n" * 1_000_001))
     with pytest.raises(InputError, match="limit of 10,000,000 cells"):
         read_nuclei(saved("x,y,z\n1,2,3\n" + "," * 10_000_001))
     with (tmp_path / "huge.csv").open("wb") as file:

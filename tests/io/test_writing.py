@@ -200,3 +200,16 @@ def test_an_impossible_place_or_format_is_refused(worm, saved):
         write_labelling(labelled(worm), saved("a file", "folder") / "out.csv")
     with pytest.raises(InputError, match=r"must end in one of \.csv"):
         write_labelling(labelled(worm), saved("", "out.doc"))
+
+
+def test_an_ano_lends_its_mask_and_its_files_are_spared(saved, tmp_path):
+    labels = np.zeros((5, 8, 9), np.uint8)
+    labels[1:4, 1:3, 1:8] = 8
+    tifffile.imwrite(tmp_path / "mask.tif", labels)
+    points = saved("8,8,AVAL,,2,4,1,0,0,0,0,0\n", "worm.apo")
+    labelling = as_labelling(read_nuclei(saved("MASKIMG=mask.tif\nAPOFILE=worm.apo", "worm.ano")))
+    write_labelling(labelling, tmp_path / "out.tif")
+    np.testing.assert_array_equal(tifffile.imread(tmp_path / "out.tif"), labels)
+    for target in (points, tmp_path / "mask.tif"):
+        with pytest.raises(InputError, match="never replaced"):
+            write_labelling(labelling, target)

@@ -24,8 +24,8 @@ def stack():
 
 def detect(dock, qtbot):
     qtbot.mouseClick(dock.detect_button, Qt.MouseButton.LeftButton)
-    assert dock.detect_button.text() == "Stop"
-    qtbot.waitUntil(lambda: not dock.worker.running, timeout=90_000)
+    assert dock.task.running
+    qtbot.waitUntil(lambda: not dock.task.running, timeout=90_000)
 
 
 def test_an_uncalibrated_stain_becomes_measured_nuclei(viewer, dock, stack, qtbot):
@@ -38,7 +38,7 @@ def test_an_uncalibrated_stain_becomes_measured_nuclei(viewer, dock, stack, qtbo
         for _ in range(3 - list(dock.colours.values()).index(choice)):
             qtbot.keyClick(choice, Qt.Key.Key_Down)
     detect(dock, qtbot)
-    assert dock.status.text().startswith("Found 20 nuclei")
+    assert dock.task.news.text().startswith("Found 20 nuclei")
     labels = viewer.layers[-1]
     assert images_under(viewer, labels) == images
     nuclei = nuclei_from_layer(labels, images=images)
@@ -51,20 +51,20 @@ def test_the_time_point_on_view_is_the_one_searched(viewer, dock, stack, qtbot):
     viewer.add_image(np.stack([0 * stack[0], stack[0]]), scale=(1, *VOXEL[::-1]))
     viewer.dims.set_current_step(0, 0)
     detect(dock, qtbot)
-    assert "no nuclei" in dock.status.text()
+    assert "no nuclei" in dock.task.problem.text()
     viewer.dims.set_current_step(0, 1)
     detect(dock, qtbot)
-    assert dock.status.text().startswith("Found 20 nuclei")
+    assert dock.task.news.text().startswith("Found 20 nuclei")
 
 
 def test_stopping_or_removing_the_image_leaves_nothing_behind(viewer, dock, stack, qtbot):
     image = viewer.add_image(stack[0], scale=VOXEL[::-1])
-    for _ in range(2):
-        qtbot.mouseClick(dock.detect_button, Qt.MouseButton.LeftButton)
-    assert (dock.status.text(), dock.worker.running) == ("Stopped.", False)
+    for button in (dock.detect_button, dock.task.stop):
+        qtbot.mouseClick(button, Qt.MouseButton.LeftButton)
+    assert (dock.task.news.text(), dock.task.running) == ("Stopped.", False)
     qtbot.mouseClick(dock.detect_button, Qt.MouseButton.LeftButton)
     viewer.layers.remove(image)
-    assert not dock.worker.running
+    assert not dock.task.running
     viewer.window.remove_dock_widget(dock)
     qtbot.wait(200)
     viewer.add_image(stack[0])

@@ -39,7 +39,8 @@ def test_nuclei_survive_a_layer():
 
 @pytest.mark.parametrize(
     "settings",
-    [{"scale": (2, 0.3, 0.4)}, {"scale": (-2, 1, 1)}, {"scale": (2, -1, -1), "translate": (5, 6, 7)},
+    [{"scale": (2, 0.3, 0.4)}, {"scale": (-2, 1, 1)},
+     {"scale": (2, -1, -1), "translate": (5, 6, 7)},
      {"scale": (2, 1, 3), "rotate": (10, 70, 130)}, {"affine": np.diag([1, -2, 3, 1])}],
 )  # fmt: skip
 def test_the_worm_has_the_shape_and_the_hand_that_napari_shows(settings):

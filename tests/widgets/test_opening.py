@@ -139,3 +139,13 @@ def test_the_simulated_worms_are_samples(viewer):
     assert viewer.dims.ndisplay == 3
     assert not any(nuclei_from_layer(first).names)
     assert len(nuclei_from_layer(second).pins) == len(second.data) == 558
+
+
+def test_a_worm_dropped_beside_an_open_dock_is_whole(viewer, widget, tmp_path, qtbot):
+    qtbot.wait(100)
+    write_labelling(as_labelling(Nuclei(BODY)), tmp_path / "worm.apo")
+    drop(viewer, tmp_path / "worm.apo")
+    qtbot.wait(300)
+    lit = (viewer.screenshot(flash=False)[..., :3].max(axis=2) > 60).any(axis=0)
+    columns = np.flatnonzero(lit) / len(lit)
+    assert 0.01 < columns[0] < 0.1 < 0.9 < columns[-1] < 0.99
