@@ -55,7 +55,7 @@ def run_batch(args: Namespace, atlas: Atlas, *, apart_from: Sequence[Path] = ())
 
     tally = Counter({"named": 0, "up to date": 0, "failed": len(inputs.problems)})
     total = len(batch.worms)
-    with progress_bar("Starting (the first run compiles for a while)") as show:
+    with progress_bar(worm_flags.first_stage(args)) as show:
         outcomes = batch.run(workers=args.workers, scheduler=args.scheduler, report=show)
         with closing(outcomes):
             for done, outcome in enumerate(outcomes, start=1):

@@ -47,7 +47,7 @@ def run(args: Namespace) -> int:
     files = without_images(inputs.files, reading)
     problems, scores = list(inputs.problems), {}
     results = share_out(score, files, args.workers, args.scheduler)
-    with progress_bar("Starting (the first run compiles for a while)") as show, closing(results):
+    with progress_bar(worm_flags.first_stage(args)) as show, closing(results):
         for done, (file, result) in enumerate(results, start=1):
             if isinstance(result, tuple):
                 scores[file] = result

@@ -18,6 +18,13 @@ DEFAULT_SECONDS = 1.0
 def configure(parser: ArgumentParser) -> None:
     parser.add_argument("file", type=Path, metavar="FILE", help="a .dd or .dd.xz file")
     parser.add_argument(
+        "--block",
+        nargs=2,
+        type=int,
+        metavar=("P", "Q"),
+        help="in a file of several problems, the one that starts 'gm P Q'",
+    )
+    parser.add_argument(
         "--time-limit",
         type=numbers.seconds,
         metavar="SECONDS",
@@ -69,7 +76,7 @@ def _solve(args: Namespace) -> gmfusion.Result:
     if limit is None and args.iterations is None:
         limit = DEFAULT_SECONDS
     with progress_bar(f"Reading {args.file.name}") as show:
-        problem = gmfusion.read_dd(args.file)
+        problem = gmfusion.read_dd(args.file, block=args.block and tuple(args.block))
         show("Solving (the first run compiles for a while)", 0)
         for result in gmfusion.iterate(
             problem,

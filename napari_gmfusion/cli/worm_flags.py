@@ -51,6 +51,13 @@ def add_workers(parser: ArgumentParser) -> None:
     )
 
 
+def first_stage(args: Namespace) -> str:
+    """What the progress bar says until the first worm is done."""
+    if args.scheduler:
+        return "Waiting for the cluster's workers"
+    return "Starting (the first run compiles for a while)"
+
+
 def add_reading(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("reading, where a file leaves it open").add_argument
     add(

@@ -99,7 +99,19 @@ def _write_by_cell(cohort: Cohort, worms: list[str]) -> list[str]:
                         if cell in places:  # else another run has just rewritten this worm
                             row[places[cell]] = value
                     tables[title](row)
+    _drop_others(cohort, [path.name for _, path in paths])
     return list(problems.values())
+
+
+def _drop_others(cohort: Cohort, tables: list[str]) -> None:
+    """Delete our tables of columns that no worm has any more, but none of the user's own files."""
+    listing = cohort.tables / ".tables"
+    earlier = listing.read_text("utf-8", "replace").splitlines() if listing.exists() else []
+    for path in cohort.tables.glob("*.csv"):
+        if path.name in earlier and path.name.casefold() not in map(str.casefold, tables):
+            path.unlink(missing_ok=True)
+    with atomic_write(listing) as file:
+        file.write("\n".join(tables).encode())
 
 
 def _natural(cell: str) -> list[str]:

@@ -32,7 +32,7 @@ def available_cores() -> int:
     """The cores that this process may use, which under a job queue are fewer than the machine's."""
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    return min(os.cpu_count() or 1, 61)  # the most processes that Windows lets a pool have
 
 
 def share_out(
@@ -111,10 +111,10 @@ def _on_cluster(
 
     with client:
         try:
-            client.wait_for_workers(1, timeout=WORKER_WAIT_SECONDS)
-        except TimeoutError:
-            raise InputError(f"{scheduler}: the scheduler has no workers") from None
-        try:
+            with suppress(TimeoutError):
+                client.wait_for_workers(1, timeout=WORKER_WAIT_SECONDS)
+            if not client.nthreads():
+                raise InputError(f"{scheduler}: the scheduler has no workers")
             yield from _keep_busy(client, function, deque(tasks))
         except (CancelledError, OSError) as error:
             raise InputError(

@@ -41,6 +41,12 @@ def test_the_optimum_comes_as_text_as_json_and_as_a_table(gmfusion):
     assert Path("labels.csv").read_text() == "node,label\n0,1\n1,0\n"
 
 
+def test_one_problem_of_several_is_chosen(gmfusion):
+    Path("p.dd").write_text(f"gm 0 1\n{PROBLEM}gm 0 2\n{PROBLEM.replace('-5', '-6')}")
+    assert gmfusion("solve p.dd").status == 1
+    assert "energy: -8.0" in gmfusion("solve p.dd --block 0 2").out
+
+
 def test_solve_imports_nothing_that_it_has_no_use_for(tmp_path):
     (tmp_path / "p.dd").write_text(PROBLEM)
     script = "import sys, napari_gmfusion.cli as c; c.main(['solve', 'p.dd']); print(*sys.modules)"

@@ -227,6 +227,22 @@ def test_two_runs_at_once_cannot_claim_one_name(run, tmp_path):
     assert cohort.record("w1") == record
 
 
+def test_a_folder_that_cannot_be_read_costs_only_itself(tmp_path, monkeypatch):
+    [file] = write_cohort(tmp_path / "open", 1)
+    (tmp_path / "locked").mkdir()
+    iterdir = Path.iterdir
+
+    def guarded(folder):
+        if folder.name == "locked":
+            raise PermissionError(13, "Permission denied")
+        return iterdir(folder)
+
+    monkeypatch.setattr(Path, "iterdir", guarded)
+    found = find_worms([tmp_path])
+    assert found.files == [file]
+    assert found.problems == [f"{tmp_path / 'locked'}: cannot be read: Permission denied"]
+
+
 def test_folders_are_searched_to_any_depth_for_worms_alone(tmp_path):
     worms = [tmp_path / "a.csv", tmp_path / "day" / "plate" / "b.apo"]
     for path in [*worms, tmp_path / "a.pdf", tmp_path / ".b.csv", tmp_path / ".git" / "c.csv"]:

@@ -106,8 +106,10 @@ def test_decisions_outlast_a_new_measurement_of_the_same_nuclei(run, tmp_path):
     cohort, worm = run(file).cohort, toy_worm(1)
     rename(cohort, "w1", "C7", "NEW")
     write_worm(file, replace(worm, columns={"rfp": -worm.columns["gfp"]}))
+    (cohort.tables / "mine.csv").touch()
     run(file)
     assert rows_by_worm(cohort.tables / "rfp.csv")["w1"]["NEW"] == "-107"
+    assert {path.stem for path in cohort.tables.glob("*.csv")} == {"confidence", "mine", "rfp"}
 
 
 def test_the_review_of_a_changed_input_is_set_aside_whole(run, tmp_path):
