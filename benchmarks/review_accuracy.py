@@ -28,9 +28,10 @@ def accuracies(start: Review, decisions: int, *, solving: bool) -> list[float]:
         start.nuclei, start.atlas, settings=start.settings, annotation=start.state.solved
     )
     curve = [agreement(review.annotation).top1]
+    nucleus = queue(review.annotation)[0]
     for _ in range(decisions):
-        nucleus = queue(review.annotation)[0]
         review.confirm(nucleus, review.nuclei.names[review.state.rows[nucleus]])
+        nucleus = queue(review.annotation)[0]  # as in the widget, which goes on at once
         if solving:
             review.solve()
         curve.append(agreement(review.annotation).top1)

@@ -13,15 +13,14 @@ from napari_gmfusion.review import Review
 from napari_gmfusion.review.autosave import Keeper
 from napari_gmfusion.review.queue import DOUBTFUL, queue
 from napari_gmfusion.widgets.coordinator import Coordinator
-from napari_gmfusion.widgets.desk import Desk, Order, work_on
+from napari_gmfusion.widgets.desk import Desk, Order, Work, work_on
 from napari_gmfusion.widgets.gl_guard import guard_layer_removal
 from napari_gmfusion.widgets.keys import Keys
-from napari_gmfusion.widgets.layers import nuclei_from_layer
 from napari_gmfusion.widgets.listening import Listening
 from napari_gmfusion.widgets.panel.advanced import Advanced
 from napari_gmfusion.widgets.panel.card import Card
 from napari_gmfusion.widgets.panel.file_bar import FileBar
-from napari_gmfusion.widgets.panel.form import Form
+from napari_gmfusion.widgets.panel.form import Form, given_names
 from napari_gmfusion.widgets.panel.lists import MissingList, NucleusList
 from napari_gmfusion.widgets.panel.outcome import Outcome
 from napari_gmfusion.widgets.panel.parts import GAP, page, stack
@@ -60,7 +59,7 @@ def annotate_layer(viewer: Viewer, layer: Layer, *, atlas: str = "l1") -> "Annot
 def open_review(viewer: Viewer, review: Review, *, path: Path | None = None) -> "AnnotateWidget":
     """Open the widget on a review. With a `path`, each decision is saved there."""
     widget = dock(viewer)
-    widget.desk.open(review, Keeper(path))
+    widget.desk.open(Work(review, Keeper(path)))
     return widget
 
 
@@ -170,29 +169,27 @@ class AnnotateWidget(QWidget):
 
     def _on_inserted(self, event: Event) -> None:
         layer = event.value
-        if HELPER not in layer.metadata:
+        if isinstance(layer, Points | Labels) and HELPER not in layer.metadata:
             self._list_layers()
             if not work_on(layer) and not self.coordinator.running:
-                self.form.worm.choose(layer)
-                if self.form.worm.layer is layer:
-                    self.tabs.setCurrentIndex(ANNOTATE)
+                self.form.welcome(layer)
+                self.tabs.setCurrentIndex(ANNOTATE)
 
     def _on_worm_chosen(self) -> None:
         layer = self.form.worm.layer
-        scene = self.desk.scene
-        work = work_on(scene.layer if scene and self.desk.holds(layer) else layer)
-        names = work.review.nuclei.names if work else _given_names(layer)
+        work = self.desk.work if self.desk.holds(layer) else work_on(layer)
+        names = work.review.nuclei.names if work else given_names(layer)
         self.form.offer_to_ignore(sum(map(bool, names)), len(names))
         if work:
             self.form.ignore_names.setChecked(work.review.settings.ignore_names)
         self.form.show_as_repeat(work is not None)
 
     def _on_opened(self) -> None:
-        scene = self.desk.scene
+        scene, work = self.desk.scene, self.desk.work
         self._keys.serve(scene and scene.layer)
         self.plot.reset()
         self._legend.setVisible(scene is not None)
-        if scene is None:
+        if scene is None or work is None:
             self.tabs.setCurrentIndex(ANNOTATE)
         else:
             review = scene.review
@@ -200,6 +197,8 @@ class AnnotateWidget(QWidget):
             self.form.choose_atlas(
                 None if review.atlas.template else review.state.atlas_source or None
             )
+            if review.atlas.template:
+                self.form.choose_template(work.template)
             self.advanced.show_settings(review.settings)
             self.tabs.setCurrentIndex(CHECK if review.decisions else ANNOTATE)
         self._on_worm_chosen()
@@ -240,13 +239,3 @@ class AnnotateWidget(QWidget):
     def _list_differences(self) -> None:
         self.nuclei.filter.setCurrentText("Unlike the input")
         self.tabs.setCurrentIndex(CHECK)
-
-
-def _given_names(layer: Layer | None) -> tuple[str, ...]:
-    """A segmentation's are taken from its table, since measuring it is slow."""
-    if isinstance(layer, Labels):
-        return tuple(layer.features["name"].fillna("")) if "name" in layer.features else ()
-    try:
-        return nuclei_from_layer(layer).names if isinstance(layer, Points) else ()
-    except InputError:
-        return ()

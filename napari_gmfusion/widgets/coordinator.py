@@ -12,7 +12,7 @@ from napari_gmfusion.pipeline.annotation import Annotation, Progress
 from napari_gmfusion.review import Review
 from napari_gmfusion.review.autosave import Keeper
 from napari_gmfusion.review.history import Step
-from napari_gmfusion.review.queue import queue
+from napari_gmfusion.review.queue import DOUBTFUL, queue
 from napari_gmfusion.widgets.chores import Chores
 from napari_gmfusion.widgets.worker import Worker
 
@@ -224,8 +224,12 @@ class Coordinator(QObject):
             return
         self.changed.emit()
         self.chores.add(self._keep)
-        if warm and self._cause and (count := len(review.state.changed)):
-            self.said.emit(f"{self._cause.description}. {count} renamed.")
+        if warm and self._cause:
+            renamed = len(review.state.changed)
+            news = [self._cause.description, *[f"{renamed} renamed"] * bool(renamed)]
+            if not queue(review.annotation, DOUBTFUL):
+                news.append("No doubtful nuclei are left")
+            self.said.emit(". ".join(news) + ".")
         self._report()
 
     def _report(self) -> None:

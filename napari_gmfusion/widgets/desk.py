@@ -2,17 +2,20 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 from weakref import WeakKeyDictionary
 
+from napari.components import LayerList
 from napari.layers import Image, Labels, Layer, Points
 from napari.utils.events import Event
 from napari.viewer import Viewer
 from qtpy.QtCore import QObject, QTimer, Signal
 
+from napari_gmfusion.errors import InputError
 from napari_gmfusion.nuclei import Nuclei
-from napari_gmfusion.pipeline import Settings, load_atlas, template_atlas
+from napari_gmfusion.pipeline import Atlas, Settings, load_atlas, template_atlas
 from napari_gmfusion.review import Review, load_review
 from napari_gmfusion.review.autosave import Keeper
 from napari_gmfusion.widgets.coordinator import Coordinator
@@ -30,6 +33,7 @@ class Work:
     review: Review
     keeper: Keeper
     source: Layer | None = None
+    template: Layer | None = None
     interrupted: bool = False
     """Whether it was open when the widget was closed."""
 
@@ -52,6 +56,14 @@ def work_on(layer: Layer | None) -> Work | None:
     return None if layer is None else _WORK.get(layer)
 
 
+def _tidy(layers: LayerList, helpers: list[Layer], hidden: list[Layer]) -> None:
+    for layer in list(layers):
+        if layer in helpers:
+            layers.remove(layer)
+        elif layer in hidden:
+            layer.visible = True
+
+
 class Desk(QObject):
     opened = Signal()
     """Another review is open now, or none."""
@@ -68,50 +80,49 @@ class Desk(QObject):
     def source(self) -> Layer | None:
         return self.scene and self.scene.source
 
+    @property
+    def work(self) -> Work | None:
+        return work_on(self.scene and self.scene.layer)
+
     def holds(self, layer: Layer | None) -> bool:
         """Whether a layer is the open worm's, as it came or as it is named."""
         return bool(self.scene and layer and layer in (self.scene.layer, self.scene.source))
 
     def annotate(self, order: Order) -> None:
         """Read the layers and the atlas in the background, and then name the worm."""
-        if order.atlas_source is None and order.template in (None, order.worm):
-            self._coordinator.warned.emit("Open a second worm, and choose it as the template.")
-            return
         if work_on(order.worm) and not self.holds(order.worm):
             self.resume(order.worm)
         again = self._coordinator.review if self.holds(order.worm) else None
         layer = self.source or order.worm if again else order.worm
-        read_worm = self._reader(
-            layer, known=again.nuclei if again and not self._repainted else None
-        )
-        read_template = order.template and self._reader(order.template)
+        read_worm = self._reader(layer, again.nuclei if again and not self._repainted else None)
+        read_atlas = self._atlas_reader(order, again)
+        voxel_size = order.voxel_size or axes_of(layer).voxel_size
 
         def task() -> Callable[[], None]:
-            nuclei = read_worm()
-            nuclei = replace(nuclei, voxel_size=order.voxel_size or axes_of(layer).voxel_size)
-            if order.atlas_source is None and read_template:
-                atlas = template_atlas(read_template())
-            else:
-                atlas = load_atlas(order.atlas_source or "")
-            how: dict[str, Any] = {
-                "atlas_source": order.atlas_source or "",
-                "settings": order.settings,
-            }
-
-            def begin() -> None:
-                if again is None and layer in self._viewer.layers:
-                    self.open(Review(nuclei, atlas, **how), source=layer)
-                elif again is not None and again is self._coordinator.review:
-                    self._repainted = False
-                    self._coordinator.act(
-                        lambda review: review.restart(atlas, nuclei=nuclei, **how)
-                    )
-                if order.atlas_source is None and self.scene is not None:
-                    self._hide(order.template)
-
-            return begin
+            nuclei = replace(read_worm(), voxel_size=voxel_size)
+            return partial(self._begin, order, again, nuclei, read_atlas())
 
         self._coordinator.prepare("Reading the nuclei", task)
+
+    def _begin(self, order: Order, again: Review | None, nuclei: Nuclei, atlas: Atlas) -> None:
+        how: dict[str, Any] = {"atlas_source": order.atlas_source or "", "settings": order.settings}
+        template = order.template if atlas.template else None
+        if again is None and order.worm in self._viewer.layers:
+            self.open(Work(Review(nuclei, atlas, **how), Keeper(), order.worm, template))
+        elif self.work is not None and self.work.review is again:
+            self._repainted, self.work.template = False, template
+            self._hide(template)
+            self._coordinator.act(lambda review: review.restart(atlas, nuclei=nuclei, **how))
+
+    def _atlas_reader(self, order: Order, again: Review | None) -> Callable[[], Atlas]:
+        if order.atlas_source is not None:
+            return partial(load_atlas, order.atlas_source)
+        if order.template not in (None, order.worm):
+            read_template = self._reader(order.template)
+            return lambda: template_atlas(read_template())
+        if again is not None and again.atlas.template is not None:
+            return lambda: again.atlas
+        raise InputError("Open a second worm, and choose it as the template.")
 
     def _reader(self, layer: Layer, known: Nuclei | None = None) -> Callable[[], Nuclei]:
         work = work_on(layer)
@@ -128,26 +139,25 @@ class Desk(QObject):
                 keeper = Keeper()
                 if recovered:
                     keeper.adopt(path)
-                self.open(review, keeper)
+                self.open(Work(review, keeper))
 
             return begin
 
         self._coordinator.prepare("Opening", task)
 
-    def open(
-        self, review: Review, keeper: Keeper | None = None, source: Layer | None = None
-    ) -> None:
+    def open(self, work: Work) -> None:
         """Show a review on a layer of its own, in place of the open one."""
+        source = work.source
         if source is not None and min(axes_of(source).places) < source.ndim - 3:
-            self._hide(source)
-            source = None  # its space axes are not the last three, so no layer can lie over it
-        layer = new_nuclei_layer(review.nuclei, source)
-        _WORK[layer] = Work(review, keeper or Keeper(), source)
+            # Its axes of space are not the last three, so no layer of ours can lie over it.
+            source.visible, work.source = False, None
+        layer = new_nuclei_layer(work.review.nuclei, work.source)
+        _WORK[layer] = work
         self.resume(layer)
 
     def resume(self, layer: Points) -> None:
         work, viewer = _WORK[layer], self._viewer
-        self._put_aside()
+        self._put_aside(work)
         work.interrupted = False
         if work.source not in viewer.layers:
             work.source = None
@@ -165,6 +175,7 @@ class Desk(QObject):
             self._hide(work.source)
         self._coordinator.open(work.review, work.keeper)
         self.scene = Scene(viewer, self._coordinator, work.review, self._style, layer, work.source)
+        self._hide(work.template)
         self.opened.emit()
 
     def resume_interrupted(self) -> None:
@@ -182,20 +193,18 @@ class Desk(QObject):
             return
         scene.leave()
         _WORK[scene.layer].interrupted = interrupted
-        # Not now: napari may be in the middle of removing layers itself.
         layers, helpers = self._viewer.layers, list(scene.helpers.values())
-        QTimer.singleShot(0, lambda: [layers.remove(each) for each in helpers if each in layers])
-        if scene.layer not in layers:
-            for layer in self._hidden:
-                layer.visible = True
+        hidden = [] if scene.layer in layers else list(self._hidden)
+        # Not now: napari may be in the middle of removing layers itself.
+        QTimer.singleShot(0, partial(_tidy, layers, helpers, hidden))
         self._hidden.clear()
         self.opened.emit()
 
-    def _put_aside(self) -> None:
-        """Make way for another worm. One that came from a file goes, since that holds it."""
+    def _put_aside(self, successor: Work) -> None:
+        """Make way for another worm. Those opened from files, one after another, do not pile up."""
         scene = self.scene
         self.close()
-        if scene is not None and scene.source is None:
+        if scene is not None and scene.source is None and successor.source is None:
             self._viewer.layers.remove(scene.layer)
         elif scene is not None:
             scene.layer.visible = False

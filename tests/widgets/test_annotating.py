@@ -322,6 +322,20 @@ def test_napari_tools_edit_the_points(user, toy):
     assert np.array_equal(user.layer.data, original)
 
 
+def test_hidden_layers_catch_up_when_shown(user, toy):
+    for layer in user.viewer.layers:
+        layer.visible = False
+    user.press("Return")
+    user.layer.remove(list(range(30, 40)))
+    user.press("Return")
+    user.press("Return")
+    for layer in user.viewer.layers:
+        layer.visible = True
+    user.wait()
+    assert toy[user.selected] in user.captions()
+    assert list(user.layer.symbol).count("square") == len(user.review.decisions) > 0
+
+
 def test_the_input_layer_keeps_its_axes_and_its_edits_count(user, atlas_file):
     worm = toy_worm(4)
     source = user.viewer.add_points(

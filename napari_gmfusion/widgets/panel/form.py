@@ -7,7 +7,9 @@ from napari.viewer import Viewer
 from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QCheckBox, QComboBox, QFileDialog, QFormLayout, QFrame, QWidget
 
+from napari_gmfusion.errors import InputError
 from napari_gmfusion.pipeline import SHIPPED_ATLASES
+from napari_gmfusion.widgets.layers import nuclei_from_layer
 from napari_gmfusion.widgets.panel.parts import (
     button,
     emphasise,
@@ -18,9 +20,20 @@ from napari_gmfusion.widgets.panel.parts import (
 )
 from napari_gmfusion.widgets.scene import palette
 from napari_gmfusion.widgets.scene.drawing import HELPER
+from napari_gmfusion.widgets.scene.nuclei_layer import NAME_ENDING
 
 ATLAS_TITLES = {"l1": "Atlas: L1 larva", "neuropal-head": "Atlas: NeuroPAL head"}
 OTHER_WORM, FROM_FILE = "Another worm", "Atlas from a file…"
+
+
+def given_names(layer: Layer | None) -> tuple[str, ...]:
+    """A segmentation's are taken from its table, since measuring it is slow."""
+    if isinstance(layer, Labels):
+        return tuple(layer.features["name"].fillna("")) if "name" in layer.features else ()
+    try:
+        return nuclei_from_layer(layer).names if isinstance(layer, Points) else ()
+    except InputError:
+        return ()
 
 
 class LayerChoice(QComboBox):
@@ -45,7 +58,8 @@ class LayerChoice(QComboBox):
         self.layers = layers
         self.clear()
         self.addItems([layer.name for layer in layers])
-        self.setCurrentIndex(layers.index(before) if before in layers else len(layers) - 1)
+        otherwise = -1 if self.placeholderText() else len(layers) - 1
+        self.setCurrentIndex(layers.index(before) if before in layers else otherwise)
         self.blockSignals(False)
         if self.layer is not before:
             self.currentIndexChanged.emit(self.currentIndex())
@@ -88,12 +102,26 @@ class Form(QWidget):
         stack(self, self.empty, fields, self.offer, self.annotate)
         self.worm.currentIndexChanged.connect(self._on_worm)
         self.reference.currentIndexChanged.connect(self._on_reference)
+        self.reference.activated.connect(self._let_names_be_the_template)
         self._on_reference()
 
     @property
     def atlas_source(self) -> str | None:
         """The shipped name or the path, or None for another worm."""
         return self.reference.currentData()
+
+    def welcome(self, layer: Layer) -> None:
+        """A new layer is most likely the next worm."""
+        if layer in self.worm.layers and self.template.layer is None:
+            self.choose_template(layer)
+        self.worm.choose(layer)
+        self._let_names_be_the_template()
+
+    def choose_template(self, layer: Layer | None) -> None:
+        """None stands for the template that came with saved work."""
+        known = layer in self.template.layers
+        self.template.setPlaceholderText("" if known else "The one in use")
+        self.template.setCurrentIndex(self.template.layers.index(layer) if known else -1)
 
     def choose_atlas(self, source: str | None) -> None:
         if source is None:
@@ -122,7 +150,7 @@ class Form(QWidget):
         self.offer_text.setText(
             f"All {total} nuclei have names already."
             if named == total
-            else f"{named} of {total} nuclei have names, which are kept."
+            else f"{named} of {total} nuclei have names. They are kept, or:"
         )
 
     def show_as_repeat(self, again: bool) -> None:
@@ -149,7 +177,14 @@ class Form(QWidget):
     def _avoid_self_match(self) -> None:
         worm = self.worm.layer
         if worm is not None and self.template.layer is worm:
-            others = [
-                layer for layer in self.template.layers if not layer.name.startswith(worm.name)
-            ]
+            same = (worm.name, worm.name + NAME_ENDING, worm.name.removesuffix(NAME_ENDING))
+            others = [layer for layer in self.template.layers if layer.name not in same]
             self.template.choose(others[-1] if others else None)
+
+    def _let_names_be_the_template(self) -> None:
+        """Of a named and an unnamed worm, whichever was opened last, the unnamed needs naming."""
+        worm, template = self.worm.layer, self.template.layer
+        paired = self.atlas_source is None and template is not None
+        if paired and any(given_names(worm)) and not any(given_names(template)):
+            self.worm.choose(template)
+            self.template.choose(worm)

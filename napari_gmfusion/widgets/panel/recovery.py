@@ -35,11 +35,10 @@ class Recovery(QFrame):
         self.setVisible(bool(self._waiting))
         if self._waiting:
             work, more = self._waiting[0], len(self._waiting) - 1
-            self.text.setText(
-                f"Unsaved work from {work.time:%d %b, %H:%M}: {work.decisions} "
-                f"decision{'s' * (work.decisions != 1)} on {work.worm}."
-                + (f" ({more} more)" if more else "")
-            )
+            words = f"Unsaved work on {work.worm} from {work.time:%d %b, %H:%M}"
+            if work.decisions:
+                words += f", with {work.decisions} decision{'s' * (work.decisions > 1)}"
+            self.text.setText(f"{words} ({more} more to follow)." if more else f"{words}.")
 
     def _restore(self) -> None:
         self.hide()

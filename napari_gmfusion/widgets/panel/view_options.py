@@ -35,7 +35,8 @@ def legend(colouring: palette.Colouring, *, whole: bool) -> str:
         return f"<small>{' &nbsp;'.join(entries)}</small>"
     entries += map(of_status, (Status.UNSURE, Status.UNNAMED, Status.NOT_A_NUCLEUS))
     entries.append(entry("◯", palette.ORANGE, "renamed after your last decision"))
-    entries.append(entry("✚", palette.PINK, "where the atlas expects a candidate"))
+    entries.append(entry("✚", palette.PINK, "where an alternative is expected"))
+    entries.append("✚&nbsp;where the present name is expected")
     return "<br>".join(entries)
 
 

@@ -103,7 +103,9 @@ def across(axis: Array, direction: Array) -> Array:
     return normal / np.linalg.norm(normal)
 
 
-def pick(world: Array, origin: Array, ray: Array, radius: float, zoom: float) -> int | None:
+def pick(
+    world: Array, in_front: NDArray[np.bool_], origin: Array, ray: Array, radius: float, zoom: float
+) -> int | None:
     """The foremost point that the ray hits, or else the nearest that it narrowly misses.
 
     napari's own picking works in data coordinates, and so misses on anisotropic layers.
@@ -112,8 +114,9 @@ def pick(world: Array, origin: Array, ray: Array, radius: float, zoom: float) ->
         return None
     along = (world - origin) @ ray
     miss = np.linalg.norm(world - origin - np.outer(along, ray), axis=1)
-    if (miss <= radius).any():
-        return int(np.where(miss <= radius, along, np.inf).argmin())
+    for hits in ((miss <= radius) & in_front, miss <= radius):
+        if hits.any():
+            return int(np.where(hits, along, np.inf).argmin())
     return int(miss.argmin()) if miss.min() <= radius + MIN_CLICK_PIXELS / zoom else None
 
 

@@ -8,7 +8,7 @@ from napari.layers import Labels, Layer
 from napari.viewer import Viewer
 
 from napari_gmfusion.widgets.coordinator import Coordinator
-from napari_gmfusion.widgets.scene.camera import View, pick
+from napari_gmfusion.widgets.scene.camera import Array, View, pick
 from napari_gmfusion.widgets.scene.drawing import Geometry
 from napari_gmfusion.widgets.scene.marks import in_sight
 from napari_gmfusion.widgets.scene.palette import Style
@@ -25,10 +25,11 @@ class Clicks:
         coordinator: Coordinator,
         style: Style,
         geometry: Callable[[], Geometry],
+        spotlights: Callable[[], tuple[Array | None, Array | None]],
         source: Layer | None,
     ) -> None:
         self._coordinator, self._style, self._geometry = coordinator, style, geometry
-        self._source = source
+        self._spotlights, self._source = spotlights, source
         self._first: tuple[str, str] | None = None
         """The first click of a pair: "nucleus" and an id, or "cell" and a name."""
 
@@ -57,7 +58,11 @@ class Clicks:
         places = np.concatenate([geometry.nuclei, geometry.cells[: None if geometry.paired else 0]])
         seen = np.flatnonzero(in_sight(places, geometry, view))
         ray = view.axes[2] if view.flat else np.array(event.view_direction[-3:])
-        hit = pick(places[seen], np.array(event.position[-3:]), ray, geometry.radius, view.zoom)
+        # In 3D the nuclei in the spotlight are drawn in front of the rest.
+        lit = np.flatnonzero(geometry.near(geometry.nuclei, self._spotlights()[0]))
+        in_front = np.isin(seen, lit) & (not view.flat) & (len(lit) < count)
+        origin = np.array(event.position[-3:])
+        hit = pick(places[seen], in_front, origin, ray, geometry.radius, view.zoom)
         segment = self._segment(event) if view.flat or hit is None else None
         if segment in annotation.nuclei.ids:
             self._chose("nucleus", segment, geometry)

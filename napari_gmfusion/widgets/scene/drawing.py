@@ -77,6 +77,8 @@ def faded(colours: Array, lit: np.ndarray, background: Array) -> Array:
 def restyle(layer: Layer, **properties: Any) -> None:
     """Set those properties that differ, and redraw once: each would send all data to the canvas."""
     different = False
+    if not layer.visible:  # napari does not slice a hidden layer, and trips over its stale view
+        return
     with layer.events.blocker_all():
         for name, value in properties.items():
             if not _same(getattr(layer, name), value):

@@ -20,11 +20,14 @@ from napari_gmfusion.widgets.scene.drawing import (
     restyle,
     transform_of,
 )
-from napari_gmfusion.widgets.scene.nuclei_layer import RING_WIDTH
+from napari_gmfusion.widgets.scene.nuclei_layer import EDGE_WIDTH, RING_WIDTH
 
 CLEAR = np.zeros(4)
 RENAMED_SCALE = 1.45
 FEW = 12
+"""Up to so many renamed nuclei all get a caption."""
+MOST_ENLARGED = 40
+LEAST_RADIUS_PIXELS = 3
 HALO = np.array([[-1, -1], [-1, 1], [1, -1], [1, 1]])
 """Shifts in pixels of the copies that set a caption off from what lies beneath it."""
 WORTH_MARKING = 0.01
@@ -93,9 +96,31 @@ class Composition:
     def add_neighbouring_slices(self, colours: Array) -> None:
         """napari shows a point only in the one slice through its centre."""
         if self.view.flat:
+            places = self.geometry.nuclei
+            away = self.view.depth(places) / (SLICE_REACH * self.geometry.spacing)
+            scales = np.sqrt(np.maximum(1 - away**2, 0.2))  # as a ball's section shrinks
             for row in np.flatnonzero(self._seen):
-                symbol = palette.STATUS_SYMBOLS[self.annotation.status[row]]
-                self._marks.append(Mark(self.geometry.nuclei[row], colours[row], 1.0, symbol))
+                self._add_nucleus(row, colours[row], scales[row], filled=False)
+
+    def add_neighbours(self, colours: Array) -> None:
+        """Those in the spotlight again, so that no dimmed nucleus hides them."""
+        places = self.geometry.nuclei
+        if self._spotlight is not None and not self.view.flat:
+            rows = np.flatnonzero(self.geometry.near(places, self._spotlight))
+            for row in rows[np.argsort(-self.view.depth(places[rows]))]:
+                self._add_nucleus(row, colours[row], 1.0, filled=True)
+
+    def add_doubtful(self, colours: Array) -> None:
+        """From afar, the most doubtful nuclei stand out in front of the others."""
+        confidence = self.annotation.confidence
+        if self.geometry.radius * self.view.zoom < LEAST_RADIUS_PIXELS and not self.view.flat:
+            for row in np.argsort(confidence)[:MOST_ENLARGED][::-1]:
+                if confidence[row] < DOUBTFUL:
+                    self._add_nucleus(row, colours[row], 1.5, filled=True)
+
+    def _add_nucleus(self, row: int, colour: Array, scale: float, *, filled: bool) -> None:
+        symbol = palette.STATUS_SYMBOLS[self.annotation.status[row]]
+        self._marks.append(Mark(self.geometry.nuclei[row], colour, scale, symbol, filled))
 
     def add_changed(self, rows: Collection[int]) -> None:
         places = self.geometry.nuclei
@@ -106,8 +131,7 @@ class Composition:
     def add_selection(self, row: int, colour: Array, *, solid: bool) -> None:
         place, annotation = self.geometry.nuclei[row], self.annotation
         if solid:  # again, in front of whatever hides it
-            symbol = palette.STATUS_SYMBOLS[annotation.status[row]]
-            self._marks.append(Mark(place, colour, 1.0, symbol, filled=True))
+            self._add_nucleus(row, colour, 1.0, filled=True)
         self._marks.append(Mark(place, self._ink, 1.7))
         self._captions.append(Caption(place, self._ink, annotation.names[row] or "?", True, 1.9))
         self._captioned_rows.add(row)
@@ -184,6 +208,10 @@ class Composition:
             return self._marks
         lit = self._seen & (geometry.near(geometry.nuclei, spotlight) | view.flat)
         obstacles = [geometry.nuclei[lit], *([mark.place] for mark in self._marks)]
+        for mark in self._marks:
+            if mark.scale > 1:  # a ring takes more room than a nucleus
+                reach = (mark.scale - 1) * geometry.radius * view.zoom
+                obstacles.append(view.shifted(mark.place, HALO * reach))
         if geometry.paired:
             obstacles.append(geometry.cells[geometry.near(geometry.cells, self._partner)])
             if spotlight is None:  # keep clear of the lines
@@ -196,7 +224,7 @@ class Composition:
             [caption.text for caption in captions],
             np.array([caption.urgent for caption in captions]),
             obstacles=view.pixels(np.concatenate(obstacles)),
-            radius=max(geometry.radius * view.zoom, 3),
+            radius=max(geometry.radius * view.zoom, LEAST_RADIUS_PIXELS),
             scales=np.array([caption.scale for caption in captions]),
             size=view.size,
         )
@@ -221,24 +249,30 @@ def in_sight(world: Array, geometry: Geometry, view: View) -> np.ndarray:
     return seen
 
 
-def paint_marks(layer: Points, marks: list[Mark], geometry: Geometry, view: View | None) -> None:
-    if view is None or not marks:
-        if len(layer.data):
-            layer.data = np.empty((0, 3))
+def paint_marks(
+    layer: Points, marks: list[Mark], geometry: Geometry, view: View | None, background: Array
+) -> None:
+    if not layer.visible:
         return
+    if view is None or not marks:
+        restyle(layer, size=0.0)
+        layer.text.visible = False
+        return
+    # The layer never shrinks, which napari's asynchronous slicing would not survive.
+    marks = marks + [Mark(marks[0].place, CLEAR)] * (len(layer.data) - len(marks))
     places = view.onto_slice(np.array([mark.place for mark in marks]))
     scales = np.array([mark.scale for mark in marks])
     colours = np.array([mark.colour for mark in marks])
     filled = np.array([[mark.filled] for mark in marks])
-    radius = max(geometry.radius, 3 / view.zoom)  # so that marks show from afar
+    radius = max(geometry.radius, LEAST_RADIUS_PIXELS / view.zoom)
     layer.text.visible = False  # or it is laid out anew for each change below
     restyle(
         layer,
         data=geometry.placement.to_data(places),
         size=point_size(layer, 2 * radius * scales),
         symbol=[mark.symbol for mark in marks],
-        border_width=np.where(filled[:, 0], 0, RING_WIDTH / np.maximum(scales, 1) ** 2),
-        border_color=np.where(filled | (scales[:, None] == 0), CLEAR, colours),
+        border_width=np.where(filled[:, 0], EDGE_WIDTH, RING_WIDTH / np.maximum(scales, 1) ** 2),
+        border_color=np.where(scales[:, None] == 0, CLEAR, np.where(filled, background, colours)),
         face_color=np.where(filled, colours, CLEAR),
     )
     layer.text.string = {"array": np.array([mark.text for mark in marks]), "default": ""}

@@ -7,7 +7,6 @@ from napari.layers import Layer, Points
 
 from napari_gmfusion.io import worm_stem
 from napari_gmfusion.nuclei import Nuclei
-from napari_gmfusion.review.queue import DOUBTFUL
 from napari_gmfusion.review.state import State
 from napari_gmfusion.widgets.layers import axes_of, origin_of
 from napari_gmfusion.widgets.scene import palette
@@ -20,9 +19,8 @@ from napari_gmfusion.widgets.scene.drawing import (
     transform_of,
 )
 
-RING_WIDTH = 0.14
-DOUBTFUL_PIXELS = 9
-"""The least size of a doubtful nucleus, so that it stands out from afar."""
+NAME_ENDING = " (annotated)"
+RING_WIDTH, EDGE_WIDTH = 0.14, 0.06
 
 
 def new_nuclei_layer(nuclei: Nuclei, source: Layer | None) -> Points:
@@ -32,7 +30,7 @@ def new_nuclei_layer(nuclei: Nuclei, source: Layer | None) -> Points:
     places = axes_of(source).places if source else (2, 1, 0)
     return Points(
         nuclei.points[:, np.argsort(places)],
-        name=f"{title} (named)",
+        name=title + NAME_ENDING,
         face_color=palette.GREY,
         border_width=0,
         canvas_size_limits=(5, 10000),
@@ -66,7 +64,6 @@ def paint_nuclei(
     *,
     colouring: palette.Colouring,
     spotlight: Array | None,
-    zoom: float,
     hollow: bool,
     background: Array,
 ) -> None:
@@ -75,21 +72,18 @@ def paint_nuclei(
     if len(layer.data) == 0:
         return
     lit = geometry.near(geometry.nuclei, spotlight)
-    diameters = 2 * geometry.radius * np.where(lit, 1.0, 0.7)
+    diameters = 2 * geometry.radius * np.where(lit, 1.0, 0.6)
     if annotation is None:
         colours, symbols = np.tile(palette.rgba(palette.GREY), (len(lit), 1)), ["disc"] * len(lit)
     else:
         colours = palette.colours(annotation, colouring)
         symbols = [palette.STATUS_SYMBOLS[status] for status in annotation.status]
-        diameters = np.maximum(
-            diameters, (annotation.confidence < DOUBTFUL) * DOUBTFUL_PIXELS / zoom
-        )
     colours = faded(colours, lit, background)
     restyle(
         layer,
         size=point_size(layer, diameters),
         symbol=symbols,
-        border_width=RING_WIDTH if hollow else 0.06,
+        border_width=RING_WIDTH if hollow else EDGE_WIDTH,
         border_color=colours if hollow else background,
         face_color=colours * [1, 1, 1, 0 if hollow else 1],
     )

@@ -84,6 +84,7 @@ def paint_lines(
         palette.Lines.SELECTED: False,
     }[style.lines]
     rows = np.flatnonzero((wanted | is_selected) & (annotation.assignment >= 0))
+    rows = rows[np.argsort(is_selected[rows], kind="stable")]  # the last is drawn on top
     starts = geometry.placement.to_data(geometry.nuclei[rows])
     ends = geometry.placement.to_data(geometry.cells[annotation.assignment[rows]])
     colours = palette.colours(annotation, style.colouring)[rows]

@@ -1,12 +1,13 @@
 """Hearing of the edits that napari's own tools make to a Points layer."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 
 import numpy as np
 from napari.layers import Points
 from napari.utils.events import Event
 from numpy.typing import NDArray
 
+from napari_gmfusion.nuclei import Nuclei
 from napari_gmfusion.review.edits import PointEdit, trace_edit
 from napari_gmfusion.widgets.layers import axes_of
 from napari_gmfusion.widgets.listening import Listening
@@ -18,23 +19,26 @@ class PointWatcher(Listening):
     def __init__(
         self,
         layer: Points,
-        ids: Sequence[str],
+        nuclei: Nuclei,
         taken: Callable[[], Iterable[str]],
         report: Callable[[PointEdit], None],
     ) -> None:
         super().__init__()
         self.layer = layer
-        self.ids = tuple(ids)
+        self.ids, self._known = nuclei.ids, nuclei.points
         self._places = axes_of(layer).places
-        self._known = self._points()
         self._taken, self._report = taken, report
         self._writing = False
         self.to(layer.events.data, self._on_data)
         self.to(layer.events.set_data, self._on_redraw)
 
-    def write(self, ids: Sequence[str], points: NDArray[np.float64]) -> None:
+    @property
+    def in_step(self) -> bool:
+        return np.array_equal(self._points(), self._known)
+
+    def write(self, nuclei: Nuclei) -> None:
         """Bring the layer into line with the review, which is no edit."""
-        self.ids = tuple(ids)
+        self.ids, points = nuclei.ids, nuclei.points
         if not np.array_equal(points, self._known):
             self._known = points.copy()
             self._writing = True

@@ -23,6 +23,7 @@ from napari_gmfusion.widgets.scene.point_watcher import PointWatcher
 CAMERA_REST_MILLISECONDS = 80
 CLOSE_UP_PIXELS = 90
 """The usual spacing of nuclei on the screen, when the camera goes to one."""
+SPOTLIGHT_PIXELS = 30
 LINE_PIXELS = 1.6
 
 
@@ -43,14 +44,14 @@ class Scene(Listening):
         self.layer, self.source = layer, source
         self.helpers: dict[str, Layer] = {}
         self._geometry: tuple[object, Geometry] | None = None
-        self._ids_used = set(review.nuclei.ids)
+        self._ids_used = {*review.nuclei.ids, *(row.get("id", "") for row in review.nuclei.skipped)}
         self._looking = np.array([[0.0, -1, 0], [-1, 0, 0]])
         """Up and forward when the worm was framed, which the template is laid out by."""
         self._paints = (self._paint_nuclei, self._paint_template, self._paint_lines)
-        self._clicks = Clicks(coordinator, style, self.geometry, source)
+        self._clicks = Clicks(coordinator, style, self.geometry, self._spotlights, source)
         self._watcher = self._watch(layer)
-        if isinstance(source, Points) and len(source.data) == len(review.nuclei):
-            self._watch(source)
+        if isinstance(source, Points) and not (watcher := self._watch(source)).in_step:
+            watcher.close()  # its rows are no longer the review's
 
         self._rest = QTimer(coordinator)
         self._rest.setSingleShot(True)
@@ -65,7 +66,12 @@ class Scene(Listening):
             viewer.canvas.events.size,
         ):
             self.to(event, self._on_camera)
-        for event in (viewer.dims.events.ndisplay, viewer.dims.events.order, viewer.events.theme):
+        for event in (
+            layer.events.visible,
+            viewer.dims.events.ndisplay,
+            viewer.dims.events.order,
+            viewer.events.theme,
+        ):
             self.to(event, self.redraw)
         for moved in filter(None, (layer, source)):
             for name in ("scale", "translate", "rotate", "shear", "affine"):
@@ -80,6 +86,7 @@ class Scene(Listening):
             self._travel,
             self.overview,
         )
+        self._watcher.look()  # it may have been edited while the widget was closed
         coordinator.chores.add(self.overview)
         self.redraw()
 
@@ -130,7 +137,7 @@ class Scene(Listening):
     # What the user does
 
     def _watch(self, layer: Points) -> PointWatcher:
-        watcher = PointWatcher(layer, self.review.nuclei.ids, self._taken_ids, self._on_edit)
+        watcher = PointWatcher(layer, self.review.nuclei, self._taken_ids, self._on_edit)
         return self.enter_context(watcher)
 
     def _taken_ids(self) -> Iterable[str]:
@@ -159,7 +166,7 @@ class Scene(Listening):
         self._rest.start()
 
     def _after_camera(self) -> None:
-        self.coordinator.chores.add(self._paint_marks, self._paint_nuclei, self._paint_lines)
+        self.coordinator.chores.add(self._paint_marks, *self._paints)
 
     def _on_transform(self) -> None:
         self._geometry = None
@@ -167,7 +174,7 @@ class Scene(Listening):
 
     def _travel(self) -> None:
         geometry, view = self.geometry(), View.of(self.viewer)
-        place, partner = self._spotlights()
+        place, partner = self._places_of_interest()
         if self.coordinator.cell is not None:
             place = partner if geometry.paired else place
         if place is None:
@@ -183,7 +190,7 @@ class Scene(Listening):
 
     # Painting
 
-    def _spotlights(self) -> tuple[Array | None, Array | None]:
+    def _places_of_interest(self) -> tuple[Array | None, Array | None]:
         """The place of interest in the worm, and that in the template."""
         geometry, row, sought = self.geometry(), self.coordinator.row, self.coordinator.cell
         annotation = geometry.annotation
@@ -199,6 +206,11 @@ class Scene(Listening):
         else:
             return None, None
         return place, geometry.cells[cell] if geometry.paired and cell >= 0 else None
+
+    def _spotlights(self) -> tuple[Array | None, Array | None]:
+        """Where the rest is dimmed around. From afar, that would only hide the worm."""
+        close = self.viewer.scene.camera.zoom * self.geometry().spacing >= SPOTLIGHT_PIXELS
+        return self._places_of_interest() if close else (None, None)
 
     @property
     def _background(self) -> Array:
@@ -218,15 +230,19 @@ class Scene(Listening):
                 "lines": pairs.new_lines_layer,
             }[role]
             active, self.helpers[role] = layers.selection.active, make(self.layer)
-            layers.insert(layers.index(self.layer) + (role == "marks"), self.helpers[role])
+            neighbour = self.helpers.get("template") if role == "lines" else self.layer
+            place = layers.index(neighbour if neighbour in layers else self.layer)
+            layers.append(self.helpers[role])  # napari's list complains of an insertion
+            layers.move(len(layers) - 1, place + (role == "marks"))
             layers.selection.active = active
+            self.to(self.helpers[role].events.visible, self.redraw)
         follow_transform(self.helpers[role], self.layer)
         return self.helpers[role]
 
     def _write_points(self) -> None:
         if self.source is not None:
             follow_transform(self.layer, self.source)
-        self._watcher.write(self.review.nuclei.ids, self.review.nuclei.points)
+        self._watcher.write(self.review.nuclei)
 
     def _write_features(self) -> None:
         self._write_points()
@@ -235,12 +251,13 @@ class Scene(Listening):
 
     def _paint_nuclei(self) -> None:
         self._write_points()
+        if not self.layer.visible:
+            return
         paint_nuclei(
             self.layer,
             self.geometry(),
             colouring=self.style.colouring,
             spotlight=self._spotlights()[0] if self.viewer.dims.ndisplay == 3 else None,
-            zoom=self.viewer.scene.camera.zoom,
             hollow=self._over_image,
             background=self._background,
         )
@@ -287,6 +304,9 @@ class Scene(Listening):
                 geometry, annotation, view, self._background, self._spotlights()
             )
             composition.add_neighbouring_slices(colours)
+            if not self._over_image:
+                composition.add_neighbours(colours)
+                composition.add_doubtful(colours)
             composition.add_changed(changed)
             if (sought := self.coordinator.cell) in annotation.cells:
                 composition.add_cell(annotation.cells.index(sought), f"{sought}?", chief=True)
@@ -295,7 +315,11 @@ class Scene(Listening):
             composition.add_names(self.style.naming, changed)
             if geometry.paired and self.style.naming is palette.Naming.ROOMY:
                 composition.add_template_names()
-            if geometry.paired and row is None and self.style.layout is palette.Layout.BESIDE:
+            if (
+                geometry.paired
+                and self._spotlights()[0] is None
+                and self.style.layout is palette.Layout.BESIDE
+            ):
                 composition.add_titles()
             marks = composition.marks(over_image=self._over_image)
-        paint_marks(self._helper("marks"), marks, geometry, view)
+        paint_marks(self._helper("marks"), marks, geometry, view, self._background)

@@ -1,0 +1,93 @@
+"""Take the pictures of the two guides and the README again, by walking through the guides.
+
+xvfb-run -s "-screen 0 1440x900x24" python docs/review_pictures.py
+"""
+
+import os
+from io import BytesIO
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import napari
+import numpy as np
+from PIL import Image
+from qtpy.QtCore import QBuffer, Qt
+from qtpy.QtTest import QTest
+from qtpy.QtWidgets import QApplication
+from scipy.spatial import KDTree
+
+from napari_gmfusion.widgets.annotate import AnnotateWidget, dock
+
+IMAGES = Path(__file__).parent / "images"
+LEFT_DOCKS = 300
+
+
+def wait(widget: AnnotateWidget) -> None:
+    for _ in range(3):
+        while widget.coordinator.running or not widget.coordinator.chores.idle:
+            QTest.qWait(50)
+        QTest.qWait(200)
+
+
+def press(widget: AnnotateWidget, key: Qt.Key) -> None:
+    QTest.keyClick(widget, key)
+    wait(widget)
+
+
+def shoot(widget: AnnotateWidget, name: str, *, left: int = LEFT_DOCKS) -> None:
+    wait(widget)
+    buffer = QBuffer()
+    QApplication.primaryScreen().grabWindow(widget.window().winId()).save(buffer, "PNG")
+    picture = Image.open(BytesIO(bytes(buffer.data()))).convert("RGB")
+    picture = picture.crop((left, 0, *picture.size)).quantize(method=Image.Quantize.FASTOCTREE)
+    picture.save(IMAGES / f"{name}.png", optimize=True)
+
+
+def look_at_the_head(widget: AnnotateWidget) -> None:
+    geometry = widget.desk.scene.geometry()
+    neighbours = KDTree(geometry.nuclei).query(geometry.nuclei, k=30)[0][:, -1]
+    dense = geometry.nuclei[neighbours < np.percentile(neighbours, 50)]
+    camera = widget.viewer.scene.camera
+    camera.center = tuple(0.7 * dense.mean(axis=0) + 0.3 * np.array(camera.center))
+    camera.zoom = 29 / geometry.spacing
+
+
+def main() -> None:
+    viewer = napari.Viewer()
+    viewer.window.set_geometry(0, 0, 1366, 700)
+    widget = dock(viewer)
+    widget.activateWindow()
+    wait(widget)
+
+    viewer.open_sample("napari-gmfusion", "simulated-worm-1")
+    widget.form.annotate.click()
+    shoot(widget, "annotate-result")
+    press(widget, Qt.Key.Key_Return)
+    shoot(widget, "annotate-check")
+    press(widget, Qt.Key.Key_1)
+    shoot(widget, "annotate-renamed")
+    widget.coordinator.undo()
+    for _ in range(2):
+        press(widget, Qt.Key.Key_Return)
+    press(widget, Qt.Key.Key_W)
+    widget.coordinator.advance()
+    wait(widget)
+    look_at_the_head(widget)
+    shoot(widget, "screenshot", left=0)
+
+    viewer.layers.clear()
+    widget.recovery.hide()
+    for key in ("simulated-worm-2", "simulated-worm-1"):
+        viewer.open_sample("napari-gmfusion", key)
+    widget.form.reference.setCurrentText("Another worm")
+    widget.form.annotate.click()
+    shoot(widget, "match-result")
+    press(widget, Qt.Key.Key_Return)
+    shoot(widget, "match-check")
+    viewer.close()
+
+
+if __name__ == "__main__":
+    with TemporaryDirectory() as folder:
+        os.environ["GMFUSION_AUTOSAVE_DIR"] = folder
+        main()
