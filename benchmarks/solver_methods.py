@@ -10,13 +10,13 @@ from statistics import fmean
 from typing import NamedTuple
 
 import pylibmgm
-from gmfusion.generators.bca import BcaGreedy
-from gmfusion.options import Options
 from matplotlib.figure import Figure
 from solver_common import peer_runs, print_table, simulated_files
 
 import gmfusion
 from gmfusion import generators
+from gmfusion.generators.bca import BcaGreedy
+from gmfusion.options import Options
 from gmfusion.search import Search
 
 TIMES = (0.01, 0.1, 1.0)

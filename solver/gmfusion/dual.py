@@ -14,8 +14,9 @@ import numpy as np
 
 from gmfusion.costs import Costs, Graph, aligned_zeros, arc_nodes, offsets, slot_nodes
 from gmfusion.jit import Doubles, Floats, Ints, inline, ix, kernel, wide
-from gmfusion.simd import LANES, least, load, minimum, splat, store, two_least
+from gmfusion.simd import LANES, least, load, minimum, prefetch, splat, store, two_least
 
+_AHEAD = 1024  # entries; blocks lie in the order of the sweep
 _ROUNDING = 2.0**-23  # the relative error of two additions in float32
 
 
@@ -65,6 +66,8 @@ def _column_minima(table: Floats, at: int, width: int, rows: int, added: Floats,
     odd = load(table, at + (rows - 1) * width) + splat(added[ix(first + rows - 1)])
     t = 1
     while t < rows - 1:
+        prefetch(table, at + t * width + _AHEAD)
+        prefetch(table, at + t * width + _AHEAD + 16)
         even = minimum(even, load(table, at + t * width) + splat(added[ix(first + t)]))
         t += 1
         odd = minimum(odd, load(table, at + t * width) + splat(added[ix(first + t)]))

@@ -9,7 +9,7 @@ from gmfusion.costs import energy_of, rounded_costs
 from gmfusion.crew import Crew
 from gmfusion.fusion import FUSERS, fuse
 from gmfusion.generators import GENERATORS
-from gmfusion.generators.base import Bound
+from gmfusion.generators.base import Bound, Draw
 from gmfusion.jit import Ints, Longs
 from gmfusion.options import Options
 from gmfusion.pins import constrain
@@ -67,15 +67,16 @@ class Search:
             self.problem._graph, self.costs, int(options.seed)
         )
         announced = self.estimate
+        late: list[Draw] = []
         with Crew(options.threads) as crew:
             while True:
-                # The step is the longest job. In the middle it delays neither the first proposals
-                # nor the end of the iteration.
+                # A third of the draws are fused in the next iteration. They keep the other threads
+                # at work across the end of this one.
                 draws = generator.proposals()
-                middle = (len(draws) + 1) // 2
-                jobs = crew.start([*draws[:middle], generator.step, *draws[middle:]])
-                step = jobs.pop(middle)
-                for proposal in jobs:
+                early = len(draws) - len(draws) // 3
+                *jobs, step = crew.start([*draws[:early], generator.step])
+                due, late = late + jobs, crew.start(draws[early:])
+                for proposal in due:
                     improved = self.offer(proposal())
                     if self._finished():
                         return

@@ -92,6 +92,18 @@ def _gather(typing: Any, array: Any, indices: Any, first: Any) -> Any:
     return (vector(array, indices, types.intp), generate) if _is_floats(array) else None
 
 
+@intrinsic
+def _prefetch(typing: Any, array: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        data = context.make_array(signature.args[0])(context, builder, args[0]).data
+        address = builder.bitcast(builder.gep(data, [args[1]]), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, _INDEX, _INDEX, _INDEX])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [address, _INDEX(0), _INDEX(3), _INDEX(1)])  # read, keep, data
+
+    return types.void(array, types.intp), generate
+
+
 def _operation(signature: Any, build: Callable[..., Any]) -> Any:
     """Make an intrinsic of up to three arguments from `build(builder, *arguments)`."""
 
@@ -129,6 +141,8 @@ store: Any = _store
 """`store(array, i, vector)`."""
 gather: Any = _gather
 """`gather(array, indices, i)`: the vector `array[indices[i : i + LANES]]`."""
+prefetch: Any = _prefetch
+"""`prefetch(array, i)`: start to bring an entry into the cache. Any index is safe."""
 splat = _operation(vector(types.float32), _splat)
 """A vector with one number in each lane."""
 least = _operation(types.float32(vector), _least)

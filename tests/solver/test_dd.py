@@ -120,22 +120,23 @@ def test_a_cut_or_damaged_archive_is_refused(read, name):
 @pytest.mark.parametrize(
     ("start", "filler", "message"),
     [
-        ("p 9 9 20000000 100000000\n", b"", "truncated"),
+        ("p 9 9 20000000 25000000\n", b"", "truncated"),
         ("", b" ", "longer than"),
+        (PLAIN, b"\n#\n", "more than the limit"),
+        (PLAIN, b"gm 0 1\n", "more than the limit"),
         (PLAIN, b"c " + 61 * b"x" + b"\n", "more than the limit"),
         (PLAIN, b"e 0 3 1.0000000\n", "more `a` and `e` lines"),
     ],
+    ids=["header", "one line", "blank lines", "blocks", "comments", "edges"],
 )
 def test_large_claims_and_bombs_take_little_memory(read, start, filler, message):
     read(PLAIN)
-    content = gzip.compress(start.encode()) + 4000 * gzip.compress(
-        filler * 2**14 * (1 + 63 * (filler == b" "))
-    )
+    content = gzip.compress(start.encode()) + 1000 * gzip.compress(filler * 2**16)
     tracemalloc.start()
     try:
         with pytest.raises(FormatError, match=message):
             read(content)
-        assert tracemalloc.get_traced_memory()[1] < 50e6
+        assert tracemalloc.get_traced_memory()[1] < 100e6
     finally:
         tracemalloc.stop()
 

@@ -1,5 +1,7 @@
 """The ways to state a problem, and what they refuse."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from scipy import sparse
@@ -121,3 +123,10 @@ def test_a_table_too_large_for_memory_is_refused():
     assignments = np.indices((2, 20_000)).reshape(2, -1).T
     with pytest.raises(ProblemError, match="table entries, above the limit"):
         Problem(assignments, np.zeros(40_000), [(0, 20_001)], [1.0])
+
+
+def test_the_manuals_example_runs():
+    manual = (Path(__file__).parents[2] / "docs" / "solver.md").read_text(encoding="utf-8")
+    names = {}
+    exec(manual.split("```python")[1].split("```")[0], names)
+    assert names["result"].status == "optimal"

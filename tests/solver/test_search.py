@@ -146,7 +146,7 @@ from gmfusion import dual
 from gmfusion.fusion import qpbo
 from gmfusion.generators import greedy, lap
 assert not {"scipy.sparse", "scipy.optimize", "napari", "napari_gmfusion"} & set(sys.modules)
-kernels = dual.sweep_edges, dual._certify, greedy._auction, qpbo._fix_in_turn
+kernels = dual.sweep_edges, dual._certify, greedy._sell, qpbo._fix_in_turn
 assert not any(kernel.signatures for kernel in kernels)
 gmfusion.warm_up()
 assert all(len(kernel.signatures) == 1 for kernel in kernels) and not lap._assign.signatures

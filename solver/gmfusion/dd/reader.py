@@ -13,8 +13,9 @@ from gmfusion.errors import FormatError, ProblemError
 from gmfusion.jit import Flags
 from gmfusion.problem import Problem
 
-MAX_EDGES = 100_000_000
+MAX_EDGES = 25_000_000
 """The most `e` lines in a file."""
+MAX_BLOCKS = 20_000
 
 # Text beyond this much, and so much for each line read, is taken for a decompression bomb.
 _SPARE_BYTES, _BYTES_A_LINE = 2**26, 256
@@ -25,7 +26,6 @@ _FIELDS = {
     "e": "first second cost",
     "gm": "first second",
 }
-_IGNORED = {"i0", "i1", "n0", "n1"}
 
 
 def read_dd(path: str | os.PathLike[str], *, block: tuple[int, int] | None = None) -> Problem:
@@ -62,17 +62,18 @@ class _Reader:
         self.headers: list[_Header] = []
         self.parts: list[Records] = []
         self.block: tuple[int, ...] | None = None
-        self.lines = self.bytes = self.records = self.edges = self.assignments = 0
+        self.lines = self.bytes = self.records = self.directives = 0
+        self.assignments = self.edges = 0  # as promised by the headers
 
     def feed(self, text: bytes) -> None:
         records, others = scan(text, self.lines + 1)
         for row, line in others.items():
             self._parse(line, records, row)
-        self.parts.append(records)
+        self.parts.append(records.where(records.kind != OTHER))
         self.lines += text.count(b"\n")
         self.bytes += len(text)
 
-        lines = records.line[records.kind != OTHER]
+        lines = self.parts[-1].line
         if len(lines) and not (self.headers and self.headers[0].line < lines[0]):
             raise self._error(lines[0], "the `p` line must come before all `a` and `e` lines")
         allowed = self.assignments + self.edges - self.records
@@ -118,8 +119,12 @@ class _Reader:
     def _parse(self, text: bytes, records: Records, row: int) -> None:
         """Read one line that the scanner left."""
         line = int(records.line[row])
-        kind, *fields = text.decode(errors="replace").split() or ["c"]
-        if kind in _IGNORED or kind[0] in "c#":
+        kind, *fields = text.decode(errors="replace").split() or [""]
+        if kind not in ("a", "e"):
+            self.directives += 1
+            if self.directives > 2 * MAX_BLOCKS:
+                raise self._error(line, f"more than the limit of {MAX_BLOCKS:,} `gm` blocks")
+        if not kind:
             return
         if kind not in _FIELDS:
             raise self._error(line, f"not a line of a .dd file: {text[:30].decode('latin-1')!a}")
@@ -178,14 +183,13 @@ class _Reader:
         raise FormatError(f"{self.path}: has no line `gm {block[0]} {block[1]}`")
 
     def _take(self, records: Records, rows: Flags, kind: str, promised: int, end: int) -> Records:
-        indices = np.flatnonzero(rows)
-        part = Records._make(column.take(indices, axis=0) for column in records)
-        if len(indices) > promised:
+        part, found = records.where(rows), np.count_nonzero(rows)
+        if found > promised:
             raise self._error(
                 part.line[promised], f"more `{kind}` lines than the {promised} promised"
             )
-        if len(indices) < promised:
-            cause = f"truncated: only {len(indices):,} of the {promised:,} `{kind}` lines promised"
+        if found < promised:
+            cause = f"truncated: only {found:,} of the {promised:,} `{kind}` lines promised"
             raise self._error(end - 1, cause)
         if (wrong := np.flatnonzero(~(np.abs(part.cost) <= MAX_COST))).size:
             cause = f"cost is {part.cost[wrong[0]]}: costs must be finite and within ±{MAX_COST:g}"

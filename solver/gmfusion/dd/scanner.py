@@ -5,23 +5,29 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gmfusion.jit import Doubles, Longs, inline, ix, kernel, wide
+from gmfusion.jit import Doubles, Flags, Longs, inline, ix, kernel, wide
 
 Bytes = NDArray[np.uint8]
 
-ASSIGNMENT, EDGE, OTHER = ord("a"), ord("e"), ord("?")
+ASSIGNMENT, EDGE, OTHER = b"ae?"
 
-_COMMENT, _NEWLINE, _SPACE, _TAB = ord("c"), ord("\n"), ord(" "), ord("\t")
-_ZERO, _NINE, _POINT, _MINUS = ord("0"), ord("9"), ord("."), ord("-")
+_SILENT = tuple(b"\nc#")  # blank lines and comments
+_OPTIONAL = tuple(b"in")  # with 0 or 1: coordinates and neighbours
+_NEWLINE, _SPACE, _TAB = b"\n \t"
+_ZERO, _NINE, _POINT, _MINUS = b"09.-"
 
 
 class Records(NamedTuple):
-    """The lines that are neither blank nor comments."""
+    """The lines that matter."""
 
     kind: Bytes
     line: Longs  # counted from 1
     numbers: Longs  # (records, 3): `id node label`, or `first second` and a blank
     cost: Doubles
+
+    def where(self, mask: Flags) -> "Records":
+        rows = np.flatnonzero(mask)
+        return Records._make(column.take(rows, axis=0) for column in self)
 
 
 def scan(text: bytes, first_line: int) -> tuple[Records, dict[int, bytes]]:
@@ -83,7 +89,7 @@ def _scan(text: Bytes, line: int, records: Records, spans: Longs) -> int:
     while i < len(text):
         spans[count, 0] = i = _skip_blanks(text, i)
         kind, cost = wide(text[i]), np.nan
-        silent = kind == _NEWLINE or (kind == _COMMENT and text[i + 1] <= _SPACE)
+        silent = kind in _SILENT or (kind in _OPTIONAL and _ZERO <= text[i + 1] <= _ZERO + 1)
         if kind in (ASSIGNMENT, EDGE):
             i += 1
             for field in range(3 if kind == ASSIGNMENT else 2):

@@ -17,10 +17,10 @@ class Bound(NamedTuple):
 
 
 class Generator(Protocol):
-    """Each iteration calls `proposals`, then runs them and `step` in any order, on any threads."""
+    """Each iteration calls `proposals`, then `step`. Draws may run at any time, on any thread."""
 
     def proposals(self) -> list[Draw]:
-        """Return this iteration's draws. They must share nothing that they or `step` change."""
+        """Return this iteration's draws. They must share nothing that a draw or `step` changes."""
 
     def step(self) -> Bound | None:
         """Advance the dual, if there is one."""

@@ -1,5 +1,6 @@
 """The generators that draw on block-coordinate ascent, and the baseline that does without."""
 
+import itertools
 from functools import partial
 
 import numpy as np
@@ -18,7 +19,7 @@ class _Ascent:
     def __init__(self, graph: Graph, costs: Costs, seed: int) -> None:
         self.graph, self.costs = graph, costs
         self.dual, self.steps = new_dual(graph, costs), 0
-        self.rngs = new_rngs(seed, 1, _DRAWS)
+        self.batches = (new_rngs(seed, stream, _DRAWS) for stream in itertools.count(1))
 
     def step(self) -> Bound | None:
         dual = copy_dual(self.dual)  # draws may still be reading the old one
@@ -37,7 +38,7 @@ class BcaGreedy(_Ascent):
         draw = partial(
             draw_greedy, self.graph, self.costs, self.dual, sales=self.sales, noise=noise
         )
-        return [partial(draw, rng) for rng in self.rngs]
+        return [partial(draw, rng) for rng in next(self.batches)]
 
 
 class BcaLap(_Ascent):
@@ -50,7 +51,10 @@ class Greedy(_Ascent):
     """The paper's baseline: plain greedy passes, and a dual that stays at zero."""
 
     def proposals(self) -> list[Draw]:
-        return [partial(draw_greedy, self.graph, self.costs, self.dual, rng) for rng in self.rngs]
+        return [
+            partial(draw_greedy, self.graph, self.costs, self.dual, rng)
+            for rng in next(self.batches)
+        ]
 
     def step(self) -> None:
         return None

@@ -17,7 +17,7 @@ from gmfusion.rng import Rng, below, uniform
 from gmfusion.simd import LANES, below_or, gather, load, splat, store, two_least
 
 _UNSEEN, _WAITING = -2, -1
-_RAISE = 0.15  # of the typical regret, on average
+_RAISE = 0.025  # in typical regrets. It grows with each sale, to end long contests.
 
 
 def draw_greedy(
@@ -28,54 +28,53 @@ def draw_greedy(
     Each label is sold at most `sales` times. At each decision one slot is discounted, by up to
     `noise` typical regrets. The defaults give the paper's method.
     """
-    choice = np.full(len(graph.size), _UNSEEN, np.int32)
-    market = _Market(dual.price.copy(), *np.zeros((2, graph.n_labels + 1), np.int32))
-    frontier, cost = np.empty_like(choice), np.empty_like(dual.scratch)
-    _auction(graph, costs, dual, market, sales, noise, rng, choice, frontier, cost)
+    n = len(graph.size)
+    choice = np.full(n, _UNSEEN, np.int32)
+    holder, sold = np.zeros((2, graph.n_labels + 1), np.int32)
+    frontier, rows, messages = np.empty((3, n), np.int32)
+    cost = np.empty_like(dual.scratch)
+    auction = _Auction(choice, dual.price.copy(), holder, sold, frontier, cost, rows, messages)
+    _sell(graph, costs, dual, auction, sales, noise, rng)
     return choice
 
 
-class _Market(NamedTuple):
-    price: Floats
-    holder: Ints
-    sold: Ints  # how often
+class _Auction(NamedTuple):
+    choice: Ints
+    price: Floats  # by label
+    holder: Ints  # by label
+    sold: Ints  # by label: how often
+    frontier: Ints  # the undecided neighbours of decided nodes
+    cost: Floats  # scratch: by slot of the node that is choosing
+    rows: Ints  # scratch: where its decided neighbours' costs start
+    messages: Ints  # scratch: where its messages to the others start
 
 
 @inline
-def _appraise(
-    graph: Graph, costs: Costs, dual: Dual, price: Floats, choice: Ints, u: int, cost: Floats
-) -> None:
+def _appraise(graph: Graph, costs: Costs, dual: Dual, auction: _Auction, u: int) -> None:
     """Fill in the cost of each slot of u. The dual's messages stand in for undecided neighbours."""
     at, width = graph.start[u], graph.start[u + 1] - graph.start[u]
+    decided = undecided = 0
+    for arc in range(graph.first_arc[u], graph.first_arc[u + 1]):  # sorted without a branch
+        theirs = auction.choice[ix(graph.neighbour[ix(arc)])]
+        auction.rows[ix(decided)] = graph.block[ix(arc)] + theirs * width
+        auction.messages[ix(undecided)] = dual.message_at[ix(arc)]
+        decided, undecided = decided + (theirs >= 0), undecided + (theirs < 0)
     for i in range(0, width, LANES):
-        store(cost, i, load(costs.unary, at + i) + gather(price, graph.label, at + i))
-    for arc in range(graph.first_arc[u], graph.first_arc[u + 1]):
-        theirs = choice[ix(graph.neighbour[ix(arc)])]
-        if theirs < 0:
-            sent = dual.message_at[ix(arc)]
-            for i in range(0, width, LANES):
-                store(cost, i, load(cost, i) - load(dual.message, sent + i))
-        else:
-            pair = graph.block[ix(arc)] + theirs * width
-            for i in range(0, width, LANES):
-                # Taking the neighbour's own label is no clash here, since it evicts the neighbour.
-                added = below_or(load(costs.table, pair + i), splat(CLASH / 2), splat(0.0))
-                store(cost, i, load(cost, i) + added)
+        total = zero = splat(0.0)
+        for k in range(decided):
+            # Taking the neighbour's own label is no clash here, since it evicts the neighbour.
+            total += below_or(load(costs.table, auction.rows[k] + i), splat(CLASH / 2), zero)
+        for k in range(undecided):
+            total -= load(dual.message, auction.messages[k] + i)
+        total += load(costs.unary, at + i) + gather(auction.price, graph.label, at + i)
+        store(auction.cost, i, total)
 
 
 @kernel
-def _auction(
-    graph: Graph,
-    costs: Costs,
-    dual: Dual,
-    market: _Market,
-    sales: int,
-    noise: float,
-    rng: Rng,
-    choice: Ints,
-    frontier: Ints,
-    cost: Floats,
+def _sell(
+    graph: Graph, costs: Costs, dual: Dual, auction: _Auction, sales: int, noise: float, rng: Rng
 ) -> None:
+    choice, frontier, cost = auction.choice, auction.frontier, auction.cost
     n, waiting = len(choice), 0
     root = below(rng, n)
     boldness = _RAISE * 2.0 ** (3 * uniform(rng) - 1.5)
@@ -96,7 +95,7 @@ def _auction(
                 choice[v], frontier[waiting] = _WAITING, v
                 waiting += 1
         while True:
-            _appraise(graph, costs, dual, market.price, choice, u, cost)
+            _appraise(graph, costs, dual, auction, u)
             cost[below(rng, graph.size[u])] -= discount * typical
             choice[u], lowest, second = two_least(cost, 0, graph.start[u + 1] - graph.start[u])
             regret = second - lowest
@@ -105,10 +104,10 @@ def _auction(
             if not choice[u]:
                 break
             label = graph.label[graph.start[u] + choice[u]]
-            market.sold[label] += 1
-            last = market.sold[label] == sales
-            market.price[label] += np.inf if last else regret + boldness * typical
-            u, market.holder[label] = market.holder[label], u
-            if market.sold[label] == 1:
+            auction.sold[label] += 1
+            extra = boldness * typical * auction.sold[label]
+            auction.price[label] += regret + extra if auction.sold[label] < sales else np.inf
+            u, auction.holder[label] = auction.holder[label], u
+            if auction.sold[label] == 1:
                 break
             choice[u] = _WAITING
