@@ -21,6 +21,10 @@ from napari_gmfusion.model.soft_matching import (
 BLUR = np.diag([2.0, 0.5, 0.5]) ** 2
 """The covariance that a blur of 1 adds to every cell: a pose is least sure along the body."""
 SPREAD = 1.0
+CF = 0.4
+PIN_WEIGHT = 10.0
+"""A pin counts for this many unnamed nuclei in choosing the pose, so that a few can decide it."""
+SEARCH_LUCK = 50.0
 CLUTTER = 0.1
 PRESENT = 0.9
 
@@ -55,6 +59,23 @@ class Alignment:
     """A factor on the atlas's variances."""
     score: float = -np.inf
     """The log likelihood of the worm in this pose, over that of a random cloud of its shape."""
+    pin_strain: float = 0.0
+    """The part of the score that pinned nuclei lose by lying far from their cells."""
+
+    @property
+    def evidence(self) -> float:
+        """The score for each nucleus, less what a search of poses finds even in a random cloud."""
+        return float((self.score - SEARCH_LUCK) / max(self.covered().sum(), 1))
+
+    def covered(self) -> Floats:
+        """Whether each nucleus lies in the stretch of the body that the atlas holds."""
+        return _within(self.aligned[:, 0], self.shape.means[:, 0], slack=1.5)
+
+    @property
+    def merit(self) -> float:
+        """What poses are ranked by: the score, a person's word, and how little they stretch."""
+        stretch = 5 * np.log1p((self.distortion / 0.5) ** 2)
+        return self.score - PIN_WEIGHT * self.pin_strain - float(stretch)
 
     @property
     def mirrored(self) -> bool:
@@ -76,6 +97,9 @@ class Candidates:
     distances: Floats
     feature_distances: Floats
     presence: Floats
+    """The prior probability that each cell is among the nuclei."""
+    clutter: Floats
+    """The prior probability that each nucleus is no cell."""
 
 
 def start(scene: Scene, aligned: Floats, density: Floats, linear: Floats) -> Alignment:
@@ -115,15 +139,16 @@ def candidates(
         feature_distances = pair_distances(pairs, state.appearance.means, precision, scene.features)
         odds *= _student(feature_distances, scene.features.shape[1])
         per_cell /= np.sqrt(determinant)
-    chance = state.clutter * state.density * scene.feature_density
+    clutter = 1 - (1 - state.clutter) * state.covered()
+    chance = clutter * state.density * scene.feature_density
     odds *= per_cell[pairs.cells] / chance[pairs.nuclei]
-    return Candidates(pairs, np.clip(odds, 1e-30, 1e9), distances, feature_distances, presence)
+    odds = np.clip(odds, 1e-30, 1e9)
+    return Candidates(pairs, odds, distances, feature_distances, presence, clutter)
 
 
 def step(scene: Scene, state: Alignment, level: Level) -> Alignment:
     """Match softly, then bend the atlas to the matches. The score is that of the matching."""
     found = candidates(scene, state, level)
-    count = len(state.aligned)
     pinned = _flags(scene.pins.cells, len(found.presence))[found.pairs.cells]
     free = state.free.copy()
     odds = np.where(pinned, 1e9, found.odds)
@@ -132,23 +157,25 @@ def step(scene: Scene, state: Alignment, level: Level) -> Alignment:
         evidence
         + np.log(found.odds[pinned] / 1e9).sum()
         + np.log1p(-found.presence).sum()
-        + count * (np.log(state.clutter) + 1 - state.clutter)
+        + (np.log(found.clutter) + 1 - found.clutter).sum()
         - state.shape.effort
     )
-    return refit(scene, replace(state, free=free, score=score), level, found, probability)
+    strain = (TAILS + 3) / 2 * np.log1p(found.distances[pinned] / TAILS).sum()
+    state = replace(state, free=free, score=float(score), pin_strain=float(strain))
+    return refit(scene, state, level, found, probability)
 
 
 def refit(
     scene: Scene, state: Alignment, level: Level, found: Candidates, probability: Floats
 ) -> Alignment:
     """Predict every cell anew, given a probability for each pair."""
-    cells, count = len(found.presence), len(state.aligned)
+    cells, count = len(found.presence), max(state.covered().sum(), 1)
     if level.adapt:
         total = probability.sum()
         squares = probability @ (found.distances * (TAILS + 3) / (TAILS + found.distances))
         state = replace(
             state,
-            clutter=float(np.clip(1 - total / count, 0.005, 0.5)),
+            clutter=float(np.clip(CF * (1 - total / count), 0.005, 0.5)),
             matched=total / count,
             noise=float(np.clip(state.noise * (squares + 30) / (3 * total + 30), 0.7, 3.0)),
         )
@@ -191,16 +218,21 @@ def _student(distances: Floats, dimensions: int) -> Floats:
 
 def _presence(scene: Scene, state: Alignment, level: Level) -> Floats:
     """The probability that each cell is among the nuclei, in a view that may be partial."""
-    along, seen = state.shape.means[:, 0], state.aligned[:, 0]
-    inside = np.minimum(along - seen.min(), seen.max() - along)
-    visible = expit(2 * inside / (0.5 + level.blur) + 3)
+    visible = _within(state.shape.means[:, 0], state.aligned[:, 0], slack=0.25 + level.blur / 2)
     usual, shift = logit(scene.atlas.presence), 0.0
-    wanted = min(state.matched * len(seen), (0.995 if level.adapt else PRESENT) * visible.sum())
+    wanted = min(
+        state.matched * state.covered().sum(), (0.995 if level.adapt else PRESENT) * visible.sum()
+    )
     for _ in range(5):
         presence = expit(usual + shift)
         slope = visible @ (presence * (1 - presence)) + 1e-9
         shift += np.clip((wanted - visible @ presence) / slope, -2, 2)
     return np.clip(visible * expit(usual + shift), 1e-3, 0.995)
+
+
+def _within(places: Floats, others: Floats, slack: float) -> Floats:
+    """Near 1 for places within the range of the others, and falling to 0 outside it."""
+    return expit(3 + np.minimum(places - others.min(), others.max() - places) / slack)
 
 
 def _decided(scene: Scene, pairs: Pairs, nuclei: int) -> Pairs:

@@ -35,8 +35,8 @@ class Atlas:
     features: tuple[str, ...] = ()
     appearance: Field | None = None
     """The features, normalised for each worm."""
-    typical_evidence: float = 1.0
-    """The log likelihood ratio for each nucleus that a worm of this kind reaches."""
+    typical_evidence: tuple[float, float] = (1.0, 1.0)
+    """The `Alignment.evidence` that a worm of this kind reaches, without and with features."""
     template: Nuclei | None = None
     """Worm to worm: the worm whose rows are the cells."""
 

@@ -126,10 +126,10 @@ def _atlas(header: dict[str, Any], arrays: Any) -> Atlas:
         )
 
     edges, presence = read("edges", -1, 2).astype(np.int64), read("presence", count)
-    unit, evidence = float(header["unit"]), float(header["typical_evidence"])
+    unit, (plain, featured) = float(header["unit"]), map(float, header["typical_evidence"])
     if edges.min() < 0 or edges.max() >= count or (edges[:, 0] >= edges[:, 1]).any():
         raise ValueError("an edge joins no two cells")
-    if not (presence.min() > 0 and presence.max() < 1 and unit > 0 and evidence > 0):
+    if not (presence.min() > 0 and presence.max() < 1 and min(unit, plain, featured) > 0):
         raise ValueError("a share or a size is out of range")
     template = None
     if rows := header.get("template"):
@@ -145,6 +145,6 @@ def _atlas(header: dict[str, Any], arrays: Any) -> Atlas:
         edge_covariance=covariances("edge_covariance", len(edges), 6),
         features=features,
         appearance=field("appearance", len(features)) if features else None,
-        typical_evidence=evidence,
+        typical_evidence=(plain, featured),
         template=template,
     )

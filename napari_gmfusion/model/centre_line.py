@@ -7,7 +7,7 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 from scipy.spatial import KDTree
 
 from napari_gmfusion.model.arrays import Floats
-from napari_gmfusion.model.geometry import principal_frame
+from napari_gmfusion.model.geometry import inliers, principal_frame
 
 SAMPLES = 400
 SLENDER = 6.0
@@ -19,15 +19,18 @@ def body_frames(points: Floats) -> list[Floats]:
     straight = principal_frame(points)
     if len(points) < 40:
         return [straight]
-    along = _geodesic_order(straight)
-    width = 2 * _radius(straight)
+    kept = inliers(straight)
+    core = straight[kept]
+    along = _geodesic_order(core)
+    width = min(2 * _radius(core), np.ptp(along) / 12)
     for _ in range(6):
-        body = unbend(straight, centre_line(straight, along, reach=max(width, np.ptp(along) / 30)))
+        line = centre_line(core, along, reach=max(width, np.ptp(along) / 30))
+        body = unbend(core, line)
         along, width = body[:, 0], 2 * _radius(body)
-    thinning = _radius(body) / _radius(straight)
+    thinning = _radius(body) / _radius(core)
     if np.ptp(along) < SLENDER * width or thinning > 0.93:
         return [straight]
-    body -= body.mean(0)
+    body = unbend(straight, line) - body.mean(0)
     return [body] if thinning < 0.6 else [straight, body]
 
 

@@ -9,15 +9,16 @@ from numba import njit
 import gmfusion
 from napari_gmfusion.model.alignment import Alignment, Candidates, Level, candidates, refit
 from napari_gmfusion.model.arrays import Floats, Ints
-from napari_gmfusion.model.covariance import PAIR_MODES
 from napari_gmfusion.model.field import TAILS, invert
+from napari_gmfusion.model.pair_model import STIFF_MODES
 from napari_gmfusion.model.scene import Scene
 from napari_gmfusion.model.soft_matching import Pairs, marginals
 
 CANDIDATES = 10
-PAIR_WEIGHT = 0.3
+PAIR_WEIGHT = 0.25
 """Edges form loops, which count the same evidence several times over."""
-COARSE_WEIGHT = 0.5
+STIFF_WEIGHT = 0.35
+"""The stiff atlas's share of the unary costs."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,12 +61,12 @@ def matching_costs(scene: Scene, state: Alignment, level: Level) -> Costs:
     pairs = Pairs(np.nonzero(listed)[0], nuclei[listed])
 
     # Pairs of cells are judged against a stiffer atlas, which has not yet bent to their matches.
-    stiff_level = Level(0, PAIR_MODES, level.gate)
+    stiff_level = Level(0, STIFF_MODES, level.gate)
     stiff = refit(scene, state, stiff_level, found, belief)
     stiff_odds = candidates(scene, stiff, stiff_level, pairs).odds
     unary = np.zeros(slots.shape)
-    unary[listed] = -COARSE_WEIGHT * np.log(stiff_odds)
-    unary[listed] -= (1 - COARSE_WEIGHT) * np.log(found.odds[slots[listed]])
+    unary[listed] = -STIFF_WEIGHT * np.log(stiff_odds)
+    unary[listed] -= (1 - STIFF_WEIGHT) * np.log(found.odds[slots[listed]])
 
     edges = scene.atlas.edges
     offsets = stiff.aligned[nuclei] - stiff.shape.means[:, None]

@@ -6,24 +6,24 @@ Values are an array of worms by cells by dimensions, with NaN for a cell that a 
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from napari_gmfusion.model.arrays import Floats, Ints
-from napari_gmfusion.model.field import Field, Prediction, mahalanobis, student_weight
+from napari_gmfusion.model.field import Field, mahalanobis, student_weight
 from napari_gmfusion.model.geometry import gaussian_kernel
-from napari_gmfusion.model.tissue import AFFINE_MODES, MODES, affine_modes, tissue_field
+from napari_gmfusion.model.symmetry import left_right_mirror, twins
+from napari_gmfusion.model.tissue import AFFINE_MODES, MODES, appearance_field, tissue_field
 
 FOLDS = 4
-NEIGHBOURS = 6
-PAIR_MODES = 64
-APPEARANCE_MODES = 48
-PRIOR_WORMS = 20
+APPEARANCE_MODES = 64
+PRIOR_WORMS = 25
 """The general model of tissue counts for as much as this many worms."""
 NOISE_WORMS = 6
 """Likewise for the noise of one cell, which has fewer unknowns."""
 REACH = (10.0, 2.5, 2.5)
-"""Correlations between cells farther apart than this are mostly chance, and are damped."""
 FAR = 0.2
+"""Correlations between cells farther apart than `REACH` are mostly chance: this much is kept."""
+TWIN = 0.3
+"""How much of a cell's variation is learnt from its twin on the other side of the body."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,60 +36,53 @@ class Learnt:
         return self.folds[worm % len(self.folds)]
 
 
+@dataclass(frozen=True, eq=False)
+class _Plan:
+    """What is known before the worms are seen."""
+
+    prior: Field
+    free: int
+    """So many of the prior's modes are kept as they are."""
+    count: int
+    """So many more are learnt."""
+    taper: Floats
+    twins: Ints
+    mirror: Floats
+
+
 def fit_shape(values: Floats) -> Learnt:
     """The field of positions."""
     means = _means(values)
-    scaled = means / REACH
-    taper = FAR + (1 - FAR) * gaussian_kernel(scaled, scaled)
-    return _cross_fit(values, tissue_field(means), taper, free=AFFINE_MODES, count=MODES)
+    taper = FAR + (1 - FAR) * gaussian_kernel(means / REACH, means / REACH)
+    mirror = left_right_mirror(means)
+    plan = _Plan(tissue_field(means), AFFINE_MODES, MODES, taper, twins(means, mirror), mirror)
+    return _cross_fit(values, plan)
 
 
 def fit_appearance(values: Floats, positions: Floats) -> Learnt:
     """The field of normalised features."""
     prior = appearance_field(_means(values), positions)
-    return _cross_fit(values, prior, np.ones((1, 1)), free=0, count=APPEARANCE_MODES)
-
-
-def appearance_field(means: Floats, positions: Floats, variance: float = 1.0) -> Field:
-    """Features known only by their means: channels may mix, and fade across the image."""
-    modes = affine_modes(np.c_[means, positions], 0.2, 0.1)[:, : means.shape[1]]
-    modes = modes[..., np.abs(modes).max(axis=(0, 1)) > 0]
-    noise = np.tile(0.2 * variance * np.eye(means.shape[1]), (len(means), 1, 1))
-    return Field(means, np.ascontiguousarray(modes), noise)
-
-
-def predict(field: Field, values: Floats) -> Prediction:
-    """Predict each cell of one worm from the others, with little weight on those that stray."""
-    seen = np.isfinite(values[:, 0])
-    values = np.where(seen[:, None], values, field.means)
-    precision = np.linalg.inv(field.noise) * seen[:, None, None]
-    first = field.predict(values, precision)
-    distances = mahalanobis(values - first.means, np.linalg.inv(field.noise + first.doubt))
-    weights = student_weight(distances, values.shape[1])
-    return field.predict(values, precision * weights[:, None, None])
+    partners, same = twins(positions, left_right_mirror(positions)), np.eye(values.shape[2])
+    return _cross_fit(values, _Plan(prior, 0, APPEARANCE_MODES, np.ones((1, 1)), partners, same))
 
 
 def _means(values: Floats) -> Floats:
     return np.nansum(values, axis=0) / np.maximum(np.isfinite(values).sum(0), 1)
 
 
-def _cross_fit(values: Floats, prior: Field, taper: Floats, free: int, count: int) -> Learnt:
-    """Learn `count` modes beside the prior's first `free`; the noise is that of held-out worms."""
-    residuals, doubt = _held_out(values, [prior])
+def _cross_fit(values: Floats, plan: _Plan) -> Learnt:
+    """Learn the modes from all worms, and the noise from what they fail to predict in others."""
+    prior = plan.prior
+    residuals, doubt = held_out(values, [prior])
     # The means have seen these worms; a new worm will be farther from them.
     seen = np.maximum(np.isfinite(values[..., :1]).sum(0), 2)
     noise = _noise(residuals * np.sqrt((seen + 1) / (seen - 1)), doubt, prior.noise)
     filled = _filled(values, prior, noise)
-
-    def learn(worms: Floats) -> Field:
-        means = worms.mean(0)
-        modes = _tapered_modes(worms - means, taper, prior.modes[..., free:], noise, count)
-        return Field(means, np.concatenate([prior.modes[..., :free], modes], axis=2), noise)
-
     fold = np.arange(len(values)) % FOLDS
-    folds = [learn(filled[fold != k]) for k in np.unique(fold)]
-    noise = _noise(*_held_out(values, folds), prior.noise)
-    return Learnt(learn(filled), [replace(field, noise=noise) for field in folds])
+    folds = [_learn(filled[fold != k], noise, plan) for k in np.unique(fold)]
+    noise = _noise(*held_out(values, folds), prior.noise)
+    noise = (1 - TWIN) * noise + TWIN * plan.mirror.T @ noise[plan.twins] @ plan.mirror
+    return Learnt(_learn(filled, noise, plan), [replace(field, noise=noise) for field in folds])
 
 
 def _filled(values: Floats, prior: Field, noise: Floats) -> Floats:
@@ -97,15 +90,16 @@ def _filled(values: Floats, prior: Field, noise: Floats) -> Floats:
     field, precision = Field(prior.means, prior.modes, noise), np.linalg.inv(noise)
     filled = np.empty_like(values)
     for worm, rows in enumerate(values):
-        expected = predict(field, rows).means
+        expected = field.predict_robustly(rows).means
         offsets = np.nan_to_num(rows - expected)
         excess = np.maximum(mahalanobis(offsets, precision) / 25, 1)
         filled[worm] = expected + offsets / excess[:, None]
     return filled
 
 
-def _held_out(values: Floats, folds: list[Field]) -> tuple[Floats, Floats]:
-    predictions = [predict(folds[k % len(folds)], rows) for k, rows in enumerate(values)]
+def held_out(values: Floats, folds: list[Field]) -> tuple[Floats, Floats]:
+    """How far each cell of each worm lies from its prediction, and the doubt of that."""
+    predictions = [folds[k % len(folds)].predict_robustly(rows) for k, rows in enumerate(values)]
     return values - [p.means for p in predictions], np.array([p.doubt for p in predictions])
 
 
@@ -129,53 +123,28 @@ def _noise(residuals: Floats, doubt: Floats, prior: Floats) -> Floats:
     return (noise + noise.mT) / 2
 
 
-def _tapered_modes(
-    residuals: Floats, taper: Floats, general: Floats, noise: Floats, count: int
-) -> Floats:
+def _learn(values: Floats, noise: Floats, plan: _Plan) -> Field:
     """The strongest modes of the worms' own covariance, damped with distance, and the prior's."""
-    worms, cells, size = residuals.shape
+    worms, cells, size = values.shape
+    means = values.mean(0)
+    own, mirrored = values - means, (values - means)[:, plan.twins] @ plan.mirror
+    residuals = np.r_[np.sqrt(1 - TWIN) * own, np.sqrt(TWIN) * mirrored]
     deviation = np.sqrt(np.diagonal(noise, axis1=1, axis2=2)).astype(np.float32)
-    white = (residuals / deviation).reshape(worms, -1).astype(np.float32)
-    covariance = white.T @ white / (worms + PRIOR_WORMS)
-    covariance.reshape(cells, size, cells, size)[:] *= taper[:, None, :, None]
-    general = (general / deviation[:, :, None]).reshape(cells * size, -1)
-    covariance += general @ general.T * (PRIOR_WORMS / (worms + PRIOR_WORMS))
-    # A few rounds of subspace iteration take a tenth of the time of the exact decomposition.
+    white = (residuals / deviation).reshape(2 * worms, -1).astype(np.float32)
+    covariance = white.T @ white
+    covariance.reshape(cells, size, cells, size)[:] *= plan.taper[:, None, :, None]
+    general = (plan.prior.modes[..., plan.free :] / deviation[:, :, None]).reshape(cells * size, -1)
+    covariance += PRIOR_WORMS * (general @ general.T)
+    covariance /= worms + PRIOR_WORMS
+    modes = _leading(covariance, plan.count).reshape(cells, size, -1) * deviation[:, :, None]
+    return Field(means, np.concatenate([plan.prior.modes[..., : plan.free], modes], axis=2), noise)
+
+
+def _leading(covariance: Floats, count: int) -> Floats:
+    """Eigenvectors at the length of their deviations, by a few rounds of subspace iteration."""
     shape = len(covariance), min(count + 32, len(covariance))
     basis = np.random.default_rng(0).standard_normal(shape, np.float32)
     for _ in range(3):
         basis = np.linalg.qr(covariance @ basis)[0]
-    strengths, mixtures = np.linalg.eigh(basis.T @ covariance @ basis)
-    modes = (basis @ mixtures * np.sqrt(np.maximum(strengths, 0)))[:, ::-1][:, :count]
-    return modes.reshape(cells, size, -1) * deviation[:, :, None]
-
-
-def fit_edges(values: Floats, shape: Learnt) -> tuple[Ints, Floats]:
-    """The pairs of neighbouring cells, and their covariances in held-out worms."""
-    residuals = _held_out(values, [fold.coarse(PAIR_MODES) for fold in shape.folds])[0]
-    edges = neighbour_edges(shape.field.means)
-    prior = edge_covariance(shape.field, edges)
-    joint = residuals[:, edges].reshape(len(residuals), len(edges), 6)
-    seen = np.isfinite(joint).all(2)
-    joint = np.nan_to_num(joint)
-    covariance = prior
-    for _ in range(3):
-        weights = student_weight(mahalanobis(joint, np.linalg.inv(covariance)), 6) * seen
-        scatter = np.einsum("we,wea,web->eab", weights, joint, joint)
-        covariance = (scatter + PRIOR_WORMS * prior) / (seen.sum(0) + PRIOR_WORMS)[:, None, None]
-    return edges, covariance
-
-
-def neighbour_edges(means: Floats) -> Ints:
-    near = KDTree(means / [2, 1, 1]).query(means / [2, 1, 1], min(NEIGHBOURS + 1, len(means)))[1]
-    edges = np.c_[np.repeat(np.arange(len(means)), near.shape[1]), near.ravel()]
-    return np.unique(np.sort(edges[edges[:, 0] != edges[:, 1]]), axis=0)
-
-
-def edge_covariance(shape: Field, edges: Ints) -> Floats:
-    """What the weaker modes and the noise say of each pair of cells."""
-    rest = shape.modes[..., PAIR_MODES:][edges].reshape(len(edges), 6, -1)
-    covariance = (rest @ rest.mT).astype(float)
-    covariance[:, :3, :3] += shape.noise[edges[:, 0]]
-    covariance[:, 3:, 3:] += shape.noise[edges[:, 1]]
-    return covariance
+    variances, mixtures = np.linalg.eigh(basis.T @ covariance @ basis)
+    return (basis @ mixtures * np.sqrt(np.maximum(variances, 0)))[:, ::-1][:, :count]

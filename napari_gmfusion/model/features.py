@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import ndtri
 
 from napari_gmfusion.model.arrays import Floats
 from napari_gmfusion.nuclei import COLOURS, Nuclei
 
+KNEE = 10
 USUAL_FEATURES = (*COLOURS, "volume")
 """What an atlas learns unasked. Other columns may hold the very thing under study."""
 
@@ -18,14 +18,15 @@ def usable_features(nuclei: Nuclei, wanted: Sequence[str]) -> tuple[str, ...]:
 
 
 def normalised_features(nuclei: Nuclei, titles: Sequence[str]) -> Floats:
-    """Normal scores of the ranks within the worm, which no gain, offset or gamma can change."""
+    """Standard scores within the worm, which no gain or offset can change; 0 for a blank."""
     scores = np.zeros((len(nuclei), len(titles)))
     for column, title in enumerate(titles):
         values = np.asarray(nuclei.columns[title], dtype=float)
         known = np.isfinite(values)
-        ordered = np.sort(values[known])
-        ranks = sum(np.searchsorted(ordered, values[known], side) for side in ("left", "right"))
-        scores[known, column] = ndtri(0.03 + 0.94 * ranks / (2 * len(ordered)))
+        dark, bright = np.quantile(values[known], [0.1, 0.9])
+        # Linear among dark nuclei, where noise adds, and logarithmic among bright ones.
+        damped = np.arcsinh(KNEE * (values[known] - dark) / (bright - dark))
+        scores[known, column] = (damped - damped.mean()) / damped.std()
     return scores
 
 
@@ -33,5 +34,7 @@ def _varies(nuclei: Nuclei, title: str) -> bool:
     column = np.asarray(nuclei.columns.get(title, []))
     if column.dtype.kind not in "iuf":
         return False
-    known = column[np.isfinite(column)]
-    return len(known) > len(nuclei) / 2 and len(np.unique(known)) > min(len(known) / 4, 10)
+    known = column[np.isfinite(column)].astype(float)
+    if len(known) <= len(nuclei) / 2 or len(np.unique(known)) <= min(len(known) / 4, 10):
+        return False
+    return bool(np.ptp(np.quantile(known, [0.1, 0.9])) > 0)

@@ -8,7 +8,7 @@ from scipy.linalg import lapack
 
 from napari_gmfusion.model.arrays import Floats, Ints
 
-TAILS = 5.0
+TAILS = float(__import__("os").environ.get("TAILS", 5))
 """Degrees of freedom of the Student-t by which a cell strays from its prediction."""
 
 
@@ -60,6 +60,16 @@ class Field:
         return Prediction(
             self.means + apply(undo, shift - apply(gain, residual)), undo @ doubt, z @ z / 2
         )
+
+    def predict_robustly(self, values: Floats) -> Prediction:
+        """Condition on the values that are not NaN, with little weight on those that stray."""
+        seen = np.isfinite(values[:, 0])
+        values = np.where(seen[:, None], values, self.means)
+        precision = invert(self.noise)[0] * seen[:, None, None]
+        first = self.predict(values, precision)
+        distances = mahalanobis(values - first.means, invert(self.noise + first.doubt)[0])
+        weights = student_weight(distances, values.shape[1])
+        return self.predict(values, precision * weights[:, None, None])
 
 
 def apply(matrices: Floats, vectors: Floats) -> Floats:

@@ -11,10 +11,11 @@ from napari_gmfusion.model.alignment import start, step
 from napari_gmfusion.model.arrays import Floats
 from napari_gmfusion.model.atlas import Atlas, name_key
 from napari_gmfusion.model.centre_line import body_frames
-from napari_gmfusion.model.covariance import Learnt, fit_appearance, fit_edges, fit_shape, predict
+from napari_gmfusion.model.covariance import Learnt, fit_appearance, fit_shape
 from napari_gmfusion.model.features import normalised_features, usable_features
 from napari_gmfusion.model.field import mahalanobis
 from napari_gmfusion.model.geometry import density, transform
+from napari_gmfusion.model.pair_model import fit_edges
 from napari_gmfusion.model.registration import FEWEST_NAMES, NamedWorm, Registration, register
 from napari_gmfusion.model.scene import set_scene
 from napari_gmfusion.model.search import ROUNDS
@@ -22,6 +23,8 @@ from napari_gmfusion.nuclei import Nuclei
 
 FEWEST_WORMS = 3
 MOST_CELLS = 3000
+LEAST_EVIDENCE = 1.5
+"""Lest an atlas of poor worms take a random cloud for one of them."""
 STRAY = 100.0
 """The squared Mahalanobis distance beyond which a name is reported."""
 
@@ -37,12 +40,18 @@ class Built:
 
 
 @dataclass(frozen=True, eq=False)
-class Fitted(Built):
+class Fitted:
+    atlas: Atlas
     shape: Learnt
-    registration: Registration
+    appearance: Learnt | None
+
+    def without(self, worm: int) -> Atlas:
+        """An atlas that has not seen this worm, and so can judge it."""
+        appearance = self.appearance.without(worm) if self.appearance else None
+        return replace(self.atlas, shape=self.shape.without(worm), appearance=appearance)
 
 
-def fit_atlas(worms: Sequence[Nuclei], features: Sequence[str], report: Report) -> Fitted:
+def fit_atlas(worms: Sequence[Nuclei], features: Sequence[str], report: Report) -> Built:
     report("Aligning the worms", 0.0)
     cells, findings = _common_cells(worms)
     bodies = [body_frames(worm.positions) for worm in worms]
@@ -63,30 +72,42 @@ def fit_atlas(worms: Sequence[Nuclei], features: Sequence[str], report: Report) 
         worms, bodies = [worms[k] for k in kept], [bodies[k] for k in kept]
         cells = tuple(cell for cell, there in zip(cells, seen.any(0), strict=True) if there)
 
-    report("Fitting positions", 0.15)
+    report("Fitting the cells", 0.15)
+    fitted = fit_cells(worms, named, frame, cells, features)
+    report("Checking the worms", 0.8)
+    findings += _oddities(worms, frame, fitted)
+    evidence = []
+    for k in np.unique(np.linspace(0, len(worms) - 1, 16).astype(int)):
+        aligned = transform(named[k].bodies[frame.frames[k]], frame.affines[k])
+        both = replace(worms[k], columns={}), worms[k]
+        evidence.append([_evidence(fitted.without(k), worm, aligned) for worm in both])
+    plain, featured = np.maximum(np.median(evidence, axis=0), LEAST_EVIDENCE).tolist()
+    return Built(replace(fitted.atlas, typical_evidence=(plain, featured)), tuple(findings))
+
+
+def fit_cells(
+    worms: Sequence[Nuclei],
+    named: Sequence[NamedWorm],
+    frame: Registration,
+    cells: tuple[str, ...],
+    features: Sequence[str],
+) -> Fitted:
+    """The statistics of the cells in worms that are already registered."""
     shape = fit_shape(frame.values)
-    report("Fitting pairs of cells", 0.6)
     edges, edge_covariance = fit_edges(frame.values, shape)
-    features, looks = _features(worms, named, features, len(cells))
-    appearance = fit_appearance(looks, shape.field.means).field if features else None
+    titles, looks = _features(worms, named, features, len(cells))
+    appearance = fit_appearance(looks, shape.field.means) if titles else None
     atlas = Atlas(
         cells=cells,
         shape=shape.field,
         unit=frame.unit,
-        presence=(seen.sum(0) + 0.5) / (len(worms) + 1),
+        presence=(np.isfinite(frame.values[..., 0]).sum(0) + 0.5) / (len(worms) + 1),
         edges=edges,
         edge_covariance=edge_covariance,
-        features=features,
-        appearance=appearance,
+        features=titles,
+        appearance=appearance.field if appearance else None,
     )
-    report("Checking the worms", 0.8)
-    findings += _oddities(worms, cells, frame, shape)
-    evidence = [
-        _evidence(replace(atlas, shape=shape.without(k)), worms[k], named[k], frame, k)
-        for k in range(0, len(worms), max(len(worms) // 12, 1))
-    ]
-    atlas = replace(atlas, typical_evidence=max(float(np.median(evidence)), 0.5))
-    return Fitted(atlas, tuple(findings), shape, frame)
+    return Fitted(atlas, shape, appearance)
 
 
 def _common_cells(worms: Sequence[Nuclei]) -> tuple[tuple[str, ...], list[str]]:
@@ -152,14 +173,13 @@ def _features(
     return titles if np.isfinite(values).any() else (), values
 
 
-def _oddities(
-    worms: Sequence[Nuclei], cells: Sequence[str], frame: Registration, shape: Learnt
-) -> Iterator[str]:
+def _oddities(worms: Sequence[Nuclei], frame: Registration, fitted: Fitted) -> Iterator[str]:
+    cells = fitted.atlas.cells
     for k, (worm, values) in enumerate(zip(worms, frame.values, strict=True)):
         if frame.mirrored[k]:
             yield f"{worm.label}: a mirror image of the other worms; it was mirrored back"
-        field = shape.without(k)
-        prediction = predict(field, values)
+        field = fitted.shape.without(k)
+        prediction = field.predict_robustly(values)
         precision = np.linalg.inv(field.noise + prediction.doubt)
         distances = np.nan_to_num(mahalanobis(values - prediction.means, precision))
         strays = [cells[cell] for cell in np.argsort(-distances) if distances[cell] > STRAY]
@@ -167,12 +187,11 @@ def _oddities(
             yield f"{worm.label}: far from where the other worms have them: {', '.join(strays)}"
 
 
-def _evidence(atlas: Atlas, worm: Nuclei, named: NamedWorm, frame: Registration, k: int) -> float:
-    """How well a worm fits, names aside, an atlas whose positions have not seen it."""
-    aligned = transform(named.bodies[frame.frames[k]], frame.affines[k])
+def _evidence(atlas: Atlas, worm: Nuclei, aligned: Floats) -> float:
+    """How well a worm fits, names aside."""
     scene = set_scene(atlas, worm)
     state = start(scene, aligned, density(aligned), np.eye(3))
     for current in ROUNDS[1:]:
         for level in current.levels:
             state = step(scene, state, level)
-    return state.score / len(aligned)
+    return state.evidence

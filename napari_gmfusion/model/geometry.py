@@ -4,17 +4,26 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from napari_gmfusion.model.arrays import Floats, Ints
+from napari_gmfusion.model.arrays import Flags, Floats, Ints
+
+
+def inliers(points: Floats) -> Flags:
+    """All but stray points, such as debris beside the worm, which would skew its axes."""
+    if len(points) < 30:
+        return np.ones(len(points), dtype=bool)
+    room = neighbour_distances(points, 4)[:, -1]
+    return room <= 5 * np.median(room[room > 0]) if room.any() else room == 0
 
 
 def principal_frame(points: Floats) -> Floats:
     """The points centred and turned, never mirrored, so that x is their longest axis."""
-    centred = points - points.mean(0)
-    axes = np.linalg.eigh(centred.T @ centred)[1][:, ::-1]
+    core = points[inliers(points)]
+    centre = core.mean(0)
+    axes = np.linalg.eigh(np.cov(core.T))[1][:, ::-1]
     # Signs taken from the cloud itself give one frame, however the worm lay.
-    axes = axes * np.where(((centred @ axes) ** 3).sum(0) < 0, -1, 1)
+    axes = axes * np.where((((core - centre) @ axes) ** 3).sum(0) < 0, -1, 1)
     axes[:, 2] = np.cross(axes[:, 0], axes[:, 1])
-    return centred @ axes
+    return (points - centre) @ axes
 
 
 def neighbour_distances(points: Floats, count: int) -> Floats:
@@ -27,9 +36,9 @@ def spacing(points: Floats) -> float:
     return float(np.median(neighbour_distances(np.unique(points, axis=0), 1)))
 
 
-def density(points: Floats, neighbours: int = 24) -> Floats:
+def density(points: Floats) -> Floats:
     """A smooth estimate of the points per unit of volume around each point."""
-    distances = neighbour_distances(points, neighbours)
+    distances = neighbour_distances(points, min(24, 4 + len(points) // 5))
     variance = np.maximum(distances[:, -1], 1e-3 * distances.max() + 1e-9) ** 2 / 5
     near = np.exp(-(distances**2) / (2 * variance[:, None])).sum(1)
     return near / (2 * np.pi * variance) ** (points.shape[1] / 2)

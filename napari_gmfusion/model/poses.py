@@ -2,65 +2,91 @@
 
 from collections.abc import Iterator, Sequence
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
 from napari_gmfusion.model.alignment import Alignment, start
 from napari_gmfusion.model.arrays import Floats
 from napari_gmfusion.model.atlas import Atlas
-from napari_gmfusion.model.geometry import density, roll
+from napari_gmfusion.model.checks import FEWEST_NUCLEI
+from napari_gmfusion.model.geometry import density, inliers, roll
 from napari_gmfusion.model.scene import Scene
 
 ROLLS = 8
+MOST_VIEWS = 4
 QUANTILES = np.linspace(0.01, 0.99, 50)
+
+
+class View(NamedTuple):
+    """A stretch of the worm, laid on a stretch of the atlas."""
+
+    direction: int
+    nuclei: Floats
+    cells: Floats
+
+    def mismatch(self) -> float:
+        return float(((_profile(self.direction * self.nuclei) - _profile(self.cells)) ** 2).mean())
+
+    def differs(self, other: "View") -> bool:
+        return self.direction != other.direction or any(
+            np.abs(_ends(own) - _ends(theirs)).max() > 0.4 * own[:, 0].std()
+            for own, theirs in zip(self[1:], other[1:], strict=True)
+        )
 
 
 def initial_poses(scene: Scene, body: Floats, hands: Sequence[bool]) -> Iterator[Alignment]:
     """Poses of a worm whose long axis is x, for each way of being mirrored or not."""
-    body = body - body.mean(0)
     local = density(body)
-    for direction, stretch in _views(scene.atlas, body):
+    for direction, nuclei, cells in _views(scene.atlas, body[inliers(body)]):
         for mirrored, turn in product(hands, range(ROLLS)):
             hand = np.diag([direction, 1, -direction if mirrored else direction])
-            linear = same_spread(body, hand @ roll(360 * turn / ROLLS), stretch)
-            aligned = body @ linear + stretch.mean(0)
+            linear = same_spread(nuclei, hand @ roll(360 * turn / ROLLS), cells)
+            aligned = (body - nuclei.mean(0)) @ linear + cells.mean(0)
             yield start(scene, aligned, local / abs(np.linalg.det(linear)), linear)
 
 
-def _views(atlas: Atlas, body: Floats) -> list[tuple[int, Floats]]:
-    """Directions, with the stretches of the atlas that best share the worm's profile."""
+def _views(atlas: Atlas, body: Floats) -> list[View]:
+    """The views in which worm and atlas have the most similar profiles."""
     order = np.argsort(atlas.means[:, 0])
-    means, presence = atlas.means[order], atlas.presence[order]
-    usual = means[np.diff(np.floor(np.r_[0.5, 0.5 + presence.cumsum()])) > 0]
-    usual = usual if len(usual) >= 8 else means
-    views = [(direction, usual) for direction in (1, -1)]
-    parts = []
-    for size in {round(len(body) * factor) for factor in (0.9, 1.0, 1.12, 1.3)}:
-        if 8 <= size < 0.97 * len(usual):
-            for first in np.unique(np.linspace(0, len(usual) - size, 25).astype(int)):
-                parts += [(direction, usual[first : first + size]) for direction in (1, -1)]
+    order = order[inliers(atlas.means)[order]]
+    # As many cells as a usual worm shows, thinned evenly.
+    usual = order[np.diff(np.floor(0.5 + np.r_[0, atlas.presence[order].cumsum()])) > 0]
+    cells = atlas.means[usual if len(usual) >= FEWEST_NUCLEI else order]
+    nuclei = body[np.argsort(body[:, 0])]
+    whole = [View(direction, nuclei, cells) for direction in (1, -1)]
+    parts = [View(d, nuclei, part) for part in _stretches(cells, len(nuclei)) for d in (1, -1)]
+    parts += [View(d, part, cells) for part in _stretches(nuclei, len(cells)) for d in (1, -1)]
 
-    def mismatch(view: tuple[int, Floats]) -> float:
-        return float(((_profile(body * view[0]) - _profile(view[1])) ** 2).mean())
-
-    best = min(map(mismatch, views + parts))
-    chosen = [view for view in views if mismatch(view) < 4 * best + 0.05]
-    for view in sorted(parts, key=mismatch):
-        if len(chosen) < 4 and mismatch(view) < 3 * best + 0.01:
-            chosen += [view] * all(_differs(view, other) for other in chosen)
+    ranked = sorted(((view.mismatch(), view) for view in parts), key=lambda pair: pair[0])
+    best = min([view.mismatch() for view in whole] + [mismatch for mismatch, _ in ranked[:1]])
+    chosen = [view for view in whole if view.mismatch() < 4 * best + 0.05]
+    for mismatch, view in ranked:
+        if len(chosen) == MOST_VIEWS or mismatch > 3 * best + 0.01:
+            break
+        if all(view.differs(other) for other in chosen):
+            chosen.append(view)
     return chosen
+
+
+def _stretches(points: Floats, count: int) -> Iterator[Floats]:
+    """Runs of about `count` of the sorted points, if that is clearly fewer than all."""
+    for size in sorted({round(count * factor) for factor in (0.9, 1.0, 1.12, 1.3)}):
+        if count < 0.95 * len(points) and FEWEST_NUCLEI <= size < 0.97 * len(points):
+            for first in np.unique(np.linspace(0, len(points) - size, 25).astype(int)):
+                yield points[first : first + size]
 
 
 def _profile(points: Floats) -> Floats:
     """How the nuclei are spread along the body, and how slender it is."""
-    along = points[:, 0]
-    slender = np.log(along.std() / np.sqrt(points[:, 1:].var(0).sum()))
-    return np.r_[(np.quantile(along, QUANTILES) - along.mean()) / along.std(), 3 * slender]
+    along = np.sort(points[:, 0])
+    length, width = along.std() + 1e-300, np.sqrt(points[:, 1:].var(0).sum()) + 1e-300
+    quantiles = along[(QUANTILES * len(along)).astype(int)]
+    return np.r_[(quantiles - along.mean()) / length, 3 * (np.log(length) - np.log(width))]
 
 
-def _differs(one: tuple[int, Floats], other: tuple[int, Floats]) -> bool:
-    ends = np.quantile(one[1][:, 0], [0.05, 0.95]) - np.quantile(other[1][:, 0], [0.05, 0.95])
-    return one[0] != other[0] or np.abs(ends).max() > 0.4 * one[1][:, 0].std()
+def _ends(points: Floats) -> Floats:
+    return points[[len(points) // 20, -1 - len(points) // 20], 0]
 
 
 def same_spread(body: Floats, turn: Floats, target: Floats) -> Floats:

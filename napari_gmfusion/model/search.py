@@ -45,10 +45,10 @@ def search(
 
 
 def _survivors(poses: list[Alignment], current: Round) -> list[Alignment]:
-    best, *others = sorted(poses, key=lambda state: -state.score)
+    best, *others = sorted(poses, key=lambda state: -state.merit)
     kept = [best]
     for state in others:
-        close = best.score - state.score < current.margin * len(state.aligned) + 10
+        close = best.merit - state.merit < current.margin * len(state.aligned) + 40
         # The best of the other hand always has a place, as it decides how sure the hand is.
         room = len(kept) < current.survivors or all(k.mirrored != state.mirrored for k in kept)
         if close and room and not any(_same(state, other) for other in kept):

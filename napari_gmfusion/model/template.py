@@ -5,14 +5,14 @@ import numpy as np
 from napari_gmfusion.model.atlas import Atlas, name_key
 from napari_gmfusion.model.centre_line import body_frames
 from napari_gmfusion.model.checks import check_cloud
-from napari_gmfusion.model.covariance import appearance_field, edge_covariance, neighbour_edges
 from napari_gmfusion.model.features import normalised_features, usable_features
 from napari_gmfusion.model.geometry import spacing
-from napari_gmfusion.model.tissue import tissue_field
+from napari_gmfusion.model.pair_model import general_edges
+from napari_gmfusion.model.tissue import appearance_field, tissue_field
 from napari_gmfusion.nuclei import COLOURS, Nuclei
 
-TYPICAL_EVIDENCE = 1.7
-"""The median among pairs of L1 training worms."""
+TYPICAL_EVIDENCE = (2.2, 2.2)
+"""The median among pairs of L1 training worms; pairs of heads with colours reach as much."""
 
 
 def template_atlas(template: Nuclei) -> Atlas:
@@ -24,7 +24,7 @@ def template_atlas(template: Nuclei) -> Atlas:
     body = body_frames(template.positions)[-1]
     unit = spacing(body)
     shape = tissue_field(body / unit, variance=2.0)
-    edges = neighbour_edges(shape.means)
+    edges, edge_covariance = general_edges(shape)
     features = usable_features(template, COLOURS)
     looks = normalised_features(template, features)
     presence = np.full(len(template), 0.95)
@@ -36,7 +36,7 @@ def template_atlas(template: Nuclei) -> Atlas:
         unit=unit,
         presence=presence,
         edges=edges,
-        edge_covariance=edge_covariance(shape, edges),
+        edge_covariance=edge_covariance,
         features=features,
         appearance=appearance_field(looks, shape.means, variance=2.0) if features else None,
         typical_evidence=TYPICAL_EVIDENCE,

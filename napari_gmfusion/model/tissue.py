@@ -61,11 +61,19 @@ def affine_modes(points: Floats, shift: float, strain: float) -> Floats:
 
 def tissue_field(points: Floats, variance: float = 1.0) -> Field:
     noise = variance * tissue_noise(points)
-    modes = strongest(np.float32(variance**0.5) * tissue_modes(points), noise)
+    modes = _strongest(np.float32(variance**0.5) * tissue_modes(points), noise)
     return Field(points, np.concatenate([affine_modes(points, 1.0, 0.5), modes], axis=2), noise)
 
 
-def strongest(modes: Floats, noise: Floats, count: int = MODES) -> Floats:
+def appearance_field(means: Floats, positions: Floats, variance: float = 1.0) -> Field:
+    """Features known only by their means: channels may mix, and fade across the image."""
+    size = means.shape[1]
+    modes = affine_modes(np.c_[means, positions], 0.2, 0.1)[:, :size]
+    modes = np.ascontiguousarray(modes[..., np.abs(modes).max(axis=(0, 1)) > 0])
+    return Field(means, modes, np.tile(0.2 * variance * np.eye(size), (len(means), 1, 1)))
+
+
+def _strongest(modes: Floats, noise: Floats, count: int = MODES) -> Floats:
     """The few mixtures of the modes that stand out most from the noise."""
     deviation = np.sqrt(np.diagonal(noise, axis1=1, axis2=2)).astype(np.float32)
     white = (modes / deviation[:, :, None]).reshape(-1, modes.shape[2])

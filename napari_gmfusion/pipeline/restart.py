@@ -3,13 +3,12 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from napari_gmfusion.model.alignment import Alignment, start
 from napari_gmfusion.model.arrays import Floats, Ints
-from napari_gmfusion.model.covariance import predict
 from napari_gmfusion.model.geometry import density, fit_affine, roll, transform
 from napari_gmfusion.model.poses import same_spread
+from napari_gmfusion.model.symmetry import left_right_mirror
 from napari_gmfusion.pipeline.annotation import Annotation
 from napari_gmfusion.pipeline.settings import Turn
 from napari_gmfusion.pipeline.task import Task
@@ -47,16 +46,16 @@ def with_matches(task: Task, state: Alignment, cells: Ints) -> Alignment:
 
     return replace(
         state,
-        shape=predict(task.atlas.shape, by_cell(state.aligned)),
-        appearance=scene.appearance and predict(scene.appearance, by_cell(scene.features)),
+        shape=task.atlas.shape.predict_robustly(by_cell(state.aligned)),
+        appearance=scene.appearance and scene.appearance.predict_robustly(by_cell(scene.features)),
         matched=max(matched.mean(), 0.5),
         clutter=float(np.clip(1 - matched.mean(), 0.005, 0.5)),
     )
 
 
 def still_holds(task: Task, state: Alignment, previous: Annotation) -> bool:
-    """Whether the pose had no rival, and the newest pins lie where it can have them."""
-    if previous.fit.certainty < 0.99:
+    """Whether the newest pins lie where this pose can have them."""
+    if state.mirrored not in task.hands:
         return False
     pins = task.scene.pins
     offsets = (state.aligned[pins.nuclei] - state.shape.means[pins.cells]) / [6, 1, 1]
@@ -75,15 +74,8 @@ def turned(task: Task, state: Alignment, turn: Turn) -> Alignment:
     if turn.flip:
         change = change @ np.diag([-1, 1, -1])
     if turn.mirror:
-        change = change @ _mirror(task.atlas.means)
+        change = change @ left_right_mirror(task.atlas.means)
     centre = state.aligned.mean(0)
     linear = same_spread(state.aligned - centre, change, state.aligned)
     aligned = (state.aligned - centre) @ linear + centre
     return start(task.scene, aligned, state.density, state.linear @ linear)
-
-
-def _mirror(means: Floats) -> Floats:
-    """The reflection that swaps left and right: the one that changes the atlas least."""
-    tree = KDTree(means)
-    mirrors = [roll(angle) @ np.diag([1, 1, -1]) for angle in range(0, 360, 5)]
-    return min(mirrors, key=lambda mirror: tree.query(means @ mirror)[0].mean())

@@ -8,22 +8,20 @@ from threading import Event
 import numpy as np
 
 import gmfusion
-from napari_gmfusion.model.alignment import Alignment, candidates, refit, step
+from napari_gmfusion.model.alignment import Alignment, step
 from napari_gmfusion.model.atlas import Atlas
-from napari_gmfusion.model.confidence import probabilities
 from napari_gmfusion.model.costs import matching_costs
 from napari_gmfusion.model.poses import initial_poses
 from napari_gmfusion.model.search import SHARP, search
 from napari_gmfusion.nuclei import Nuclei
 from napari_gmfusion.pipeline import naming, restart
 from napari_gmfusion.pipeline.annotation import Annotation, Progress
+from napari_gmfusion.pipeline.matching import match
 from napari_gmfusion.pipeline.runtime import on_one_core, warm_up
 from napari_gmfusion.pipeline.settings import Constraints, Settings, Turn
 from napari_gmfusion.pipeline.task import Task
-from napari_gmfusion.pipeline.verdict import pose_probabilities
 
-MATCHINGS = 3
-SWEEPS = 300
+MATCHINGS = 2
 SEARCHED = 0.6
 """The search's share of a progress bar."""
 DEFAULTS = Settings()
@@ -51,7 +49,8 @@ def iter_annotate(
         yield Progress(stage="Compiling", fraction=0.0)
         warm_up()
         poses, matchings = yield from _find_pose(task, previous, turn)
-        yield from _match(task, poses, matchings, stop)
+        for progress in match(task, poses, matchings, stop):
+            yield replace(progress, fraction=SEARCHED + (1 - SEARCHED) * progress.fraction)
 
     for progress in on_one_core(steps()):
         yield progress
@@ -99,7 +98,9 @@ def _find_pose(
     if previous and known and turn:
         poses = [restart.turned(task, known, turn)]
     elif previous and known and restart.still_holds(task, known, previous):
-        return [step(task.scene, known, SHARP)], 1
+        if previous.fit.certainty > 0.999 or len(task.hands) == 1:
+            return [step(task.scene, known, SHARP)], 1
+        poses = [known, restart.turned(task, known, Turn(mirror=True))]
     else:
         poses = [
             pose for body in task.bodies for pose in initial_poses(task.scene, body, task.hands)
@@ -108,47 +109,4 @@ def _find_pose(
         poses = survivors or poses
         shown = naming.draft(task, poses, level) if survivors and not known else None
         yield Progress(stage="Aligning", fraction=SEARCHED * done, annotation=shown)
-    return poses, MATCHINGS
-
-
-def _match(
-    task: Task, poses: list[Alignment], matchings: int, stop: Event | None
-) -> Iterator[Progress]:
-    """Solve the graph matching problem, and bend the atlas to the probable matches, in turn."""
-    settings, scene, pose = task.settings, task.scene, poses[0]
-    rivals = [
-        p for p, chance in zip(poses, pose_probabilities(poses), strict=True) if chance > 1e-3
-    ][1:]
-    others = [naming.soft_table(task, rival, SHARP) for rival in rivals]
-    for number in range(1, matchings + 1):
-        fraction = SEARCHED + (1 - SEARCHED) * (number - 0.5) / matchings
-        costs = matching_costs(scene, pose, SHARP)
-        for result in gmfusion.iterate(
-            costs.problem(),
-            time_limit=None,
-            iterations=settings.iterations,
-            threads=settings.threads,
-            seed=settings.seed,
-            generator=settings.generator,
-            fuser=settings.fuser,
-            initial=costs.likeliest(),
-            forced=list(zip(*scene.pins, strict=True)),
-            stop=stop,
-        ):
-            yield Progress(
-                stage="Matching",
-                fraction=fraction,
-                energy=result.energy,
-                lower_bound=result.lower_bound,
-            )
-        last = number == matchings
-        sweeps = SWEEPS if last else SWEEPS // 3
-        chances = probabilities(costs, result.assignment, sweeps, settings.seed)[costs.nuclei >= 0]
-        tables = [naming.table(task, costs.pairs(), chances), *others]
-        yield Progress(
-            stage="Done" if last else "Matching",
-            fraction=1.0 if last else fraction,
-            annotation=naming.annotation(task, [pose, *rivals], result.assignment, tables),
-        )
-        if not last:
-            pose = refit(scene, pose, SHARP, candidates(scene, pose, SHARP, costs.pairs()), chances)
+    return poses, 1 if known else MATCHINGS

@@ -10,24 +10,25 @@ from napari_gmfusion.model.arrays import Floats
 from napari_gmfusion.pipeline.annotation import Fit
 from napari_gmfusion.pipeline.task import Task
 
-POOR_FIT = 0.5
-SURE_POSE = 0.95
+POOR_FIT = 0.35
+SURE_POSE = 0.9
 STRETCHED = 2.0
-POSE_TEMPERATURE = 8.0
+POSE_TEMPERATURE = 12.0
 """Neighbouring nuclei are not the independent witnesses that a pose's score takes them for."""
 
 
 def pose_probabilities(poses: Sequence[Alignment]) -> Floats:
-    return softmax([pose.score / POSE_TEMPERATURE for pose in poses])
+    return softmax([pose.merit / POSE_TEMPERATURE for pose in poses])
 
 
 def fit_score(task: Task, pose: Alignment) -> float:
-    return max(pose.score / len(task.rows) / task.atlas.typical_evidence, 0.0)
+    share = task.scene.features.shape[1] / max(len(task.atlas.features), 1)
+    return max(pose.evidence / float(np.interp(share, (0, 1), task.atlas.typical_evidence)), 0.0)
 
 
 def trust(score: float) -> float:
     """The probability that a worm with this fit score is of the atlas's kind and rightly posed."""
-    return float(expit((score - 0.4) / 0.05))
+    return float(expit((score - 0.23) / 0.03))
 
 
 def judge(task: Task, poses: Sequence[Alignment]) -> Fit:
