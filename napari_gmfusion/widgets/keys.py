@@ -3,7 +3,7 @@
 from functools import partial
 
 from napari.viewer import Viewer
-from qtpy.QtCore import QObject
+from qtpy.QtCore import QObject, Qt
 from qtpy.QtGui import QKeySequence, QShortcut
 from qtpy.QtWidgets import (
     QAbstractSpinBox,
@@ -31,7 +31,7 @@ class Keys(QObject):
         self, panel: QWidget, viewer: Viewer, coordinator: Coordinator, listening: Listening
     ) -> None:
         super().__init__(panel)
-        self._viewer = viewer
+        self._panel, self._viewer = panel, viewer
         self._shortcuts = []
         self._own_layer: object = None
         self._active_layer = listening.enter_context(Listening())
@@ -62,5 +62,11 @@ class Keys(QObject):
         layer = self._viewer.layers.selection.active
         editing_other = layer not in (None, self._own_layer) and layer.mode != "pan_zoom"
         typing = isinstance(QApplication.focusWidget(), _TEXT_FIELDS)
+        # A floating panel is a window of its own, whose keys must work in napari's too.
+        window = self._panel.window()
+        afloat = window.parentWidget() is not None and not QApplication.activePopupWidget()
+        beyond = afloat and QApplication.activeWindow() is window.parentWidget()
+        context = Qt.ShortcutContext
         for shortcut in self._shortcuts:
+            shortcut.setContext(context.ApplicationShortcut if beyond else context.WindowShortcut)
             shortcut.setEnabled(self._own_layer is not None and not (typing or editing_other))

@@ -135,6 +135,16 @@ def test_each_command(user, toy, by):
     assert user.selected is None
 
 
+def test_the_keys_work_in_napari_while_the_panel_floats(user, toy):
+    user.widget.parentWidget().setFloating(True)
+    for window in (user.widget.window(), user.window):
+        window.activateWindow()
+        wait_until(lambda window=window: QApplication.activeWindow() is window, 10)
+        user.press("K")
+        user.press("X")
+    assert len(user.review.decisions) == 2
+
+
 def test_typing_names(user, toy):
     user.click_nucleus("3")
     user.press("N")
@@ -227,15 +237,14 @@ def test_clicks_find_nuclei_over_an_anisotropic_image(user, atlas_file):
     viewer.dims.ndisplay = 3
     user.press("W")
     viewer.layers.selection.active = viewer.layers[0]
-    pixels = np.array([(p.x(), p.y()) for p in (user.pixel(user.layer, v) for v in voxels)])
-    crowding = np.sort(np.linalg.norm(pixels - pixels[:, None], axis=-1))[:, 1]
-    for row in np.argsort(-crowding)[:6]:
+    rows = user.uncrowded(user.layer)[:6]
+    for row in rows:
         user.click_nucleus(worm.ids[row])
         assert user.selected == worm.ids[row]
 
     # Turning the view is no click.
     selected, angles = user.selected, viewer.scene.camera.angles
-    start = user.pixel(user.layer, voxels[np.argmax(crowding)])
+    start = user.pixel(user.layer, voxels[rows[0]])
     user.drag(start, start + QPoint(30, 30))
     assert user.selected == selected
     assert viewer.scene.camera.angles != angles

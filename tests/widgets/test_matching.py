@@ -44,17 +44,11 @@ def lines(user):
     return dict(zip(starts, ends, strict=True))
 
 
-def uncrowded(user, layer):
-    """The rows of a layer, those farthest from any other on the screen first."""
-    pixels = np.array([(p.x(), p.y()) for p in (user.pixel(layer, at) for at in layer.data)])
-    return np.argsort(-np.sort(np.linalg.norm(pixels - pixels[:, None], axis=-1))[:, 1]).tolist()
-
-
 def test_names_carry_over_and_pairs_are_pinned_and_forbidden(user):
     match(user, TEMPLATE)
     view, template = user.widget.view, user.helper("template")
     assert tuple(user.layer.features["name"]) == WORM.names
-    heights = [[user.pixel(layer, at).y() for at in layer.data] for layer in (template, user.layer)]
+    heights = [user.pixels(layer, layer.data)[:, 1] for layer in (template, user.layer)]
     assert max(heights[0]) < min(heights[1])
 
     view.lines.setCurrentText("All pairs")
@@ -63,13 +57,13 @@ def test_names_carry_over_and_pairs_are_pinned_and_forbidden(user):
     view.lines.setCurrentText("Selected pair")
 
     # A click on the template selects the partner, and one on empty space makes no pair of it.
-    cell = uncrowded(user, template)[0]
+    cell = user.uncrowded(template)[0]
     user.click(template, template.data[cell])
     assert lines(user) == {PARTNER.index(cell): cell}
     user.click(
         template, template.data[cell] + 1.5 * (template.data.mean(0) - user.layer.data.mean(0))
     )
-    row = next(row for row in uncrowded(user, user.layer) if PARTNER[row] != cell)
+    row = next(row for row in user.uncrowded(user.layer) if PARTNER[row] != cell)
     user.click_nucleus(WORM.ids[row])
     assert lines(user) == {row: PARTNER[row]}
     assert not user.review.decisions

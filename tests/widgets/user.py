@@ -96,13 +96,24 @@ class User:
         )
         self.wait()
 
-    def pixel(self, layer, point):
-        """Where vispy draws a point of a layer: found without the plugin's own projection."""
+    def pixels(self, layer, points):
+        """Where vispy draws points of a layer: found without the plugin's own projection."""
         self.canvas.native.repaint()
-        world = np.array(layer.data_to_world(point))[list(self.viewer.dims.displayed)]
+        world = np.array([layer.data_to_world(point) for point in points])
         view = self.canvas.view
-        x, y, _, w = (view.transform * view.scene.transform).map(world[::-1])
-        return QPoint(round(x / w), round(y / w))
+        mapped = (view.transform * view.scene.transform).map(
+            world[:, self.viewer.dims.displayed[::-1]]
+        )
+        return mapped[:, :2] / mapped[:, 3:]
+
+    def pixel(self, layer, point):
+        return QPoint(*map(round, self.pixels(layer, [point])[0]))
+
+    def uncrowded(self, layer):
+        """The rows of a layer, those farthest from any other on the screen first."""
+        pixels = self.pixels(layer, layer.data)
+        room = np.sort(np.linalg.norm(pixels - pixels[:, None], axis=-1))[:, 1]
+        return np.argsort(-room).tolist()
 
     def click(self, layer, point):
         QTest.mouseClick(self.canvas.native, LEFT, PLAIN, self.pixel(layer, point))

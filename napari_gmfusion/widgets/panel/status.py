@@ -50,6 +50,10 @@ class StatusBar(QWidget):
 
     def _on_progress(self, step: Progress | None) -> None:
         self.stop.setEnabled(step is not None)
+        # Compiling has no measure of progress, so the bar only shows that work goes on.
+        review = self._coordinator.review
+        unmeasured = step and step.fraction == 0 and not (review and review.state.posed)
+        self.bar.setMaximum(0 if unmeasured else 100)
         self.bar.setValue(round(100 * step.fraction) if step else 0)
         stage = step.stage if step else ""
         if stage != self._stage or step is None:

@@ -33,7 +33,7 @@ def new_nuclei_layer(nuclei: Nuclei, source: Layer | None) -> Points:
         name=title + NAME_ENDING,
         face_color=palette.GREY,
         border_width=0,
-        canvas_size_limits=(5, 10000),
+        canvas_size_limits=(6, 10000),
         metadata=origin_of(nuclei),
         **transform,
     )

@@ -84,8 +84,11 @@ class Scene(Listening):
             self._paint_marks,
             self._write_features,
             self._travel,
+            self._show_help,
             self.overview,
         )
+        self.to(layer.events.mode, self._correct_help)
+        self._correct_help()
         self._watcher.look()  # it may have been edited while the widget was closed
         coordinator.chores.add(self.overview)
         self.redraw()
@@ -161,6 +164,15 @@ class Scene(Listening):
             self.coordinator.chores.drop(*self._paints, self._paint_marks)
             self.coordinator.chores.add(self._travel)
         self.coordinator.chores.add(*self._paints, self._paint_marks)
+
+    def _correct_help(self) -> None:
+        self.coordinator.chores.add(self._show_help)
+
+    def _show_help(self) -> None:
+        """napari's own hint names the number keys, which are the review's now."""
+        self.layer.help = "use <P> to add points, <S> to select them, <Z> to move the view"
+        if self.viewer.layers.selection.active is self.layer:
+            self.viewer.help = self.layer.help
 
     def _on_camera(self) -> None:
         self._rest.start()
