@@ -31,7 +31,7 @@ USUAL_DIAMETER = 1.6
 
 CASES = {
     "sizes by the room each nucleus has": (False, Microscope()),
-    "sizes and brightness from the worm's file": (True, Microscope()),
+    "sizes from the worm's file": (True, Microscope()),
     "a quarter of the light": (False, Microscope(photons=10)),
     "coarser voxels, wider blur": (
         False,
@@ -44,14 +44,14 @@ def simulate(
     worm: Nuclei, own_sizes: bool, microscope: Microscope, seed: int, path: Path
 ) -> tuple[NDArray[np.float64], float]:
     """Save a stack, and return the true centres in it and the diameter that a user would give."""
-    radii = brightness = None
+    radii = None
+    # The files' intensities are not used: in many worms they are near zero for a quarter of the
+    # nuclei, as a reporter's are and no stain's.
     if own_sizes:
         radii = SOURCE_VOXEL * np.cbrt(worm.columns["volume"] * 0.75 / np.pi)
-        brightness = worm.columns["mean_intensity"]
     stack, centres = render_stain(
         worm.points * SOURCE_VOXEL,
         radii=radii,
-        brightness=brightness,
         microscope=microscope,
         seed=seed,
     )

@@ -215,7 +215,7 @@ def layer_data(nuclei: Nuclei) -> LayerData:
             for title, column in features.items()
         },
         "size": size,
-        "face_color": _face_colours(nuclei),
+        "face_color": face_colours(nuclei),
         "border_width": 0,
         "shading": "spherical",
         "metadata": origin_of(nuclei),
@@ -229,7 +229,7 @@ def origin_of(nuclei: Nuclei) -> dict[str, Any]:
     return {ORIGIN: {"source": source, "notes": nuclei.notes, "skipped": nuclei.skipped}}
 
 
-def _face_colours(nuclei: Nuclei) -> NDArray[np.float64] | str:
+def face_colours(nuclei: Nuclei) -> NDArray[np.float64] | str:
     """A NeuroPAL worm's own colours, each channel stretched, and none too dark to see."""
     if not len(nuclei) or not set(COLOURS) <= set(nuclei.columns):
         return "#b8c4d0"
