@@ -6,10 +6,9 @@ Real key events go to a real window, and the answers come from the worm's own na
 """
 
 import argparse
-import gc
 import os
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sized
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -27,40 +26,34 @@ DRAWING = (QEvent.Type.Paint, QEvent.Type.UpdateRequest)
 
 
 class TimedApplication(QApplication):
-    """Times each event that is not a repaint: ours, with all that napari and Qt do for them.
-
-    Python's full garbage collections, which walk all of napari's objects, are timed apart.
-    """
+    """Times each event that is not a repaint: ours, with all that napari and Qt do for them."""
 
     def __init__(self) -> None:
+        self.layers: Sized = ()
         self.holds: list[float] = []
+        self.additions: list[float] = []
+        """The holds in which napari added a layer, which it cannot do in parts."""
         self._depth = 0
-        self.collections = [0.0]
-        self._collecting_since = 0.0
-        gc.callbacks.append(self._on_collection)
         super().__init__([])
-
-    def _on_collection(self, phase: str, info: dict[str, int]) -> None:
-        if phase == "start":
-            self._collecting_since = time.perf_counter()
-        elif info["generation"] == 2:
-            self.collections.append(time.perf_counter() - self._collecting_since)
 
     def notify(self, receiver: QObject, event: QEvent) -> bool:
         timed = self._depth == 0 and event.type() not in DRAWING
         self._depth += 1
-        began, collections = time.perf_counter(), len(self.collections)
+        began, layers = time.perf_counter(), len(self.layers)
         try:
             return super().notify(receiver, event)
         finally:
             self._depth -= 1
             if timed:
-                self.holds.append(time.perf_counter() - began - sum(self.collections[collections:]))
+                kind = self.additions if len(self.layers) > layers else self.holds
+                kind.append(time.perf_counter() - began)
 
-    def longest_hold(self) -> float:
-        """In milliseconds, since the last call."""
-        holds, self.holds = self.holds, []
-        return 1000 * max(holds)
+
+def longest(holds: list[float]) -> str:
+    """In milliseconds, since the last call."""
+    milliseconds = 1000 * max(holds, default=0)
+    holds.clear()
+    return f"{milliseconds:.0f}"
 
 
 def run_until(done: Callable[[], object]) -> None:
@@ -98,15 +91,14 @@ def right_key(widget: AnnotateWidget) -> int:
 def measure(
     application: TimedApplication, widget: AnnotateWidget, decisions: int
 ) -> dict[str, str]:
+    application.holds, application.additions = [], []
     began = time.perf_counter()
     QTimer.singleShot(0, widget.annotate)
-    application.longest_hold()
     run_until(lambda: widget.desk.scene and "confidence" in widget.desk.scene.layer.features)
-    first, opening = time.perf_counter() - began, application.longest_hold()
+    first = time.perf_counter() - began
     settle(widget)
-    final, solving = time.perf_counter() - began, application.longest_hold()
+    final, solving = time.perf_counter() - began, longest(application.holds)
 
-    application.collections = [0.0]
     press(widget, Qt.Key.Key_Return)
     waits = []
     for number in range(1, decisions + 1):
@@ -122,10 +114,9 @@ def measure(
         "Annotate to final names, s": f"{final:.2f}",
         "Decision to updated names, median, s": f"{np.median(waits):.2f}",
         "Decision to updated names, longest, s": f"{max(waits):.2f}",
-        "Longest hold while layers are added, ms": f"{opening:.0f}",
-        "Longest hold in the first solve, ms": f"{solving:.0f}",
-        "Longest hold while checking, ms": f"{application.longest_hold():.0f}",
-        "Full garbage collections while checking": f"{len(application.collections) - 1}",
+        "Longest hold in the first solve, ms": solving,
+        "Longest hold while checking, ms": longest(application.holds),
+        "Longest hold in which napari adds a layer, ms": longest(application.additions),
     }
 
 
@@ -139,6 +130,7 @@ def main() -> None:
     warm_up()
     application = TimedApplication()
     viewer = napari.Viewer()
+    application.layers = viewer.layers
     viewer.window.set_geometry(0, 0, 1366, 740)
     widget, columns = dock(viewer), {}
     widget.activateWindow()

@@ -1,11 +1,29 @@
 """Redrawing in small portions, so that the window stays alive."""
 
+import gc
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 from qtpy.QtCore import QObject, QTimer
 
 PORTION_SECONDS = 0.012
+FULL_COLLECTION_THRESHOLD = 1000
+
+
+@contextmanager
+def few_full_collections() -> Iterator[None]:
+    """Put off Python's full garbage collections, each of which stalls napari for about 0.2 s.
+
+    napari still asks for one whenever a layer is removed.
+    """
+    young, middle, old = gc.get_threshold()
+    gc.set_threshold(young, middle, max(old, FULL_COLLECTION_THRESHOLD))
+    try:
+        yield
+    finally:
+        if old < FULL_COLLECTION_THRESHOLD:  # else another viewer raised it, and restores it
+            gc.set_threshold(young, middle, old)
 
 
 class Chores(QObject):

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 from weakref import WeakKeyDictionary
 
+import numpy as np
 from napari.components import LayerList
 from napari.layers import Image, Labels, Layer, Points
 from napari.utils.events import Event
@@ -18,6 +19,7 @@ from napari_gmfusion.nuclei import Nuclei
 from napari_gmfusion.pipeline import Atlas, Settings, load_atlas, template_atlas
 from napari_gmfusion.review import Review, load_review
 from napari_gmfusion.review.autosave import Keeper
+from napari_gmfusion.widgets.chores import few_full_collections
 from napari_gmfusion.widgets.coordinator import Coordinator
 from napari_gmfusion.widgets.layers import axes_of, images_under, nuclei_from_layer
 from napari_gmfusion.widgets.listening import Listening
@@ -125,9 +127,12 @@ class Desk(QObject):
         raise InputError("Open a second worm, and choose it as the template.")
 
     def _reader(self, layer: Layer, known: Nuclei | None = None) -> Callable[[], Nuclei]:
+        """For the background. An annotated layer gives its names as they now stand."""
         work = work_on(layer)
         if known is None and work is not None and work.review.state.annotation is not None:
-            known = replace(work.review.nuclei, names=work.review.labelling().names)
+            checked = work.review.labelling()
+            columns = {**checked.nuclei.columns, "status": np.array(checked.status, dtype=str)}
+            known = replace(checked.nuclei, names=checked.names, columns=columns)
         images = images_under(self._viewer, layer)
         return lambda: nuclei_from_layer(layer, images=images) if known is None else known
 
@@ -158,6 +163,7 @@ class Desk(QObject):
     def resume(self, layer: Points) -> None:
         work, viewer = _WORK[layer], self._viewer
         self._put_aside(work)
+        self._listening.enter_context(few_full_collections())
         work.interrupted = False
         if work.source not in viewer.layers:
             work.source = None

@@ -18,6 +18,7 @@ from napari_gmfusion.samples import simulated_worm
 from napari_gmfusion.widgets.annotate import ANNOTATE, CHECK, MISSING, annotate_layer, open_review
 from napari_gmfusion.widgets.layers import layer_data
 from napari_gmfusion.widgets.panel.file_bar import EXPORT_FORMATS
+from napari_gmfusion.widgets.scene.palette import Colouring
 from toyworms import toy_atlas, toy_worm
 from widgets.user import LEFT, wait_until
 
@@ -329,6 +330,24 @@ def test_napari_tools_edit_the_points(user, toy):
     assert user.widget.messages.problem.isVisible()
     user.press("Ctrl+Z")
     assert np.array_equal(user.layer.data, original)
+
+
+def test_colourings(user):
+    worm = toy_worm(1)
+    red = np.arange(40) % 2 * 100.0
+    worm = replace(worm, names=(), columns={"red": red, "green": 100 - red, "blue": 0 * red})
+    open_review(user.viewer, Review(worm, toy_atlas()))
+    user.wait()
+    user.widget.coordinator.act(lambda review: review.confirm("1", review.name_of("1")))
+    colours = {}
+    for colouring in Colouring:
+        user.widget.view.colouring.setCurrentText(colouring)
+        user.wait()
+        colours[colouring] = user.layer.face_color.copy()
+    for colouring in (Colouring.CONFIDENCE, Colouring.STATUS):
+        assert (colours[colouring][1:] != colours[colouring][0]).any(axis=1).all()
+    assert len(np.unique(colours[Colouring.NAME], axis=0)) > 4
+    assert list(colours[Colouring.OWN][:, 0] > colours[Colouring.OWN][:, 1]) == list(red > 0)
 
 
 def test_hidden_layers_catch_up_when_shown(user, toy):

@@ -26,6 +26,9 @@ SAVED_WORK = {SUFFIX: "Saved work"}
 def export(state: State, path: Path, segmentation: Labels | None = None) -> None:
     annotation = state.annotation
     assert annotation is not None
+    template = state.atlas.template
+    if template and template.source and template.source.resolve() == path.resolve():
+        raise InputError(f"{path}: is the template, which is never replaced; choose another name")
     if path.suffix.lower() != ".dd":
         wanted = segmentation is not None and path.suffix.lower() in (".tif", ".tiff")
         write_labelling(

@@ -176,7 +176,7 @@ class Form(QWidget):
 
     def _avoid_self_match(self) -> None:
         worm = self.worm.layer
-        if worm is not None and self.template.layer is worm:
+        if worm is not None and self.template.layer == worm:
             same = (worm.name, worm.name + NAME_ENDING, worm.name.removesuffix(NAME_ENDING))
             others = [layer for layer in self.template.layers if layer.name not in same]
             self.template.choose(others[-1] if others else None)

@@ -20,7 +20,7 @@ def legend(colouring: palette.Colouring, *, whole: bool) -> str:
 
     def of_status(status: Status) -> str:
         own = colouring is palette.Colouring.STATUS or status not in palette.SOLVERS_WORD
-        own = own and colouring is not palette.Colouring.NAME
+        own = own and colouring not in (palette.Colouring.NAME, palette.Colouring.OWN)
         colour = palette.STATUS_COLOURS[status] if own else palette.GREY
         return entry(GLYPHS[palette.STATUS_SYMBOLS[status]], colour, status)
 

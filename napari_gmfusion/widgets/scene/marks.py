@@ -99,7 +99,7 @@ class Composition:
             places = self.geometry.nuclei
             away = self.view.depth(places) / (SLICE_REACH * self.geometry.spacing)
             scales = np.sqrt(np.maximum(1 - away**2, 0.2))  # as a ball's section shrinks
-            for row in np.flatnonzero(self._seen):
+            for row in np.flatnonzero(self._seen).tolist():
                 self._add_nucleus(row, colours[row], scales[row], filled=False)
 
     def add_neighbours(self, colours: Array) -> None:

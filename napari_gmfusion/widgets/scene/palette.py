@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from napari_gmfusion.nuclei import Status
 from napari_gmfusion.pipeline.annotation import Annotation
 from napari_gmfusion.review.queue import DOUBTFUL
+from napari_gmfusion.widgets.layers import face_colours
 
 ORANGE, SKY, GREEN, YELLOW = "#e69f00", "#56b4e9", "#009e73", "#f0e442"
 BLUE, VERMILION, PURPLE, GREY = "#0072b2", "#d55e00", "#cc79a7", "#8a8f98"
@@ -39,6 +40,7 @@ class Colouring(StrEnum):
     CONFIDENCE = "Confidence"
     STATUS = "Status"
     NAME = "Name"
+    OWN = "The worm's own colours"
 
 
 class Naming(StrEnum):
@@ -80,6 +82,10 @@ def confidence_colours(confidence: NDArray[np.float64]) -> NDArray[np.float64]:
 
 def colours(annotation: Annotation, colouring: Colouring) -> NDArray[np.float64]:
     """A row of red, green, blue and alpha for each nucleus."""
+    if colouring is Colouring.OWN:
+        own = face_colours(annotation.nuclei)
+        opaque = np.ones((len(annotation.names), 1))
+        return opaque * rgba(own) if isinstance(own, str) else np.hstack([own, opaque])
     if colouring is Colouring.NAME:
         table = np.array([rgba(colour) for colour in (*NAME_COLOURS, GREY)])
         # A checksum, so that a cell has one colour in every worm.
