@@ -44,7 +44,7 @@ def shoot(widget: AnnotateWidget, name: str, *, left: int = LEFT_DOCKS) -> None:
 
 
 def look_at_the_head(widget: AnnotateWidget) -> None:
-    geometry = widget.desk.scene.geometry()
+    geometry = widget.desk.scene.stage.geometry
     neighbours = KDTree(geometry.nuclei).query(geometry.nuclei, k=30)[0][:, -1]
     dense = geometry.nuclei[neighbours < np.percentile(neighbours, 50)]
     camera = widget.viewer.scene.camera

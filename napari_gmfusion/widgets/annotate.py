@@ -192,7 +192,7 @@ class AnnotateWidget(QWidget):
         if scene is None or work is None:
             self.tabs.setCurrentIndex(ANNOTATE)
         else:
-            review = scene.review
+            review = work.review
             self.form.worm.choose(scene.source or scene.layer)
             self.form.choose_atlas(
                 None if review.atlas.template else review.state.atlas_source or None

@@ -9,7 +9,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 from napari.components import LayerList
-from napari.layers import Image, Labels, Layer, Points
+from napari.layers import Labels, Layer, Points
 from napari.utils.events import Event
 from napari.viewer import Viewer
 from qtpy.QtCore import QObject, QTimer, Signal
@@ -26,6 +26,7 @@ from napari_gmfusion.widgets.listening import Listening
 from napari_gmfusion.widgets.scene.nuclei_layer import new_nuclei_layer
 from napari_gmfusion.widgets.scene.palette import Style
 from napari_gmfusion.widgets.scene.scene import Scene
+from napari_gmfusion.widgets.scene.stage import Stage, shows_image
 
 
 @dataclass
@@ -171,7 +172,7 @@ class Desk(QObject):
             viewer.add_layer(layer)
         layer.visible = True
         viewer.layers.selection.active = layer
-        if not any(isinstance(each, Image | Labels) and each.visible for each in viewer.layers):
+        if not shows_image(viewer):
             viewer.dims.ndisplay = 3
         self._listening.to(viewer.layers.events.removed, self._on_removed)
         if isinstance(work.source, Labels):
@@ -180,7 +181,9 @@ class Desk(QObject):
         else:
             self._hide(work.source)
         self._coordinator.open(work.review, work.keeper)
-        self.scene = Scene(viewer, self._coordinator, work.review, self._style, layer, work.source)
+        self.scene = Scene(
+            Stage(viewer, self._coordinator, work.review, self._style, layer), work.source
+        )
         self._hide(work.template)
         self.opened.emit()
 

@@ -1,17 +1,15 @@
 """What a click on the canvas means: select a nucleus, or with a second click pin a pair."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from napari.layers import Labels, Layer
 from napari.viewer import Viewer
 
-from napari_gmfusion.widgets.coordinator import Coordinator
-from napari_gmfusion.widgets.scene.camera import Array, View, pick
+from napari_gmfusion.widgets.scene.camera import View, pick
 from napari_gmfusion.widgets.scene.drawing import Geometry
-from napari_gmfusion.widgets.scene.marks import in_sight
-from napari_gmfusion.widgets.scene.palette import Style
+from napari_gmfusion.widgets.scene.stage import Stage
 
 DRAG_PIXELS = 4
 LEFT_BUTTON = 1
@@ -20,16 +18,9 @@ LEFT_BUTTON = 1
 class Clicks:
     """A mouse callback for the viewer, so that it works whichever layer is active."""
 
-    def __init__(
-        self,
-        coordinator: Coordinator,
-        style: Style,
-        geometry: Callable[[], Geometry],
-        spotlights: Callable[[], tuple[Array | None, Array | None]],
-        source: Layer | None,
-    ) -> None:
-        self._coordinator, self._style, self._geometry = coordinator, style, geometry
-        self._spotlights, self._source = spotlights, source
+    def __init__(self, stage: Stage, source: Layer | None) -> None:
+        self._stage, self._coordinator, self._style = stage, stage.coordinator, stage.style
+        self._source = source
         self._first: tuple[str, str] | None = None
         """The first click of a pair: "nucleus" and an id, or "cell" and a name."""
 
@@ -50,16 +41,16 @@ class Clicks:
             self._click(view, event)
 
     def _click(self, view: View, event: Any) -> None:
-        coordinator, geometry = self._coordinator, self._geometry()
+        coordinator, geometry = self._coordinator, self._stage.geometry
         annotation = geometry.annotation
         if annotation is None:
             return
         count = len(geometry.nuclei)
         places = np.concatenate([geometry.nuclei, geometry.cells[: None if geometry.paired else 0]])
-        seen = np.flatnonzero(in_sight(places, geometry, view))
+        seen = np.flatnonzero(geometry.in_sight(places, view))
         ray = view.axes[2] if view.flat else np.array(event.view_direction[-3:])
         # In 3D the nuclei in the spotlight are drawn in front of the rest.
-        lit = np.flatnonzero(geometry.near(geometry.nuclei, self._spotlights()[0]))
+        lit = np.flatnonzero(geometry.near(geometry.nuclei, self._stage.spotlights[0]))
         in_front = np.isin(seen, lit) & (not view.flat) & (len(lit) < count)
         origin = np.array(event.position[-3:])
         hit = pick(places[seen], in_front, origin, ray, geometry.radius, view.zoom)

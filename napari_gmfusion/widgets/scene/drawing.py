@@ -8,11 +8,13 @@ import numpy as np
 from napari.layers import Layer
 
 from napari_gmfusion.pipeline.annotation import Annotation
-from napari_gmfusion.widgets.scene.camera import Array, Placement, spacing
+from napari_gmfusion.widgets.scene.camera import Array, Placement, View, spacing
 
 HELPER = "gmfusion_helper"
 """The key in a layer's metadata that marks it as decoration, and so no input."""
 
+SLICE_REACH = 0.6
+"""How far from a slice a nucleus is still shown in it, in usual spacings."""
 NEIGHBOURS = 16
 """How many nuclei the spotlight around the selected one takes in."""
 
@@ -38,6 +40,15 @@ class Geometry:
     @property
     def paired(self) -> bool:
         return self.annotation is not None and self.annotation.partners is not None
+
+    def in_sight(self, world: Array, view: View) -> np.ndarray:
+        """Which places are on the canvas and, in 2D, close to the slice."""
+        pixels = view.pixels(world)
+        seen = np.asarray(((pixels >= 0) & (pixels <= view.size)).all(axis=1))
+        if view.flat:
+            slice_step = np.abs(self.placement.matrix @ view.axes[2]).max()
+            seen &= np.abs(view.depth(world)) <= max(SLICE_REACH * self.spacing, slice_step / 2)
+        return seen
 
     def near(self, world: Array, place: Array | None) -> np.ndarray:
         """Which of `world` are in the spotlight around `place`; all, if there is none."""

@@ -3,6 +3,7 @@
 import zlib
 from dataclasses import dataclass
 from enum import StrEnum
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -73,6 +74,22 @@ class Style:
 
 def rgba(colour: str) -> NDArray[np.float64]:
     return np.array([*bytes.fromhex(colour[1:]), 255]) / 255
+
+
+class Inks(NamedTuple):
+    """The colours of text and marks."""
+
+    selected: NDArray[np.float64]
+    alternative: NDArray[np.float64]
+    renamed: NDArray[np.float64]
+    confirmed: NDArray[np.float64]
+    plain: NDArray[np.float64]
+
+
+def inks(background: NDArray[np.float64]) -> Inks:
+    on_dark = ("#ffffff", PINK, ORANGE, "#2fc79b", "#c8ccd2")
+    on_light = ("#000000", "#a0307a", VERMILION, GREEN, "#40444a")
+    return Inks(*map(rgba, on_dark if background[:3].mean() < 0.5 else on_light))
 
 
 def confidence_colours(confidence: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -1,9 +1,10 @@
-"""Hearing of the edits that napari's own tools make to a Points layer."""
+"""Taking the edits that napari's own tools make to a Points layer into the review."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 
 import numpy as np
-from napari.layers import Points
+from napari.layers import Layer, Points
 from napari.utils.events import Event
 from numpy.typing import NDArray
 
@@ -11,6 +12,7 @@ from napari_gmfusion.nuclei import Nuclei
 from napari_gmfusion.review.edits import PointEdit, trace_edit
 from napari_gmfusion.widgets.layers import axes_of
 from napari_gmfusion.widgets.listening import Listening
+from napari_gmfusion.widgets.scene.stage import Stage
 
 
 class PointWatcher(Listening):
@@ -69,3 +71,38 @@ class PointWatcher(Listening):
         # Pasting sends no data event.
         if len(self.layer.data) > len(self._known):
             self.look()
+
+
+class Editing(Listening):
+    """Follows the review's own layer, and the user's if that is a Points layer."""
+
+    def __init__(self, stage: Stage, source: Layer | None) -> None:
+        super().__init__()
+        self._review, self._coordinator = stage.review, stage.coordinator
+        self._ids_used = {row.get("id", "") for row in stage.review.nuclei.skipped}
+        self._own = self._watch(stage.layer)
+        if isinstance(source, Points) and not (watcher := self._watch(source)).in_step:
+            watcher.close()  # its rows are no longer the review's
+        self._own.look()  # it may have been edited while the widget was closed
+
+    def write_points(self) -> None:
+        self._own.write(self._review.nuclei)
+
+    def _watch(self, layer: Points) -> PointWatcher:
+        watcher = PointWatcher(layer, self._review.nuclei, self._taken_ids, self._on_edit)
+        return self.enter_context(watcher)
+
+    def _taken_ids(self) -> Iterable[str]:
+        # An id is never given again, or a new point would inherit a deleted one's name.
+        self._ids_used.update(self._review.nuclei.ids)
+        return self._ids_used
+
+    def _on_edit(self, edit: PointEdit) -> None:
+        present = self._review.state.rows
+        moved = {nucleus: place for nucleus, place in edit.moved.items() if nucleus in present}
+        edit = replace(edit, moved=moved, deleted=edit.deleted.intersection(present))
+        if edit:
+            self._ids_used.update(edit.added)
+            self._coordinator.act(lambda review: review.edit_points(edit))
+            if len(edit.added) == 1:
+                self._coordinator.select(*edit.added)
