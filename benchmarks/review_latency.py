@@ -22,31 +22,38 @@ from napari_gmfusion.pipeline import name_key, warm_up
 from napari_gmfusion.widgets.annotate import AnnotateWidget, dock
 from napari_gmfusion.widgets.commands import alternatives, current_name
 
-DRAWING = (QEvent.Type.Paint, QEvent.Type.UpdateRequest)
+DRAWING = (QEvent.Type.Expose, QEvent.Type.Paint, QEvent.Type.UpdateRequest)
 
 
 class TimedApplication(QApplication):
-    """Times each event that is not a repaint: ours, with all that napari and Qt do for them."""
+    """Times each event, drawing aside: our code, with all that napari and Qt do for it."""
 
     def __init__(self) -> None:
         self.layers: Sized = ()
         self.holds: list[float] = []
         self.additions: list[float] = []
         """The holds in which napari added a layer, which it cannot do in parts."""
-        self._depth = 0
+        self._within: list[bool] = []
+        """For each event under way, whether it draws."""
+        self._drawing = 0.0
         super().__init__([])
 
     def notify(self, receiver: QObject, event: QEvent) -> bool:
-        timed = self._depth == 0 and event.type() not in DRAWING
-        self._depth += 1
+        outermost, draws = not self._within, event.type() in DRAWING
+        starts_drawing = draws and not any(self._within)
+        if outermost:
+            self._drawing = 0.0
+        self._within.append(draws)
         began, layers = time.perf_counter(), len(self.layers)
         try:
             return super().notify(receiver, event)
         finally:
-            self._depth -= 1
-            if timed:
+            self._within.pop()
+            seconds = time.perf_counter() - began
+            self._drawing += seconds * starts_drawing
+            if outermost:
                 kind = self.additions if len(self.layers) > layers else self.holds
-                kind.append(time.perf_counter() - began)
+                kind.append(seconds - self._drawing)
 
 
 def longest(holds: list[float]) -> str:

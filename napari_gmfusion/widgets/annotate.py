@@ -156,6 +156,7 @@ class AnnotateWidget(QWidget):
         if kind == QEvent.Type.ParentChange and not self.parent():
             self._listening.close()
             self.desk.close(interrupted=True)
+            self.coordinator.chores.let_repaint()
             self.deleteLater()  # or the garbage collector might do it, on a worker's thread
         elif kind == QEvent.Type.Show:
             guard_layer_removal(self.viewer, self)

@@ -5,9 +5,11 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from qtpy.QtCore import QObject, QTimer
+from qtpy.QtCore import QCoreApplication, QEvent, QObject, QTimer
+from qtpy.QtWidgets import QWidget
 
 PORTION_SECONDS = 0.012
+PATIENCE_SECONDS = 0.2
 FULL_COLLECTION_THRESHOLD = 1000
 
 
@@ -26,12 +28,26 @@ def few_full_collections() -> Iterator[None]:
             gc.set_threshold(young, middle, old)
 
 
-class Chores(QObject):
-    """Does each chore soon and once, however often it was asked for meanwhile."""
+def outermost(widget: QWidget) -> QWidget:
+    """napari's window, also for a widget in a floating dock."""
+    while parent := widget.parentWidget():
+        widget = parent
+    return widget
 
-    def __init__(self, parent: QObject) -> None:
-        super().__init__(parent)
+
+class Chores(QObject):
+    """Does each chore soon and once, however often it was asked for meanwhile.
+
+    Keys and clicks get their turn between portions. The window's repaint waits a moment for the
+    last portion, since a frame takes longer than any chore and would show half an update.
+    """
+
+    def __init__(self, owner: QWidget) -> None:
+        super().__init__(owner)
         self._waiting: dict[Callable[[], None], None] = {}
+        self._window: QWidget | None = None
+        self._repaint_due = False
+        self._patience = 0.0
         self._timer = QTimer(self)
         self._timer.timeout.connect(self._work)
 
@@ -41,11 +57,28 @@ class Chores(QObject):
 
     def add(self, *chores: Callable[[], None]) -> None:
         self._waiting.update(dict.fromkeys(chores))
-        self._timer.start(0)
+        if not self._timer.isActive():
+            self._timer.start(0)
+            self._window = outermost(self.parent())
+            self._window.installEventFilter(self)
+            self._patience = time.perf_counter() + PATIENCE_SECONDS
 
     def drop(self, *chores: Callable[[], None]) -> None:
         for chore in chores:
             self._waiting.pop(chore, None)
+
+    def let_repaint(self) -> None:
+        window, self._window = self._window, None
+        if window is not None:
+            window.removeEventFilter(self)
+            if self._repaint_due:
+                QCoreApplication.postEvent(window, QEvent(QEvent.Type.UpdateRequest))
+        self._repaint_due = False
+
+    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
+        repaint = event.type() == QEvent.Type.UpdateRequest
+        self._repaint_due |= repaint
+        return repaint
 
     def _work(self) -> None:
         deadline = time.perf_counter() + PORTION_SECONDS
@@ -55,3 +88,5 @@ class Chores(QObject):
             chore()
         if not self._waiting:
             self._timer.stop()
+        if not self._waiting or time.perf_counter() > self._patience:
+            self.let_repaint()

@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 
 from qtpy.QtCore import QObject, Signal
+from qtpy.QtWidgets import QWidget
 
 from napari_gmfusion.errors import InputError
 from napari_gmfusion.pipeline.annotation import Annotation, Progress
@@ -31,11 +32,11 @@ class Coordinator(QObject):
     warned = Signal(str)
     reviewed = Signal(object)
 
-    def __init__(self, parent: QObject) -> None:
+    def __init__(self, parent: QWidget) -> None:
         super().__init__(parent)
         self.review: Review | None = None
         self.keeper = Keeper()
-        self.chores = Chores(self)
+        self.chores = Chores(parent)
         self.nucleus: str | None = None
         self.cell: str | None = None
         """A cell that is being looked for."""

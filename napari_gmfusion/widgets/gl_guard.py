@@ -9,14 +9,14 @@ from contextlib import suppress
 from napari.viewer import Viewer
 from qtpy.QtWidgets import QOpenGLWidget, QWidget
 
+from napari_gmfusion.widgets.chores import outermost
+
 _GUARDED = "gmfusionGuarded"
 
 
 def guard_layer_removal(viewer: Viewer, inside: QWidget) -> None:
     """From now on, make the canvas's context current first. `inside` is in the viewer's window."""
-    while parent := inside.parentWidget():
-        inside = parent
-    canvas = inside.findChild(QOpenGLWidget)
+    canvas = outermost(inside).findChild(QOpenGLWidget)
     if canvas is None or canvas.property(_GUARDED):
         return
 

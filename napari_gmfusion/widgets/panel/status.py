@@ -1,7 +1,8 @@
 """What is going on, how well the worm fits, and what to beware of."""
 
-from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QProgressBar, QWidget
+from qtpy.QtCore import QRectF, Qt, QTimer
+from qtpy.QtGui import QColor, QPainter, QPaintEvent
+from qtpy.QtWidgets import QWidget
 
 from napari_gmfusion.pipeline import Progress
 from napari_gmfusion.pipeline.verdict import POOR_FIT
@@ -10,6 +11,7 @@ from napari_gmfusion.widgets.coordinator import Coordinator
 from napari_gmfusion.widgets.panel.parts import button, plain_label, row, stack, tint
 from napari_gmfusion.widgets.scene import palette
 
+BAR_MILLISECONDS = 300
 MESSAGE_HEIGHT = 34
 GOOD_FIT = 0.8
 FIT_TIP = "The fit is about 1 for a worm like the atlas's own, and 0 for a random cloud."
@@ -25,6 +27,41 @@ def summary(review: Review) -> str:
     return f"{verdict} fit ({score:.2f}){mirrored} · {count} of {len(review.nuclei)} {verb}"
 
 
+class Bar(QWidget):
+    """A thin progress bar. Qt's own would repaint the whole window at once, for every step.
+
+    A quick run never shows. At 0, as while compiling, it only shows that work goes on.
+    """
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._fraction = 0.0
+        self._ticks = 0
+        self._timer = QTimer(self)
+        self._timer.timeout.connect(self._tick)
+        self.setFixedHeight(3)
+
+    def follow(self, fraction: float | None) -> None:
+        """None ends the run."""
+        self._fraction = fraction or 0.0
+        if fraction is None:
+            self._timer.stop()
+            self._ticks = 0
+            self.update()
+        elif not self._timer.isActive():
+            self._timer.start(BAR_MILLISECONDS)
+
+    def _tick(self) -> None:
+        self._ticks += 1
+        self.update()
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        if self._ticks:
+            start, length = (0, self._fraction) if self._fraction else (self._ticks % 10 / 10, 0.1)
+            area = QRectF(start * self.width(), 0, length * self.width(), self.height())
+            QPainter(self).fillRect(area, QColor(palette.SKY))
+
+
 class StatusBar(QWidget):
     def __init__(self, coordinator: Coordinator) -> None:
         super().__init__()
@@ -34,13 +71,7 @@ class StatusBar(QWidget):
         self.text.setToolTip(FIT_TIP)
         self.stop = button("Stop", "Keep the best names found so far")
         self.stop.clicked.connect(coordinator.stop)
-        self.bar = QProgressBar()
-        self.bar.setTextVisible(False)
-        self.bar.setFixedHeight(3)
-        self.bar.setStyleSheet(
-            "QProgressBar { border: none; min-height: 3px; padding: 0; }"
-            f" QProgressBar::chunk {{ background: {palette.SKY}; }}"
-        )
+        self.bar = Bar()
         self.warning = plain_label()
         tint(self.warning, palette.ORANGE)
         stack(self, row(self.text, self.stop, stretch=0), self.bar, self.warning).setSpacing(2)
@@ -50,11 +81,7 @@ class StatusBar(QWidget):
 
     def _on_progress(self, step: Progress | None) -> None:
         self.stop.setEnabled(step is not None)
-        # Compiling has no measure of progress, so the bar only shows that work goes on.
-        review = self._coordinator.review
-        unmeasured = step and step.fraction == 0 and not (review and review.state.posed)
-        self.bar.setMaximum(0 if unmeasured else 100)
-        self.bar.setValue(round(100 * step.fraction) if step else 0)
+        self.bar.follow(step and step.fraction)
         stage = step.stage if step else ""
         if stage != self._stage or step is None:
             self._stage = stage

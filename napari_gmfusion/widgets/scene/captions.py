@@ -34,7 +34,7 @@ def place_captions(
     if len(texts) == 0:
         return {}
     half = np.array([(len(text) * LETTER_PIXELS + 6, LINE_PIXELS) for text in texts]) / 2
-    offsets = _SIDES * (half + radius * scales[:, None] + 1)[:, None]
+    offsets = _SIDES * (half + radius * scales[:, None] + 2)[:, None]
     centres = anchors[:, None] + offsets
     low, high = centres - half[:, None], centres + half[:, None]
     inside = ((low >= 0) & (high <= size)).all(axis=-1)

@@ -17,6 +17,7 @@ from napari_gmfusion.widgets.scene.stage import Stage, shows_image
 # Sizes against a nucleus's.
 SELECTED_RING, RENAMED_RING, ALTERNATIVE_RING, CROSS, ENLARGED = 1.7, 1.45, 1.3, 0.55, 1.5
 
+LEAST_CROSS_PIXELS = 12
 MOST_ENLARGED = 40
 FEW_RENAMED = 12
 """Up to so many all get a caption, room or not."""
@@ -43,6 +44,7 @@ class Composition:
         self._inks = palette.inks(stage.background)
         self._colours = palette.colours(self._annotation, stage.style.colouring)
         self._places = self._geometry.nuclei
+        self._radius = max(self._geometry.radius * view.zoom, LEAST_RADIUS_PIXELS)
         self._seen = self._geometry.in_sight(self._places, view)
         self._lit = self._seen & (self._geometry.near(self._places, self._spotlight) | view.flat)
         self._renamed = [state.rows[nucleus] for nucleus in state.changed if nucleus in state.rows]
@@ -119,7 +121,8 @@ class Composition:
         if self._geometry.paired:
             mark = Mark(place, ink, SELECTED_RING if chief else ALTERNATIVE_RING)
         else:
-            mark = Mark(place, ink, CROSS, "cross", filled=True)
+            scale = max(CROSS, LEAST_CROSS_PIXELS / (2 * self._radius))
+            mark = Mark(place, ink, scale, "cross", filled=True)
         self._marks.append(mark)
         self._marked_cells.add(cell)
         if text:
@@ -167,7 +170,7 @@ class Composition:
         obstacles = [self._places[self._lit], *(mark.place[None] for mark in self._marks)]
         for mark in self._marks:
             if mark.scale > 1:  # a ring takes more room than a nucleus
-                reach = (mark.scale - 1) * geometry.radius * view.zoom
+                reach = (mark.scale - 1) * self._radius
                 obstacles.append(view.shifted(mark.place, CORNERS * reach))
         if geometry.paired:
             obstacles.append(
@@ -188,7 +191,7 @@ class Composition:
             [caption.text for caption in captions],
             np.array([caption.urgent for caption in captions]),
             obstacles=view.pixels(self._obstacles()),
-            radius=max(self._geometry.radius * view.zoom, LEAST_RADIUS_PIXELS),
+            radius=self._radius,
             scales=np.array([caption.scale for caption in captions]),
             size=view.size,
         )
