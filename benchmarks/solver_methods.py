@@ -20,7 +20,7 @@ from gmfusion.options import Options
 from gmfusion.search import Search
 
 TIMES = (0.01, 0.1, 1.0)
-PLAIN, PEER = "bca-greedy, no outbidding", ("pylibmgm", "qpbo-i")
+PLAIN, PEER = "bca-greedy, no outbidding", ("pylibmgm", "its own")
 COLOURS = "#999999", "#d55e00", "#009e73", "#0072b2", "#56b4e9", "#cc79a7", "#e69f00", "#000000"
 
 
@@ -135,7 +135,7 @@ def plot(contests: list[Contest], path: Path) -> None:
     for index, contest in enumerate(contests):
         axes = figure.add_subplot(rows, min(2, len(contests)), index + 1, title=contest.name)
         for name, colour in zip([*GENERATORS, PEER[0]], COLOURS, strict=True):
-            for fuser, style in (("none", ":"), ("qpbo-i", "-")):
+            for fuser, style in (("none", ":"), ("qpbo-i", "-"), (PEER[1], "-")):
                 if run := contest.runs.get((name, fuser)):
                     times = sorted(at for at, _ in run.points)
                     heights = [run.energy(at) - contest.best for at in times]

@@ -25,7 +25,7 @@ def draw_greedy(
 ) -> Ints:
     """Return a feasible choice, made node by node on the costs as the dual has reshaped them.
 
-    Each label is sold at most `sales` times. At each decision one slot is discounted, by up to
+    Each label is sold at most `sales` times. At a few decisions one slot is discounted, by up to
     `noise` typical regrets. The defaults give the paper's method.
     """
     n = len(graph.size)
@@ -79,6 +79,7 @@ def _sell(
     root = below(rng, n)
     boldness = _RAISE * 2.0 ** (3 * uniform(rng) - 1.5)
     discount = noise * uniform(rng) * uniform(rng) * uniform(rng)
+    noisy = 0.02 + 8 / n  # changes that lie apart are fused independently
     typical = 0.0  # a running median of the regrets, which gives raises the scale of the costs
     for _ in range(n):
         if waiting:
@@ -96,7 +97,8 @@ def _sell(
                 waiting += 1
         while True:
             _appraise(graph, costs, dual, auction, u)
-            cost[below(rng, graph.size[u])] -= discount * typical
+            if uniform(rng) < noisy:
+                cost[below(rng, graph.size[u])] -= discount * typical
             choice[u], lowest, second = two_least(cost, 0, graph.start[u + 1] - graph.start[u])
             regret = second - lowest
             if 0 < regret < np.inf:
