@@ -1,1 +1,54 @@
-"""Name the cell nuclei of C. elegans."""
+"""Name the cell nuclei of C. elegans.
+
+The names in `__all__` are the public API; the modules beneath are not.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from napari_gmfusion.errors import InputError
+    from napari_gmfusion.io import read_nuclei, write_labelling
+    from napari_gmfusion.nuclei import Labelling, Nuclei, Status
+    from napari_gmfusion.pipeline import (
+        Annotation,
+        Atlas,
+        Constraints,
+        Settings,
+        annotate,
+        build_atlas,
+        iter_annotate,
+        load_atlas,
+        matching_problem,
+        name_cells,
+        template_atlas,
+    )
+
+__all__ = [
+    "Annotation",
+    "Atlas",
+    "Constraints",
+    "InputError",
+    "Labelling",
+    "Nuclei",
+    "Settings",
+    "Status",
+    "annotate",
+    "build_atlas",
+    "iter_annotate",
+    "load_atlas",
+    "matching_problem",
+    "name_cells",
+    "read_nuclei",
+    "template_atlas",
+    "write_labelling",
+]
+
+
+def __getattr__(name: str) -> Any:
+    """Import on first use, so that napari and the command line start without Numba."""
+    if name in __all__:
+        for module in ("errors", "nuclei", "io", "pipeline"):
+            if found := getattr(import_module(f"{__name__}.{module}"), name, None):
+                return found
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

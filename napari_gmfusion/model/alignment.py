@@ -20,13 +20,20 @@ from napari_gmfusion.model.soft_matching import (
 
 BLUR = np.diag([2.0, 0.5, 0.5]) ** 2
 """The covariance that a blur of 1 adds to every cell: a pose is least sure along the body."""
-SPREAD = 1.0
-CF = 0.4
 PIN_WEIGHT = 10.0
 """A pin counts for this many unnamed nuclei in choosing the pose, so that a few can decide it."""
 SEARCH_LUCK = 50.0
+"""The score that the best pose of a small random cloud reaches."""
+STRAY = 0.015
+STRAY_COVARIANCE = np.diag([0.8, 0.4, 0.4]) ** 2
+"""This share of cells has six times its usual covariance, and this on top."""
 CLUTTER = 0.1
 PRESENT = 0.9
+"""The shares of nuclei taken to be false, and of cells to be present, until the pose is found."""
+RAREST = 2e-4
+"""However clean a worm looks, a nucleus may be false and a cell missing."""
+FALSE_SHARE = 0.4
+"""Of the nuclei that stay unmatched; the others are cells that stray farther than any model."""
 
 
 @dataclass(frozen=True)
@@ -38,6 +45,8 @@ class Level:
     gate: float = 16.0
     adapt: bool = False
     """Whether to estimate how many nuclei are false or missing, and how noisy the worm is."""
+    strays: bool = False
+    """Whether to allow for the few cells that lie far from their usual place."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,6 +141,10 @@ def candidates(
     presence = _presence(scene, state, level)
     distances = pair_distances(pairs, state.shape.means, precision, state.aligned)
     odds = _student(distances, 3)
+    if level.strays:
+        wide, volume = invert(6 * covariance + STRAY_COVARIANCE)
+        far = _student(pair_distances(pairs, state.shape.means, wide, state.aligned), 3)
+        odds += STRAY * far * np.sqrt(determinant / volume)[pairs.cells]
     per_cell = presence / (1 - presence) / np.sqrt(determinant)
     feature_distances = distances[:0]
     if scene.appearance and state.appearance:
@@ -142,7 +155,7 @@ def candidates(
     clutter = 1 - (1 - state.clutter) * state.covered()
     chance = clutter * state.density * scene.feature_density
     odds *= per_cell[pairs.cells] / chance[pairs.nuclei]
-    odds = np.clip(odds, 1e-30, 1e9)
+    odds = np.clip(odds, 1e-30, 1e14)
     return Candidates(pairs, odds, distances, feature_distances, presence, clutter)
 
 
@@ -175,14 +188,14 @@ def refit(
         squares = probability @ (found.distances * (TAILS + 3) / (TAILS + found.distances))
         state = replace(
             state,
-            clutter=float(np.clip(CF * (1 - total / count), 0.005, 0.5)),
+            clutter=float(np.clip(FALSE_SHARE * (1 - total / count), RAREST, 0.5)),
             matched=total / count,
             noise=float(np.clip(state.noise * (squares + 30) / (3 * total + 30), 0.7, 3.0)),
         )
     weights, means, spread = moments(
         found.pairs, probability, found.distances, state.aligned, cells
     )
-    precision = invert(_noise(scene, state, level) + SPREAD * spread)[0]
+    precision = invert(_noise(scene, state, level) + spread)[0]
     shape = scene.shape(level.modes).predict(means, weights[:, None, None] * precision)
 
     appearance = None
@@ -190,7 +203,7 @@ def refit(
         weights, means, spread = moments(
             found.pairs, probability, found.feature_distances, scene.features, cells
         )
-        precision = invert(scene.appearance.noise + SPREAD * spread)[0]
+        precision = invert(scene.appearance.noise + spread)[0]
         appearance = scene.appearance.predict(means, weights[:, None, None] * precision)
 
     # The affine part moves the worm instead, as the covariances hold in the atlas's frame.
@@ -221,13 +234,14 @@ def _presence(scene: Scene, state: Alignment, level: Level) -> Floats:
     visible = _within(state.shape.means[:, 0], state.aligned[:, 0], slack=0.25 + level.blur / 2)
     usual, shift = logit(scene.atlas.presence), 0.0
     wanted = min(
-        state.matched * state.covered().sum(), (0.995 if level.adapt else PRESENT) * visible.sum()
+        state.matched * state.covered().sum(),
+        (1 - RAREST if level.adapt else PRESENT) * visible.sum(),
     )
     for _ in range(5):
         presence = expit(usual + shift)
         slope = visible @ (presence * (1 - presence)) + 1e-9
         shift += np.clip((wanted - visible @ presence) / slope, -2, 2)
-    return np.clip(visible * expit(usual + shift), 1e-3, 0.995)
+    return np.clip(visible * expit(usual + shift), 1e-3, 1 - RAREST)
 
 
 def _within(places: Floats, others: Floats, slack: float) -> Floats:

@@ -20,6 +20,7 @@ FORMAT = "napari-gmfusion atlas"
 VERSION = 1
 LARGEST = 512 * 2**20
 """Bytes, unpacked; a hundred times the `l1` atlas."""
+MOST_MODES = 2000
 SHIPPED_ATLASES = ("l1", "neuropal-head")
 FOLDER = Path(__file__).parents[1] / "atlases"
 
@@ -119,11 +120,11 @@ def _atlas(header: dict[str, Any], arrays: Any) -> Atlas:
         return values
 
     def field(title: str, size: int) -> Field:
-        return Field(
-            read(f"{title}_means", count, size),
-            read(f"{title}_modes", count, size, -1, dtype=np.float32),
-            covariances(f"{title}_noise", count, size),
-        )
+        modes = read(f"{title}_modes", count, size, -1, dtype=np.float32)
+        if modes.shape[2] > MOST_MODES:
+            raise ValueError(f"{title} has over {MOST_MODES} modes")
+        means = read(f"{title}_means", count, size)
+        return Field(means, modes, covariances(f"{title}_noise", count, size))
 
     edges, presence = read("edges", -1, 2).astype(np.int64), read("presence", count)
     unit, (plain, featured) = float(header["unit"]), map(float, header["typical_evidence"])

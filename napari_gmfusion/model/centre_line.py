@@ -1,5 +1,7 @@
 """Straighten a bent worm along the centre line of its nuclei."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy.interpolate import BSpline
 from scipy.sparse import coo_array
@@ -16,6 +18,12 @@ SLENDER = 6.0
 
 def body_frames(points: Floats) -> list[Floats]:
     """The worm with its axis along x: as it lies, straightened, or both where that is in doubt."""
+    return list(_body_frames(np.ascontiguousarray(points, dtype=float).tobytes()))
+
+
+@lru_cache(maxsize=4)  # each decision in a review asks again
+def _body_frames(coordinates: bytes) -> list[Floats]:
+    points = np.frombuffer(coordinates).reshape(-1, 3)
     straight = principal_frame(points)
     if len(points) < 40:
         return [straight]

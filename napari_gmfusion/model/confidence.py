@@ -9,7 +9,7 @@ from numba import njit
 from napari_gmfusion.model.arrays import Floats, Ints
 from napari_gmfusion.model.costs import Costs
 
-TEMPERATURE = 1.3
+TEMPERATURE = 1.6
 LONGEST_CHAIN = 8
 
 

@@ -1,6 +1,6 @@
 """From an alignment to a graph matching problem: nodes are cells, and labels are nuclei."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import lgamma
 
 import numpy as np
@@ -14,10 +14,15 @@ from napari_gmfusion.model.pair_model import STIFF_MODES
 from napari_gmfusion.model.scene import Scene
 from napari_gmfusion.model.soft_matching import Pairs, marginals
 
-CANDIDATES = 10
-PAIR_WEIGHT = 0.25
+CANDIDATES = 15
+"""With the dummy, this many fill the solver's vectors exactly."""
+LOOSE = 0.1
+"""The chance that two neighbours do not move together, which bounds what an edge can cost."""
+MOST_REWARD = 4.5
+"""Unbounded, edges would pay a whole group of cells for straying together."""
+PAIR_WEIGHT = 0.45
 """Edges form loops, which count the same evidence several times over."""
-STIFF_WEIGHT = 0.35
+STIFF_WEIGHT = 0.6
 """The stiff atlas's share of the unary costs."""
 
 
@@ -61,8 +66,8 @@ def matching_costs(scene: Scene, state: Alignment, level: Level) -> Costs:
     pairs = Pairs(np.nonzero(listed)[0], nuclei[listed])
 
     # Pairs of cells are judged against a stiffer atlas, which has not yet bent to their matches.
-    stiff_level = Level(0, STIFF_MODES, level.gate)
-    stiff = refit(scene, state, stiff_level, found, belief)
+    stiff_level = replace(level, modes=STIFF_MODES)
+    stiff = refit(scene, state, replace(stiff_level, adapt=False), found, belief)
     stiff_odds = candidates(scene, stiff, stiff_level, pairs).odds
     unary = np.zeros(slots.shape)
     unary[listed] = -STIFF_WEIGHT * np.log(stiff_odds)
@@ -102,6 +107,7 @@ def _pairwise(offsets: Floats, nuclei: Ints, edges: Ints, covariance: Floats) ->
     costs *= (TAILS + 6) / 2
     costs -= (alone[:, 0] + peaks - np.log(determinant)[:, None] / 2)[:, :, None]
     costs -= alone[:, 1, None, :]
+    costs = -np.log(LOOSE + (1 - LOOSE) * np.exp(-costs.clip(-MOST_REWARD, 50)))
     listed = nuclei[edges] >= 0
     return PAIR_WEIGHT * costs * (listed[:, 0, :, None] & listed[:, 1, None, :])
 

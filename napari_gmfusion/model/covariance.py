@@ -15,14 +15,14 @@ from napari_gmfusion.model.tissue import AFFINE_MODES, MODES, appearance_field, 
 
 FOLDS = 4
 APPEARANCE_MODES = 64
-PRIOR_WORMS = 25
+PRIOR_WORMS = 40
 """The general model of tissue counts for as much as this many worms."""
 NOISE_WORMS = 6
 """Likewise for the noise of one cell, which has fewer unknowns."""
 REACH = (10.0, 2.5, 2.5)
-FAR = 0.2
+FAR = 0.15
 """Correlations between cells farther apart than `REACH` are mostly chance: this much is kept."""
-TWIN = 0.3
+TWIN = 0.35
 """How much of a cell's variation is learnt from its twin on the other side of the body."""
 
 

@@ -8,6 +8,7 @@ from napari_gmfusion.model.arrays import Floats
 from napari_gmfusion.nuclei import COLOURS, Nuclei
 
 KNEE = 10
+"""Features are damped from a tenth of the way between dark and bright."""
 USUAL_FEATURES = (*COLOURS, "volume")
 """What an atlas learns unasked. Other columns may hold the very thing under study."""
 

@@ -8,7 +8,7 @@ from scipy.linalg import lapack
 
 from napari_gmfusion.model.arrays import Floats, Ints
 
-TAILS = float(__import__("os").environ.get("TAILS", 5))
+TAILS = 5.0
 """Degrees of freedom of the Student-t by which a cell strays from its prediction."""
 
 

@@ -9,7 +9,7 @@ from napari_gmfusion.model.alignment import Alignment, Level, step
 from napari_gmfusion.model.scene import Scene
 from napari_gmfusion.model.tissue import AFFINE_MODES, MODES
 
-SHARP = Level(blur=0, modes=AFFINE_MODES + MODES, gate=80, adapt=True)
+SHARP = Level(blur=0, modes=AFFINE_MODES + MODES, gate=400, adapt=True, strays=True)
 """The whole model."""
 
 
@@ -42,6 +42,12 @@ def search(
             refined.append(state)
         poses = _survivors(refined, current)
         yield (number + 1) / len(ROUNDS), current.levels[-1], poses
+
+
+def settle(scene: Scene, poses: Sequence[Alignment]) -> list[Alignment]:
+    """The poses that survive the whole search, best first."""
+    *_, (_, _, survivors) = search(scene, poses)
+    return survivors
 
 
 def _survivors(poses: list[Alignment], current: Round) -> list[Alignment]:

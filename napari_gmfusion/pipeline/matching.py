@@ -21,9 +21,8 @@ def match(
 ) -> Iterator[Progress]:
     """Solve the graph matching problem, and bend the atlas to the probable matches, in turn."""
     settings, scene, pose = task.settings, task.scene, poses[0]
-    rivals = [
-        p for p, chance in zip(poses, pose_probabilities(poses), strict=True) if chance > 1e-3
-    ][1:]
+    weights = pose_probabilities(poses)
+    rivals = [rival for rival, w in zip(poses[1:], weights[1:], strict=True) if w > 1e-3]
     others = [naming.soft_table(task, rival, SHARP) for rival in rivals]
     for number in range(1, matchings + 1):
         fraction = (number - 0.5) / matchings

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from napari_gmfusion.model.alignment import Alignment, start
+from napari_gmfusion.model.alignment import RAREST, Alignment, start
 from napari_gmfusion.model.arrays import Floats, Ints
 from napari_gmfusion.model.geometry import density, fit_affine, roll, transform
 from napari_gmfusion.model.poses import same_spread
@@ -49,7 +49,7 @@ def with_matches(task: Task, state: Alignment, cells: Ints) -> Alignment:
         shape=task.atlas.shape.predict_robustly(by_cell(state.aligned)),
         appearance=scene.appearance and scene.appearance.predict_robustly(by_cell(scene.features)),
         matched=max(matched.mean(), 0.5),
-        clutter=float(np.clip(1 - matched.mean(), 0.005, 0.5)),
+        clutter=float(np.clip(1 - matched.mean(), RAREST, 0.5)),
     )
 
 

@@ -12,7 +12,7 @@ from napari_gmfusion.model.alignment import Alignment, step
 from napari_gmfusion.model.atlas import Atlas
 from napari_gmfusion.model.costs import matching_costs
 from napari_gmfusion.model.poses import initial_poses
-from napari_gmfusion.model.search import SHARP, search
+from napari_gmfusion.model.search import SHARP, search, settle
 from napari_gmfusion.nuclei import Nuclei
 from napari_gmfusion.pipeline import naming, restart
 from napari_gmfusion.pipeline.annotation import Annotation, Progress
@@ -24,6 +24,10 @@ from napari_gmfusion.pipeline.task import Task
 MATCHINGS = 2
 SEARCHED = 0.6
 """The search's share of a progress bar."""
+CERTAIN = 0.999
+"""A restart looks at the mirror image again unless the pose was at least this sure."""
+STATED_HAND = 100.0
+"""The log likelihood that the mirror image must make up against the user's word."""
 DEFAULTS = Settings()
 
 
@@ -48,8 +52,8 @@ def iter_annotate(
         task = Task.of(nuclei, atlas, settings, constraints)
         yield Progress(stage="Compiling", fraction=0.0)
         warm_up()
-        poses, matchings = yield from _find_pose(task, previous, turn)
-        for progress in match(task, poses, matchings, stop):
+        poses = yield from _find_pose(task, previous, turn)
+        for progress in match(task, poses, 1 if previous else MATCHINGS, stop):
             yield replace(progress, fraction=SEARCHED + (1 - SEARCHED) * progress.fraction)
 
     for progress in on_one_core(steps()):
@@ -92,21 +96,36 @@ def matching_problem(
 
 def _find_pose(
     task: Task, previous: Annotation | None, turn: Turn | None
-) -> Generator[Progress, None, tuple[list[Alignment], int]]:
-    """The best pose with its rivals, and how many matchings it needs."""
-    known = previous and restart.resumed(task, previous)
-    if previous and known and turn:
-        poses = [restart.turned(task, known, turn)]
-    elif previous and known and restart.still_holds(task, known, previous):
-        if previous.fit.certainty > 0.999 or len(task.hands) == 1:
-            return [step(task.scene, known, SHARP)], 1
-        poses = [known, restart.turned(task, known, Turn(mirror=True))]
+) -> Generator[Progress, None, list[Alignment]]:
+    """The pose to name the nuclei by, and then its rivals."""
+    known = restart.resumed(task, previous) if previous else None
+    if known and turn:
+        return (yield from _searched(task, [restart.turned(task, known, turn)], drafts=False))
+    if previous and known and restart.still_holds(task, known, previous):
+        poses = [step(task.scene, known, SHARP)]
+        if previous.fit.certainty > CERTAIN:
+            return poses
+        if len(task.hands) > 1:
+            return sorted(poses + _mirror_image(task, poses[0]), key=lambda pose: -pose.merit)
     else:
-        poses = [
-            pose for body in task.bodies for pose in initial_poses(task.scene, body, task.hands)
-        ]
+        starts = [p for body in task.bodies for p in initial_poses(task.scene, body, task.hands)]
+        poses = yield from _searched(task, starts, drafts=not known)
+        if len(task.hands) > 1:
+            return poses
+    # The stated hand stands, but a worm that plainly has the other must not be named with confidence.
+    [rival] = _mirror_image(task, poses[0])
+    return [*poses, replace(rival, score=rival.score - STATED_HAND)]
+
+
+def _searched(
+    task: Task, poses: list[Alignment], drafts: bool
+) -> Generator[Progress, None, list[Alignment]]:
     for done, level, survivors in search(task.scene, poses):
         poses = survivors or poses
-        shown = naming.draft(task, poses, level) if survivors and not known else None
+        shown = naming.draft(task, poses, level) if survivors and drafts else None
         yield Progress(stage="Aligning", fraction=SEARCHED * done, annotation=shown)
-    return poses, 1 if known else MATCHINGS
+    return poses
+
+
+def _mirror_image(task: Task, pose: Alignment) -> list[Alignment]:
+    return settle(task.scene, [restart.turned(task, pose, Turn(mirror=True))])

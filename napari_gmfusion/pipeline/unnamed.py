@@ -23,7 +23,7 @@ from napari_gmfusion.model.fitting import (
 from napari_gmfusion.model.geometry import density, transform
 from napari_gmfusion.model.registration import NamedWorm, Registration, register
 from napari_gmfusion.model.scene import set_scene
-from napari_gmfusion.model.search import search
+from napari_gmfusion.model.search import settle
 from napari_gmfusion.model.template import template_atlas
 from napari_gmfusion.nuclei import Nuclei
 from napari_gmfusion.pipeline.annotation import Annotation
@@ -34,13 +34,12 @@ from napari_gmfusion.pipeline.task import Task
 
 ROUNDS = 8
 MOST_WORMS = 200
-SETTLED = 0.004
+SETTLED = 0.002
 """Learning ends once a round changes less than this share of the matches."""
 RARE = 0.3
 """A cell that fewer than this share of the worms have is taken for a false nucleus."""
 UNFIT = 0.3
-QUICK = Settings(iterations=10, ignore_names=True)
-TRACE = None
+QUICK = Settings(iterations=3, ignore_names=True)
 
 
 def learn_atlas(worms: Sequence[Nuclei], features: Sequence[str], report: Report) -> Built:
@@ -79,8 +78,6 @@ def learn_atlas(worms: Sequence[Nuclei], features: Sequence[str], report: Report
             cells = _rematch(worm, held_out, body, frame.affines[k]).assignment
             named.append(NamedWorm(before[k].bodies, cells))
         changed = np.mean([(a.cells != b.cells).mean() for a, b in zip(before, named, strict=True)])
-        if TRACE:
-            TRACE(fitting, named, changed)
         if changed < SETTLED:
             break
         if turn < ROUNDS - 2:
@@ -115,7 +112,7 @@ def _rematch(worm: Nuclei, atlas: Atlas, body: Floats, affine: Floats) -> Annota
     scene = set_scene(atlas, worm)
     task = Task(worm, QUICK, Constraints(), np.arange(len(worm)), [body], scene)
     aligned = transform(body, affine)
-    poses = deque(search(scene, [start(scene, aligned, density(aligned), affine[:3])]), 1)[0][2]
+    poses = settle(scene, [start(scene, aligned, density(aligned), affine[:3])])
     found = deque(match(task, poses, matchings=1, stop=None), 1)[0].annotation
     assert found is not None
     return found
