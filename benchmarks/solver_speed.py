@@ -89,26 +89,27 @@ def published(folder: Path) -> Rows:
 
 
 def scaling() -> Rows:
-    memory, problems = [], []
-    for n in (558, 5580):
+    def memory(n: int) -> int:
         tracemalloc.start()
-        problems.append(simulated_problem(0, n))
+        problem = simulated_problem(0, n)
         tracemalloc.reset_peak()
-        gmfusion.solve(problems[-1], iterations=2, time_limit=None)
-        memory.append(tracemalloc.get_traced_memory()[1])
+        gmfusion.solve(problem, iterations=2, time_limit=None)
+        peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
+        return peak
 
-    def iteration(problem: gmfusion.Problem) -> float:
-        result = gmfusion.solve(problem, iterations=20, time_limit=None)
+    def iteration(seed: int, n: int) -> float:
+        result = gmfusion.solve(simulated_problem(seed, n), iterations=20, time_limit=None)
         return result.seconds / result.iterations
 
-    small, large = map(median, zip(*(map(iteration, problems) for _ in SEEDS), strict=True))
+    sizes = 558, 5580
+    small, large = (median(iteration(seed, n) for seed in SEEDS) for n in sizes)
     change = "558 to 5,580 simulated nodes"
     yield [
         f"An iteration, {change}",
         f"{1e3 * small:.1f} to {1e3 * large:.1f} ms, {large / small:.1f} times",
     ]
-    small, large = (size / 1e6 for size in memory)
+    small, large = (memory(n) / 1e6 for n in sizes)
     yield [f"Memory, {change}", f"{small:.0f} to {large:.0f} MB, {large / small:.1f} times"]
 
 

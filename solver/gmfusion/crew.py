@@ -1,48 +1,74 @@
 """Running jobs on several threads, with the results that one thread would give."""
 
+import threading
 from collections import deque
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor
-from functools import partial
-from typing import Any, Self
+from concurrent.futures import Future
+from queue import SimpleQueue
+from typing import Generic, Self, TypeVar
+
+T = TypeVar("T")
+
+MAX_HELPERS = 8  # there are never more jobs than this to share
+
+
+class Job(Generic[T]):
+    """A call that the first thread to claim it makes."""
+
+    def __init__(self, call: Callable[[], T]) -> None:
+        self._call, self._claim = call, threading.Lock()
+        self.future: Future[T] = Future()
+
+    def claim(self) -> bool:
+        return self._claim.acquire(blocking=False)
+
+    def run(self) -> None:
+        if self.claim():
+            try:
+                self.future.set_result(self._call())
+            except Exception as error:
+                self.future.set_exception(error)
 
 
 class Crew:
-    """Jobs start in the order given. The caller's thread runs them too, while it waits for one."""
+    """Helpers take jobs oldest first. The caller takes the one it needs, or else the newest."""
 
     def __init__(self, threads: int) -> None:
-        self._helpers = threads - 1
-        self._pool = ThreadPoolExecutor(self._helpers, "gmfusion") if self._helpers else None
-        self._queue: deque[tuple[Callable[[], Any], Future]] = deque()
+        self._jobs: deque[Job] = deque()
+        self._queue: SimpleQueue[Job | None] = SimpleQueue()
+        self._helpers = [
+            threading.Thread(target=self._help, name="gmfusion", daemon=True)
+            for _ in range(min(threads - 1, MAX_HELPERS))
+        ]
 
     def __enter__(self) -> Self:
+        for helper in self._helpers:
+            helper.start()
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._queue.clear()
-        if self._pool:
-            self._pool.shutdown()
+        for job in self._jobs:
+            job.claim()
+        for _helper in self._helpers:
+            self._queue.put(None)
+        for helper in self._helpers:
+            helper.join()
 
-    def start(self, jobs: list[Callable[[], Any]]) -> list[Callable[[], Any]]:
-        """Queue the jobs. Return for each a function that waits for its result."""
-        futures: list[Future] = [Future() for _ in jobs]
-        self._queue.extend(zip(jobs, futures, strict=True))
-        if self._pool:
-            for _ in range(min(self._helpers, len(jobs))):
-                self._pool.submit(self._work, lambda: False)
-        return [partial(self._result, future) for future in futures]
+    def start(self, call: Callable[[], T]) -> Job[T]:
+        job = Job(call)
+        if self._helpers:
+            self._jobs.append(job)
+            self._queue.put(job)
+        return job
 
-    def _result(self, future: Future) -> Any:
-        self._work(future.done)
-        return future.result()
+    def result(self, job: Job[T]) -> T:
+        job.run()
+        while self._jobs and not job.future.done():
+            self._jobs.pop().run()
+        while self._jobs and self._jobs[0].future.done():
+            self._jobs.popleft()
+        return job.future.result()
 
-    def _work(self, enough: Callable[[], bool]) -> None:
-        while not enough():
-            try:
-                job, future = self._queue.popleft()
-            except IndexError:
-                return
-            try:
-                future.set_result(job())
-            except Exception as error:
-                future.set_exception(error)
+    def _help(self) -> None:
+        while job := self._queue.get():
+            job.run()

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from typing import Literal
 
 from gmfusion.costs import energy_of, rounded_costs
-from gmfusion.crew import Crew
+from gmfusion.crew import Crew, Job
 from gmfusion.fusion import FUSERS, fuse
 from gmfusion.generators import GENERATORS
-from gmfusion.generators.base import Bound, Draw
+from gmfusion.generators.base import Bound
 from gmfusion.jit import Ints, Longs
 from gmfusion.options import Options
 from gmfusion.pins import constrain
@@ -67,22 +67,22 @@ class Search:
             self.problem._graph, self.costs, int(options.seed)
         )
         announced = self.estimate
-        late: list[Draw] = []
+        late: list[Job[Ints]] = []
         with Crew(options.threads) as crew:
             while True:
+                draws = generator.proposals()
+                step, jobs = crew.start(generator.step), [crew.start(draw) for draw in draws]
                 # A third of the draws are fused in the next iteration. They keep the other threads
                 # at work across the end of this one.
-                draws = generator.proposals()
-                early = len(draws) - len(draws) // 3
-                *jobs, step = crew.start([*draws[:early], generator.step])
-                due, late = late + jobs, crew.start(draws[early:])
-                for proposal in due:
-                    improved = self.offer(proposal())
+                early = len(jobs) - len(jobs) // 3
+                due, late = late + jobs[:early], jobs[early:]
+                for job in due:
+                    improved = self.offer(crew.result(job))
                     if self._finished():
                         return
                     if improved:
                         yield
-                self._raise_bound(step())
+                self._raise_bound(crew.result(step))
                 self.iterations += 1
                 if self._finished():
                     return

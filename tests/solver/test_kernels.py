@@ -1,13 +1,15 @@
-"""The ground that kernels stand on: vectors, and a cache that notices edits."""
+"""The ground that kernels stand on: vectors, threads, and a cache that notices edits."""
 
 import importlib
 import sys
 
 import numba
 import numpy as np
+import pytest
 
 import gmfusion
 from gmfusion import dual, jit
+from gmfusion.crew import Crew
 from gmfusion.simd import two_least
 
 
@@ -44,3 +46,14 @@ def test_editing_a_callee_renames_the_callers_cache(tmp_path, monkeypatch):
         jit._fingerprint.cache_clear()
         assert importlib.import_module("gmfusion.caller").call() == answer
         del sys.modules["gmfusion.caller"], sys.modules["gmfusion.callee"]
+
+
+@pytest.mark.parametrize("threads", [1, 3])
+def test_a_crew_runs_each_job_once_and_hands_on_its_error(threads):
+    calls = []
+    with Crew(threads) as crew:
+        jobs = [crew.start(lambda i=i: calls.append(i) or 12 // i) for i in range(200)]
+        assert [crew.result(job) for job in jobs[1:]] == [12 // i for i in range(1, 200)]
+        with pytest.raises(ZeroDivisionError):
+            crew.result(jobs[0])
+    assert sorted(calls) == list(range(200))
