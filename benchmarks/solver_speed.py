@@ -10,7 +10,7 @@ import tracemalloc
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
-from statistics import geometric_mean, median
+from statistics import fmean, geometric_mean, median
 from typing import Any
 
 import pylibmgm
@@ -103,7 +103,8 @@ def scaling() -> Rows:
         return result.seconds / result.iterations
 
     sizes = 558, 5580
-    small, large = (median(iteration(seed, n) for seed in SEEDS) for n in sizes)
+    times = [[iteration(seed, n) for n in sizes] for seed in SEEDS]
+    small, large = map(fmean, zip(*times, strict=True))
     change = "558 to 5,580 simulated nodes"
     yield [
         f"An iteration, {change}",
