@@ -233,10 +233,8 @@ def _presence(scene: Scene, state: Alignment, level: Level) -> Floats:
     """The probability that each cell is among the nuclei, in a view that may be partial."""
     visible = _within(state.shape.means[:, 0], state.aligned[:, 0], slack=0.25 + level.blur / 2)
     usual, shift = logit(scene.atlas.presence), 0.0
-    wanted = min(
-        state.matched * state.covered().sum(),
-        (1 - RAREST if level.adapt else PRESENT) * visible.sum(),
-    )
+    most = (1 - RAREST if level.adapt else PRESENT) * visible.sum()
+    wanted = min(state.matched * state.covered().sum(), most)
     for _ in range(5):
         presence = expit(usual + shift)
         slope = visible @ (presence * (1 - presence)) + 1e-9

@@ -105,7 +105,7 @@ def _atlas(header: dict[str, Any], arrays: Any) -> Atlas:
         raise ValueError("too few cells, or one listed twice")
 
     def read(key: str, *shape: int, dtype: type = np.float64) -> Floats:
-        values = np.ascontiguousarray(arrays[key], dtype=dtype)
+        values: Floats = np.ascontiguousarray(arrays[key], dtype=dtype)
         sizes = zip(values.shape, shape, strict=True)
         if any(size != want and want != -1 for size, want in sizes) or not values.size:
             raise ValueError(f"{key} has the wrong size")

@@ -25,18 +25,17 @@ def body_frames(points: Floats) -> list[Floats]:
 def _body_frames(coordinates: bytes) -> list[Floats]:
     points = np.frombuffer(coordinates).reshape(-1, 3)
     straight = principal_frame(points)
-    if len(points) < 40:
+    core = np.unique(straight[inliers(straight)], axis=0)
+    if len(core) < 40:
         return [straight]
-    kept = inliers(straight)
-    core = straight[kept]
     along = _geodesic_order(core)
-    width = min(2 * _radius(core), np.ptp(along) / 12)
+    width = min(2 * _radius(core), float(np.ptp(along)) / 12)
     for _ in range(6):
-        line = centre_line(core, along, reach=max(width, np.ptp(along) / 30))
+        line = centre_line(core, along, reach=max(width, float(np.ptp(along)) / 30))
         body = unbend(core, line)
         along, width = body[:, 0], 2 * _radius(body)
     thinning = _radius(body) / _radius(core)
-    if np.ptp(along) < SLENDER * width or thinning > 0.93:
+    if float(np.ptp(along)) < SLENDER * width or thinning > 0.93:
         return [straight]
     body = unbend(straight, line) - body.mean(0)
     return [body] if thinning < 0.6 else [straight, body]
@@ -87,7 +86,8 @@ def _geodesic_order(points: Floats) -> Floats:
     for count in (8, 16, 32):
         distances, neighbours = tree.query(points, count)
         rows = np.repeat(np.arange(len(points)), count)
-        graph = coo_array((distances.ravel() + 1e-9, (rows, neighbours.ravel()))).tocsr()
+        links = distances.ravel() + 1e-9, (rows, neighbours.ravel())
+        graph = coo_array(links, shape=(len(points),) * 2).tocsr()
         if connected_components(graph, directed=False)[0] == 1:
             one_end = dijkstra(graph, directed=False, indices=points[:, 0].argmin()).argmax()
             forward = dijkstra(graph, directed=False, indices=one_end)

@@ -3,94 +3,102 @@
 A sample obeys the one-name-once rule and pays the pairwise costs, so the probabilities do too.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from numba import njit
 
 from napari_gmfusion.model.arrays import Floats, Ints
 from napari_gmfusion.model.costs import Costs
 
-TEMPERATURE = 1.6
+TEMPERATURE = 1.5
+"""The costs overstate their evidence by this much, by cross-validation."""
 LONGEST_CHAIN = 8
+HOPELESS = 20.0
+"""No pairwise costs make up for this much unary cost, so they need not be summed."""
+
+
+class _Graph(NamedTuple):
+    """The costs with one more slot for each cell, which stands for leaving it unmatched."""
+
+    nuclei: Ints
+    unary: Floats
+    edges: Ints
+    pairwise: Floats
+    ends: Ints
+    """Places in the flattened `edges`; a cell's own lie between two of `starts`."""
+    starts: Ints
 
 
 def probabilities(costs: Costs, assignment: Ints, sweeps: int, seed: int) -> Floats:
     """The probability of each of `costs.nuclei`, given the solver's nucleus for each cell."""
     cells, width = costs.nuclei.shape
-    listed = costs.nuclei >= 0
-    # One more slot for each cell stands for leaving it unmatched.
-    nuclei = np.c_[costs.nuclei, np.full(cells, -1)]
     unary = np.c_[costs.unary, np.zeros(cells)] / TEMPERATURE
     pairwise = np.zeros((len(costs.edges), width + 1, width + 1), np.float32)
-    pairwise[:, :width, :width] = costs.pairwise / TEMPERATURE
-    slots = np.where(assignment >= 0, (costs.nuclei == assignment[:, None]).argmax(1), width)
-
-    possible = np.c_[listed, np.ones(cells, bool)]
-    alone = np.exp((unary.min(1, keepdims=True) - unary) / 1.5) * possible
-    belief = np.c_[costs.belief, np.maximum(1 - costs.belief.sum(1), 0)]
-    proposal = alone / alone.sum(1, keepdims=True) + np.sqrt(belief) + 1e-3 * possible
-
+    np.divide(costs.pairwise, TEMPERATURE, out=pairwise[:, :width, :width])
     ends = np.argsort(costs.edges.ravel(), kind="stable")
     starts = np.searchsorted(costs.edges.ravel()[ends], np.arange(cells + 1))
+    nuclei = np.c_[costs.nuclei, np.full(cells, -1)]
+    graph = _Graph(nuclei, unary, costs.edges, pairwise, ends, starts)
+
+    possible = np.c_[costs.nuclei >= 0, np.ones(cells, bool)]
+    alone = np.exp((unary.min(1, keepdims=True) - unary) / 1.5) * possible
+    belief = np.c_[costs.belief, np.maximum(1 - costs.belief.sum(1), 0)]
+    proposal = _shares(_shares(alone) + np.sqrt(belief) + 1e-3 * possible)
+    slots = np.where(assignment >= 0, (costs.nuclei == assignment[:, None]).argmax(1), width)
+    # Chains start mostly from the cells that are in doubt.
+    visits = np.clip(5 * (1 - proposal[np.arange(cells), slots]), 0.1, 1)
     rng = np.random.default_rng(seed)
-    shares = _sample(
-        nuclei,
-        unary,
-        costs.edges,
-        pairwise,
-        ends,
-        starts,
-        proposal,
-        slots,
-        costs.count,
-        sweeps,
-        rng,
-    )
+    counts = _sample(graph, proposal, visits, slots, costs.count, sweeps, rng)
     # What is too rare to be sampled is still ranked.
-    prior = belief + 1e-3 * alone
-    return (0.99 * shares + 0.01 * prior / prior.sum(1, keepdims=True))[:, :width]
+    return (0.98 * _shares(counts) + 0.02 * _shares(np.sqrt(belief + 1e-3 * alone)))[:, :width]
+
+
+def _shares(weights: Floats) -> Floats:
+    return weights / weights.sum(1, keepdims=True)
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
 def _sample(
-    nuclei: Ints,
-    unary: Floats,
-    edges: Ints,
-    pairwise: Floats,
-    ends: Ints,
-    starts: Ints,
+    graph: _Graph,
     proposal: Floats,
+    visits: Floats,
     slots: Ints,
     count: int,
     sweeps: int,
     rng: np.random.Generator,
 ) -> Floats:
     """Metropolis-Hastings on chains: a cell takes another's nucleus, which takes a third's."""
+    nuclei, unary = graph.nuclei, graph.unary
     cells, width = nuclei.shape
     owner = np.full(count + 1, -1)  # the last entry, for no nucleus, is always free
-    totals = np.zeros(cells)
     for cell in range(cells):
         owner[nuclei[cell, slots[cell]]] = cell
-        for slot in range(width):
-            totals[cell] += proposal[cell, slot]
     owner[-1] = -1
     chain, before = np.empty(LONGEST_CHAIN, np.int64), np.empty(LONGEST_CHAIN, np.int64)
     after = np.empty(LONGEST_CHAIN, np.int64)
-    shares = np.zeros((cells, width))
+    counts = np.zeros((cells, width))
     for _ in range(sweeps):
-        for first in range(cells):
-            shares[first, slots[first]] += 1 / sweeps
+        for counted in range(cells):
+            counts[counted, slots[counted]] += 1
+            # At random: a chain's reverse starts elsewhere, so a fixed order would be biased.
+            place = rng.random() * cells
+            first = int(place)
+            if place - first > visits[first]:
+                continue
             cell, length, ratio, cost, closed = first, 0, 1.0, 0.0, False
             while length < LONGEST_CHAIN and not closed:
-                old = slots[cell]
-                others = totals[cell] - proposal[cell, old]
-                draw, new = rng.random() * others, -1
+                old, new = slots[cell], -1
+                draw = rng.random() * (1 - proposal[cell, old])
                 for slot in range(width):
-                    if slot != old and proposal[cell, slot] > 0 and draw >= 0:
+                    if slot != old and proposal[cell, slot] > 0:
                         draw, new = draw - proposal[cell, slot], slot
+                        if draw < 0:
+                            break
                 if new < 0:
                     break
-                ratio *= proposal[cell, old] / (totals[cell] - proposal[cell, new])
-                ratio /= proposal[cell, new] / others
+                ratio *= proposal[cell, old] * (1 - proposal[cell, old])
+                ratio /= proposal[cell, new] * (1 - proposal[cell, new])
                 cost += unary[cell, new] - unary[cell, old]
                 chain[length], before[length], after[length] = cell, old, new
                 length += 1
@@ -99,19 +107,12 @@ def _sample(
                 for k in range(1, length):
                     if chain[k] == cell:
                         length = LONGEST_CHAIN
-            # No pairwise costs make up for this much, so they need not be summed.
-            if not closed or cost > 20:
+            if not closed or cost > HOPELESS:
                 continue
+            if cell < 0:  # an open chain is undone from its other end
+                ratio *= visits[chain[length - 1]] / visits[first]
             for k in range(length):
-                for end in ends[starts[chain[k]] : starts[chain[k] + 1]]:
-                    edge = end // 2
-                    if end % 2:
-                        other = slots[edges[edge, 0]]
-                        cost += pairwise[edge, other, after[k]] - pairwise[edge, other, before[k]]
-                    else:
-                        other = slots[edges[edge, 1]]
-                        cost += pairwise[edge, after[k], other] - pairwise[edge, before[k], other]
-                slots[chain[k]] = after[k]
+                cost += _move(graph, slots, chain[k], after[k])
             if rng.random() < ratio * np.exp(-cost):
                 for k in range(length):
                     owner[nuclei[chain[k], before[k]]] = -1
@@ -121,4 +122,19 @@ def _sample(
             else:
                 for k in range(length):
                     slots[chain[k]] = before[k]
-    return shares
+    return counts
+
+
+@njit(cache=True, nogil=True, inline="always")
+def _move(graph: _Graph, slots: Ints, cell: int, new: int) -> float:
+    """Give the cell a new slot, and return the change in its pairwise costs."""
+    old, change = slots[cell], 0.0
+    for place in range(graph.starts[cell], graph.starts[cell + 1]):
+        edge, side = graph.ends[place] // 2, graph.ends[place] % 2
+        other = slots[graph.edges[edge, 1 - side]]
+        if side:
+            change += graph.pairwise[edge, other, new] - graph.pairwise[edge, other, old]
+        else:
+            change += graph.pairwise[edge, new, other] - graph.pairwise[edge, old, other]
+    slots[cell] = new
+    return change

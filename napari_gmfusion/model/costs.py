@@ -75,7 +75,7 @@ def matching_costs(scene: Scene, state: Alignment, level: Level) -> Costs:
 
     edges = scene.atlas.edges
     offsets = stiff.aligned[nuclei] - stiff.shape.means[:, None]
-    pairwise = _pairwise(offsets, nuclei, edges, state.noise * scene.atlas.edge_covariance)
+    pairwise = pairwise_costs(offsets, nuclei, edges, state.noise * scene.atlas.edge_covariance)
     # A pin outweighs all its edges, so that it also holds in an exported problem.
     strongest = np.abs(pairwise[np.isin(edges, scene.pins.cells).any(1)]).max(initial=0)
     unary[scene.pins.cells, 0] = -10 - strongest * np.bincount(edges.ravel()).max(initial=0)
@@ -93,7 +93,7 @@ def _best(found: Candidates, belief: Floats) -> Ints:
     return slots
 
 
-def _pairwise(offsets: Floats, nuclei: Ints, edges: Ints, covariance: Floats) -> Floats:
+def pairwise_costs(offsets: Floats, nuclei: Ints, edges: Ints, covariance: Floats) -> Floats:
     """Minus the log of how much likelier two offsets are jointly than each on its own."""
     joint, determinant = invert(covariance)
     alone = np.zeros((len(edges), 2, nuclei.shape[1]))

@@ -13,7 +13,7 @@ from napari_gmfusion.model.atlas import Atlas, name_key
 from napari_gmfusion.model.centre_line import body_frames
 from napari_gmfusion.model.covariance import Learnt, fit_appearance, fit_shape
 from napari_gmfusion.model.features import normalised_features, usable_features
-from napari_gmfusion.model.field import mahalanobis
+from napari_gmfusion.model.field import TAILS, mahalanobis
 from napari_gmfusion.model.geometry import density, transform
 from napari_gmfusion.model.pair_model import fit_edges
 from napari_gmfusion.model.registration import FEWEST_NAMES, NamedWorm, Registration, register
@@ -25,7 +25,9 @@ FEWEST_WORMS = 3
 MOST_CELLS = 3000
 LEAST_EVIDENCE = 1.5
 """Lest an atlas of poor worms take a random cloud for one of them."""
-STRAY = 100.0
+SWAP = 12.0
+"""The gain in log likelihood from swapping two names at which they are reported."""
+STRAY = 150.0
 """The squared Mahalanobis distance beyond which a name is reported."""
 
 Report = Callable[[str, float], None]
@@ -70,7 +72,7 @@ def fit_atlas(worms: Sequence[Nuclei], features: Sequence[str], report: Report) 
                 f"an atlas needs {FEWEST_WORMS} worms whose names agree; {findings[-1]}"
             )
         worms, bodies = [worms[k] for k in kept], [bodies[k] for k in kept]
-        cells = tuple(cell for cell, there in zip(cells, seen.any(0), strict=True) if there)
+        cells = tuple(cell for cell, there in zip(cells, seen.sum(0), strict=True) if there)
 
     report("Fitting the cells", 0.15)
     fitted = fit_cells(worms, named, frame, cells, features)
@@ -181,9 +183,15 @@ def _oddities(worms: Sequence[Nuclei], frame: Registration, fitted: Fitted) -> I
         field = fitted.shape.without(k)
         prediction = field.predict_robustly(values)
         precision = np.linalg.inv(field.noise + prediction.doubt)
-        distances = np.nan_to_num(mahalanobis(values - prediction.means, precision))
-        strays = [cells[cell] for cell in np.argsort(-distances) if distances[cell] > STRAY]
-        if strays:
+        # Row: where a cell belongs. Column: the nucleus that bears a cell's name.
+        distances = mahalanobis(values - prediction.means[:, None], precision[:, None])
+        own = np.nan_to_num(distances.diagonal())
+        costs = np.log1p(distances / TAILS) * (TAILS + 3) / 2
+        gains = costs.diagonal()[:, None] - costs
+        swaps = np.argwhere(np.triu(gains + gains.T > SWAP))
+        if pairs := [f"{cells[one]} and {cells[other]}" for one, other in swaps]:
+            yield f"{worm.label}: look swapped: {'; '.join(pairs)}"
+        if strays := [cells[c] for c in np.argsort(-own) if own[c] > STRAY and c not in swaps]:
             yield f"{worm.label}: far from where the other worms have them: {', '.join(strays)}"
 
 

@@ -38,10 +38,16 @@ def spacing(points: Floats) -> float:
 
 def density(points: Floats) -> Floats:
     """A smooth estimate of the points per unit of volume around each point."""
-    distances = neighbour_distances(points, min(24, 4 + len(points) // 5))
+    count = min(24, 4 + len(points) // 5)
+    distances, squeeze = neighbour_distances(points, count), 1.0
+    # In a thin, sparse cloud along x a round kernel would lie mostly outside.
+    width = 2.5 * np.sqrt(points[:, 1:].var(0).sum())
+    if 0 < width < np.median(distances[:, -1]):
+        squeeze = np.median(distances[:, -1]) / width
+        distances = neighbour_distances(np.c_[points[:, 0] / squeeze, points[:, 1:]], count)
     variance = np.maximum(distances[:, -1], 1e-3 * distances.max() + 1e-9) ** 2 / 5
     near = np.exp(-(distances**2) / (2 * variance[:, None])).sum(1)
-    return near / (2 * np.pi * variance) ** (points.shape[1] / 2)
+    return near / squeeze / (2 * np.pi * variance) ** (points.shape[1] / 2)
 
 
 def fit_affine(source: Floats, target: Floats, weights: Floats | None = None) -> Floats:
@@ -85,12 +91,12 @@ def gaussian_kernel(left: Floats, right: Floats) -> Floats:
     return np.exp(-cdist(left, right, "sqeuclidean") / 2)
 
 
-def spread_sample(points: Floats, gap: float, most: int) -> Ints:
-    """Rows, each the farthest from those before it, until every point is within `gap` of one."""
+def spread_sample(points: Floats, gap: float, most: int) -> tuple[Ints, float]:
+    """Rows that leave no point farther than `gap` from one of them, and the gap that is left."""
     rows = [int(points[:, 0].argmin())]
     distance = np.full(len(points), np.inf)
     while True:
         distance = np.minimum(distance, ((points - points[rows[-1]]) ** 2).sum(1))
         if len(rows) == most or distance.max() <= gap**2:
-            return np.array(rows)
+            return np.array(rows), float(np.sqrt(distance.max()))
         rows.append(int(distance.argmax()))

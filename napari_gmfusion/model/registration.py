@@ -30,7 +30,7 @@ class Registration:
 
     @property
     def placed(self) -> Flags:
-        return np.isfinite(self.values).any(axis=(1, 2))
+        return np.isfinite(self.values).sum(axis=(1, 2)) > 0
 
     @property
     def mirrored(self) -> Flags:

@@ -39,7 +39,7 @@ def tissue_modes(points: Floats) -> Floats:
     }
     blocks = []
     for (along, wide), directions in motions.items():
-        basis = _smooth_basis(points / [along, wide, wide])
+        basis = _smooth_basis(points / np.array([along, wide, wide]), 40 if wide == across else 110)
         blocks += [direction[:, :, None] * basis[:, None] for direction in directions]
     return np.concatenate(blocks, axis=2, dtype=np.float32)
 
@@ -85,8 +85,11 @@ def _room(points: Floats) -> Floats:
     return np.clip(neighbour_distances(points, 8).mean(1), 1.0, 4.0)
 
 
-def _smooth_basis(points: Floats) -> Floats:
+def _smooth_basis(points: Floats, most: int) -> Floats:
     """Functions whose random sums have a Gaussian covariance of unit reach (Nyström)."""
-    knots = points[spread_sample(points, gap=0.8, most=110)]
+    rows, gap = spread_sample(points, gap=0.8, most=most)
+    # A cloud too large for so many knots gets a longer reach, so that cost grows only linearly.
+    points = points / max(gap / 1.2, 1)
+    knots = points[rows]
     values, vectors = np.linalg.eigh(gaussian_kernel(knots, knots))
     return gaussian_kernel(points, knots) @ (vectors / np.sqrt(values + 1e-4))

@@ -13,7 +13,8 @@ from napari_gmfusion.pipeline.annotation import Progress
 from napari_gmfusion.pipeline.task import Task
 from napari_gmfusion.pipeline.verdict import pose_probabilities
 
-SWEEPS = 300
+SWEEPS = 150
+"""Samples for the probabilities; a worm's first, unhurried result gets four times as many."""
 
 
 def match(
@@ -46,7 +47,7 @@ def match(
                 lower_bound=result.lower_bound,
             )
         last = number == matchings
-        sweeps = SWEEPS if last else SWEEPS // 3
+        sweeps = 4 * SWEEPS if last and matchings > 1 else SWEEPS
         chances = probabilities(costs, result.assignment, sweeps, settings.seed)[costs.nuclei >= 0]
         tables = [naming.table(task, costs.pairs(), chances), *others]
         yield Progress(

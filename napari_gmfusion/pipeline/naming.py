@@ -1,6 +1,7 @@
 """From a matching and its probabilities to an annotation in the user's rows and coordinates."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -59,8 +60,8 @@ def annotation(
         weights.sum() - chances.sum(1),
     ).clip(0, 1)
     alternatives: list[tuple[tuple[str, float], ...]] = [()] * len(nuclei)
-    for row, ranked in zip(rows, _runners_up(chances, cells[rows]), strict=True):
-        alternatives[row] = tuple((atlas.cells[cell], chance) for cell, chance in ranked)
+    for row, ranked in zip(rows, _runners_up(chances, cells[rows], atlas.cells), strict=True):
+        alternatives[row] = ranked
 
     names = [atlas.cells[cell] if cell >= 0 else "" for cell in cells]
     status = [Status.PREDICTED if cell >= 0 else Status.UNNAMED for cell in cells]
@@ -91,15 +92,13 @@ def annotation(
     )
 
 
-def _runners_up(chances: csr_array, cells: Ints) -> list[list[tuple[int, float]]]:
+def _runners_up(
+    chances: csr_array, cells: Ints, names: Sequence[str]
+) -> list[tuple[tuple[str, float], ...]]:
     entries = chances.tocoo()
     others = np.flatnonzero(entries.col != cells[entries.row])
     others = others[np.lexsort((-entries.data[others], entries.row[others]))]
-    rows = entries.row[others]
-    best = others[np.arange(len(rows)) - np.searchsorted(rows, rows) < ALTERNATIVES]
-    ranked: list[list[tuple[int, float]]] = [[] for _ in cells]
-    for row, cell, chance in zip(
-        *(a[best].tolist() for a in (*entries.coords, entries.data)), strict=True
-    ):
-        ranked[row].append((cell, chance))
-    return ranked
+    titles = np.array(names, dtype=object)[entries.col[others]].tolist()
+    ranked = tuple(zip(titles, entries.data[others].tolist(), strict=True))
+    starts = np.searchsorted(entries.row[others], np.arange(len(cells) + 1)).tolist()
+    return [ranked[first : min(last, first + ALTERNATIVES)] for first, last in pairwise(starts)]

@@ -37,7 +37,7 @@ def resumed(task: Task, previous: Annotation) -> Alignment | None:
 
 def with_matches(task: Task, state: Alignment, cells: Ints) -> Alignment:
     """The alignment bent to a cell, or -1, for each nucleus."""
-    scene, matched = task.scene, cells >= 0
+    scene, looks, matched = task.scene, task.scene.appearance, cells >= 0
 
     def by_cell(values: Floats) -> Floats:
         table = np.full((len(task.atlas.cells), values.shape[1]), np.nan)
@@ -47,7 +47,7 @@ def with_matches(task: Task, state: Alignment, cells: Ints) -> Alignment:
     return replace(
         state,
         shape=task.atlas.shape.predict_robustly(by_cell(state.aligned)),
-        appearance=scene.appearance and scene.appearance.predict_robustly(by_cell(scene.features)),
+        appearance=looks.predict_robustly(by_cell(scene.features)) if looks else None,
         matched=max(matched.mean(), 0.5),
         clutter=float(np.clip(1 - matched.mean(), RAREST, 0.5)),
     )
@@ -55,8 +55,6 @@ def with_matches(task: Task, state: Alignment, cells: Ints) -> Alignment:
 
 def still_holds(task: Task, state: Alignment, previous: Annotation) -> bool:
     """Whether the newest pins lie where this pose can have them."""
-    if state.mirrored not in task.hands:
-        return False
     pins = task.scene.pins
     offsets = (state.aligned[pins.nuclei] - state.shape.means[pins.cells]) / [6, 1, 1]
     noise = np.sqrt(task.atlas.shape.noise[pins.cells, 1:, 1:].trace(axis1=1, axis2=2))

@@ -44,8 +44,8 @@ def iter_annotate(
     """Name the nuclei in short steps, some of which carry an ever better annotation.
 
     Without `constraints` the names in the input are pins. `previous`, an earlier annotation of
-    this worm, makes for a quick restart, and `turn` corrects its pose. Once `stop` is set the
-    steps end, and the latest annotation is the best there is.
+    this worm, makes for a quick restart from its pose and hand, which `turn` corrects. Once `stop`
+    is set the steps end, and the latest annotation is the best there is.
     """
 
     def steps() -> Iterator[Progress]:
@@ -112,7 +112,7 @@ def _find_pose(
         poses = yield from _searched(task, starts, drafts=not known)
         if len(task.hands) > 1:
             return poses
-    # The stated hand stands, but a worm that plainly has the other must not be named with confidence.
+    # The stated hand stands, but a worm that plainly has the other gets no confident names.
     [rival] = _mirror_image(task, poses[0])
     return [*poses, replace(rival, score=rival.score - STATED_HAND)]
 

@@ -15,7 +15,7 @@ class Settings:
     """Set the input's names aside, where they would otherwise be pins."""
     generator: str = "bca-greedy"
     fuser: str = "qpbo-i"
-    iterations: int = 6
+    iterations: int = 4
     """The most solver iterations for one problem: a count, unlike a time, repeats exactly."""
     threads: int = 1
     seed: int = 0

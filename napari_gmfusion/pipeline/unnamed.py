@@ -92,7 +92,7 @@ def learn_atlas(worms: Sequence[Nuclei], features: Sequence[str], report: Report
 
 
 def _first_template(worms: Sequence[Nuclei]) -> Atlas:
-    """Of a few worms with a full but not outlandish count of nuclei, the one that others fit best."""
+    """Of a few worms with many nuclei, but not the most, the one that the others fit best."""
     usual = np.quantile([len(worm) for worm in worms], 0.7)
     few = sorted(worms, key=lambda worm: abs(len(worm) - usual))[:5]
     if len(few[0]) > MOST_CELLS:

@@ -81,7 +81,7 @@ class StatusBar(QWidget):
 
     def _on_progress(self, step: Progress | None) -> None:
         self.stop.setEnabled(step is not None)
-        self.bar.follow(step.fraction if step else None)
+        self.bar.follow(None if step is None else step.fraction)
         stage = step.stage if step else ""
         if stage != self._stage or step is None:
             self._stage = stage
