@@ -37,11 +37,11 @@ def tissue_modes(points: Floats) -> Floats:
         (20, 1.2): [0.17 * slide, 0.075 * ey, 0.075 * ez],
         (6, 1.2): [0.25 * slide, 0.095 * ey, 0.095 * ez],
     }
-    blocks = []
+    blocks: list[Floats] = []
     for (along, wide), directions in motions.items():
         basis = _smooth_basis(points / np.array([along, wide, wide]), 40 if wide == across else 110)
-        blocks += [direction[:, :, None] * basis[:, None] for direction in directions]
-    return np.concatenate(blocks, axis=2, dtype=np.float32)
+        blocks += [np.multiply(d[:, :, None], basis[:, None], dtype=np.float32) for d in directions]
+    return np.concatenate(blocks, axis=2)
 
 
 def tissue_noise(points: Floats) -> Floats:
@@ -61,7 +61,7 @@ def affine_modes(points: Floats, shift: float, strain: float) -> Floats:
 
 def tissue_field(points: Floats, variance: float = 1.0) -> Field:
     noise = variance * tissue_noise(points)
-    modes = _strongest(np.float32(variance**0.5) * tissue_modes(points), noise)
+    modes = np.float32(variance**0.5) * _strongest(tissue_modes(points), noise)
     return Field(points, np.concatenate([affine_modes(points, 1.0, 0.5), modes], axis=2), noise)
 
 

@@ -15,6 +15,8 @@ from napari_gmfusion.pipeline.verdict import pose_probabilities
 
 SWEEPS = 150
 """Samples for the probabilities; a worm's first, unhurried result gets four times as many."""
+LARGE = 2000
+"""So many nuclei are always in a hurry."""
 
 
 def match(
@@ -47,7 +49,8 @@ def match(
                 lower_bound=result.lower_bound,
             )
         last = number == matchings
-        sweeps = 4 * SWEEPS if last and matchings > 1 else SWEEPS
+        unhurried = last and matchings > 1 and len(task.rows) < LARGE
+        sweeps = 4 * SWEEPS if unhurried else SWEEPS
         chances = probabilities(costs, result.assignment, sweeps, settings.seed)[costs.nuclei >= 0]
         tables = [naming.table(task, costs.pairs(), chances), *others]
         yield Progress(

@@ -65,7 +65,9 @@ def learn_atlas(worms: Sequence[Nuclei], features: Sequence[str], report: Report
         raise InputError(f"an atlas needs {FEWEST_WORMS} worms that fit each other; {findings[-1]}")
 
     for turn in range(ROUNDS):
-        named = _renumbered(named)
+        # New folds in each round, lest a group of worms keep confirming another's mistake.
+        order = np.random.default_rng(turn).permutation(len(fitting))
+        fitting, named = [fitting[k] for k in order], _renumbered([named[k] for k in order])
         frame = register(named, _count(named))
         fitted = fit_cells(fitting, named, frame, _ids(_count(named)), features)
         before, named = named, []
