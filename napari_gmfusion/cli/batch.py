@@ -13,6 +13,7 @@ from napari_gmfusion.cohort.inputs import find_worms
 from napari_gmfusion.cohort.job import Outcome
 from napari_gmfusion.cohort.results import FORMATS
 from napari_gmfusion.cohort.tables import write_tables
+from napari_gmfusion.errors import InputError
 from napari_gmfusion.io import worm_stem
 from napari_gmfusion.pipeline import Atlas
 
@@ -44,6 +45,7 @@ def add_batch_flags(parser: ArgumentParser) -> None:
 
 
 def run_batch(args: Namespace, atlas: Atlas, *, apart_from: Sequence[Path] = ()) -> int:
+    _check_folder(args.out)
     reading = worm_flags.reading_of(args)
     inputs = find_worms(args.files, apart_from=apart_from)
     for problem in inputs.problems:
@@ -68,6 +70,12 @@ def run_batch(args: Namespace, atlas: Atlas, *, apart_from: Sequence[Path] = ())
     summary = args.out / batch.cohort.summary.relative_to(batch.cohort.root)
     tell(f"Worms: {counts}. The summary is {summary}", result=True)
     return int(tally["failed"] > 0)
+
+
+def _check_folder(out: Path) -> None:
+    """`--out named.csv` would otherwise make a folder of that name."""
+    if not out.is_dir() and (out.exists() or out.suffix.lower()[1:] in FORMATS):
+        raise InputError(f"{out}: --out takes a folder for the results, not a file")
 
 
 def _tell_of(outcome: Outcome, out: Path) -> str:

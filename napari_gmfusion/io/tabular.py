@@ -80,7 +80,7 @@ def table_nuclei(
     marked = np.array([is_no_nucleus(name) for name in names], dtype=bool)
     lost = np.isnan(points).any(axis=1) & ~marked
     if marked.any():
-        notes.append(f"Skipped rows whose names mark them as no nuclei: {marked.sum()}.")
+        notes.append(f"Left out {marked.sum()} of {len(marked)} rows, marked as not nuclei.")
     if lost.any():
         lines = listed(table.rows[row].line for row in np.flatnonzero(lost))
         notes.append(f"Skipped rows that lack a coordinate: {lost.sum()} (line {lines}).")

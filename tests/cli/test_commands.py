@@ -65,6 +65,15 @@ def test_a_missing_file_fails_the_run_but_not_the_others(gmfusion):
     assert "1 named, 1 failed" in done.out
 
 
+@pytest.mark.parametrize("out", ["named.csv", "named.XLSX", "w.csv", "toy.npz"])
+def test_a_file_is_refused_as_the_folder_of_results(gmfusion, out):
+    write_worm(Path("w.csv"), toy_worm(1))
+    done = gmfusion(f"annotate w.csv --atlas toy.npz --out {out}")
+    assert done.status == 1
+    assert f"{out}: --out takes a folder" in done.err
+    assert not Path(out).is_dir()
+
+
 def test_evaluate_counts_the_names_that_come_back(gmfusion):
     worm = toy_worm(1)
     write_worm(Path("w.csv"), replace(worm, names=("WRONG", *worm.names[1:])), named=True)
@@ -132,7 +141,7 @@ def test_a_qt_that_cannot_start_is_found_out_without_aborting(monkeypatch):
         ("annotate w1.csv --out o --voxel-size 1 1 0", 1, "above zero"),
         ("annotate w1.csv --out o --atlas l4", 1, "l4"),
         ("annotate w1.csv --out o --atlas w1.csv", 1, "w1.csv"),
-        ("annotate w1.csv --out w1.csv", 1, "cannot be written"),
+        ("annotate w1.csv --out w1.csv/out", 1, "cannot be written"),
         ("annotate typo.csv --out o", 1, "typo.csv: no such file"),
         ("match typo.csv w1.csv --out o", 1, "typo.csv"),
         ("evaluate w1.csv", 1, "no names"),

@@ -240,3 +240,9 @@ def test_a_workbook_tells_true_numbers_from_text_with_thousands_points(tmp_path)
 def test_rows_of_units_and_remarks_are_no_nuclei(saved):
     read = read_nuclei(saved("id,x,y,z\n,um,,um\n7.0,1,2,3\nExported on Monday\n"))
     assert (read.ids, read.points.tolist(), read.skipped) == (("7",), [[1, 2, 3]], ())
+
+
+def test_the_note_on_rows_that_are_no_nuclei_gives_a_count(tmp_path):
+    path = tmp_path / "worm.csv"
+    path.write_text("x,y,z,name\n1,2,3,AVAL\n4,5,6,NOUSE\n7,8,9,AVAR\n")
+    assert "Left out 1 of 3 rows, marked as not nuclei." in read_nuclei(path).notes
