@@ -14,6 +14,7 @@ from napari_gmfusion.review.autosave import Keeper
 from napari_gmfusion.review.queue import DOUBTFUL, queue
 from napari_gmfusion.widgets.coordinator import Coordinator
 from napari_gmfusion.widgets.desk import Desk, Order, Work, work_on
+from napari_gmfusion.widgets.docks import open_dock
 from napari_gmfusion.widgets.gl_guard import guard_layer_removal
 from napari_gmfusion.widgets.keys import Keys
 from napari_gmfusion.widgets.listening import Listening
@@ -39,19 +40,15 @@ WIDTH = 336
 
 def dock(viewer: Viewer) -> "AnnotateWidget":
     """The viewer's widget, opened if need be and brought to the front."""
-    holder, widget = viewer.window.add_plugin_dock_widget(
-        "napari-gmfusion", "Annotate nuclei", tabify=True
-    )
-    holder.show()
-    holder.raise_()
-    return widget
+    return open_dock(viewer, AnnotateWidget, "Annotate nuclei")
 
 
-def annotate_layer(viewer: Viewer, layer: Layer, *, atlas: str = "l1") -> "AnnotateWidget":
-    """Open the widget, and start naming a layer's nuclei by a shipped atlas or an atlas file."""
+def annotate_layer(viewer: Viewer, layer: Layer, *, atlas: str | None = None) -> "AnnotateWidget":
+    """Open the widget, and start naming a layer's nuclei by `atlas`, or else as the form says."""
     widget = dock(viewer)
     widget.form.worm.choose(layer)
-    widget.form.choose_atlas(atlas)
+    if atlas is not None:
+        widget.form.choose_atlas(atlas)
     widget.annotate()
     return widget
 
@@ -87,8 +84,10 @@ class AnnotateWidget(QWidget):
         self._legend = QLabel(legend(self._style.colouring, whole=False))
         self._legend.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         self._legend.hide()
+        self._results = QWidget()
+        stack(self._results, self.outcome, self.plot)
         self.tabs = QTabWidget()
-        self.tabs.addTab(page(self.form, self.outcome, self.plot, self.advanced), "Annotate")
+        self.tabs.addTab(page(self.form, self._results, self.advanced), "Annotate")
         self.tabs.addTab(page(self.card, self.nuclei, fill=True), "Check")
         self.tabs.addTab(page(self.missing, fill=True), "Missing")
         self.tabs.addTab(page(self.view), "View")
@@ -184,6 +183,8 @@ class AnnotateWidget(QWidget):
         if work:
             self.form.ignore_names.setChecked(work.review.settings.ignore_names)
         self.form.show_as_repeat(work is not None)
+        # Under another worm's name, they would pass for that worm's.
+        self._results.setVisible(self.desk.holds(layer))
 
     def _on_opened(self) -> None:
         scene, work = self.desk.scene, self.desk.work

@@ -13,6 +13,7 @@ from napari_gmfusion.imaging.detect import detect_nuclei
 from napari_gmfusion.imaging.measure import label_ids
 from napari_gmfusion.nuclei import COLOURS
 from napari_gmfusion.widgets.detect_fields import LayerChoice, VoxelSizeField, length_field
+from napari_gmfusion.widgets.docks import tuck_behind
 from napari_gmfusion.widgets.layers import (
     ORIGIN,
     axes_of,
@@ -183,7 +184,7 @@ class DetectWidget(QWidget):
         from napari_gmfusion.widgets.annotate import annotate_layer
 
         if self._result is not None:
-            annotate_layer(self.viewer, self._result)
+            tuck_behind(self, annotate_layer(self.viewer, self._result))
 
 
 def _labels_over(stain: Layer, labels: NDArray[Any]) -> Labels:

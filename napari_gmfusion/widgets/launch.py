@@ -6,6 +6,8 @@ import napari
 from qtpy.QtCore import QTimer
 
 from napari_gmfusion.widgets.annotate import annotate_layer
+from napari_gmfusion.widgets.cohort import CohortWidget
+from napari_gmfusion.widgets.docks import open_dock
 
 PLUGIN = "napari-gmfusion"
 
@@ -21,8 +23,7 @@ def show_demo() -> None:
 def show_cohort(folder: Path) -> None:
     """List a folder of results in a new window, and return when that is closed."""
     viewer = _new_viewer()
-    _, widget = viewer.window.add_plugin_dock_widget(PLUGIN, "Review a cohort")
-    widget.open(folder)
+    open_dock(viewer, CohortWidget, "Review a cohort").open(folder)
     napari.run()
 
 

@@ -369,7 +369,7 @@ def test_the_input_layer_keeps_its_axes_and_its_edits_count(user, atlas_file):
     source = user.viewer.add_points(
         worm.points / (2, 1, 1), scale=(2, 1, 1), axis_labels=tuple("xyz")
     )
-    user.widget.advanced.mirror.setCurrentText("No")
+    user.widget.advanced.fields.mirror.native.setCurrentText("No")
     annotate_layer(user.viewer, source, atlas=atlas_file)
     user.wait()
     assert tuple(user.layer.features["name"]) == worm.names
@@ -384,9 +384,9 @@ def test_settings_turns_and_warnings(user):
     widget, worm = user.widget, simulated_worm(2)
     add(user.viewer, replace(worm, names=()))
     assert not widget.form.ignore_names.isVisible()
-    assert widget.advanced.fuser.count() == len(gmfusion.FUSERS)
-    widget.advanced.mirror.setCurrentText("Yes")
-    widget.advanced.generator.setCurrentText(gmfusion.GENERATORS[0])
+    assert widget.advanced.fields.fuser.choices == gmfusion.FUSERS
+    widget.advanced.fields.mirror.native.setCurrentText("Yes")
+    widget.advanced.fields.generator.native.setCurrentText(gmfusion.GENERATORS[0])
     user.push(widget.form.annotate)
     assert user.review.settings.generator == gmfusion.GENERATORS[0]
     assert "mirrored" in widget.status.text.text()

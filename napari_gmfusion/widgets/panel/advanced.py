@@ -1,82 +1,54 @@
 """The settings that few will need."""
 
+from contextlib import suppress
 from typing import Any
 
-from qtpy.QtWidgets import QCheckBox, QDoubleSpinBox, QFormLayout, QSpinBox, QWidget
+from magicgui.widgets import ComboBox, Container, SpinBox
+from qtpy.QtWidgets import QCheckBox
 from superqt import QCollapsible
 
 import gmfusion
+from napari_gmfusion.imaging.volume import VoxelSize
 from napari_gmfusion.pipeline import Settings
-from napari_gmfusion.widgets.panel.parts import narrow_combo, row
+from napari_gmfusion.widgets.detect_fields import VoxelSizeField
 
-MIRROR = {"auto": "Find out", "no": "No", "yes": "Yes"}
-
-
-def _count(low: int, high: int) -> QSpinBox:
-    box = QSpinBox()
-    box.setRange(low, high)
-    return box
+MIRROR = [("Find out", "auto"), ("No", "no"), ("Yes", "yes")]
 
 
 class Advanced(QCollapsible):
     def __init__(self) -> None:
         super().__init__("Advanced")
         self.layout().setContentsMargins(0, 0, 0, 0)
-        self.mirror, self.generator, self.fuser = narrow_combo(), narrow_combo(), narrow_combo()
-        for value, words in MIRROR.items():
-            self.mirror.addItem(words, value)
-        self.generator.addItems(gmfusion.GENERATORS)
-        self.fuser.addItems(gmfusion.FUSERS)
-        self.iterations, self.threads = _count(1, 100_000), _count(1, 64)
-        self.seed = _count(0, 2**31 - 1)
-        self.own_voxel_size = QCheckBox("Voxel size (x, y, z) other than the layer's")
-        self.voxel_size = [QDoubleSpinBox() for _ in "xyz"]
-        for box in self.voxel_size:
-            box.setDecimals(4)
-            box.setRange(1e-4, 1e4)
-            box.setValue(1)
-            box.setButtonSymbols(QDoubleSpinBox.ButtonSymbols.NoButtons)
-        sizes = row(*self.voxel_size)
-        sizes.setEnabled(False)
-        self.own_voxel_size.toggled.connect(sizes.setEnabled)
-
-        content = QWidget()
-        form = QFormLayout(content)
-        form.setContentsMargins(0, 0, 0, 0)
-        for title, widget, tip in [
-            ("Mirrored", self.mirror, "Whether the worm is a mirror image of the atlas"),
-            ("Proposals", self.generator, "How the solver draws candidate matchings"),
-            ("Fusion", self.fuser, "How it merges each with the best so far"),
-            ("Iterations", self.iterations, "The most for one matching problem"),
-            ("Threads", self.threads, "For the solver's proposals"),
-            ("Seed", self.seed, "The same seed gives the same names"),
+        self.fields: Container[Any] = Container()
+        self.fields.margins = (0, 0, 0, 0)
+        # magicgui lines the fields up before napari's larger font applies.
+        self.fields.native.setStyleSheet("QLabel { min-width: 70px; }")
+        for name, label, field, tip in [
+            ("mirror", "Mirrored", ComboBox(choices=MIRROR), "Is it the atlas's mirror image?"),
+            ("generator", "Proposals", ComboBox(choices=gmfusion.GENERATORS), "How they are drawn"),
+            ("fuser", "Fusion", ComboBox(choices=gmfusion.FUSERS), "How a proposal joins the best"),
+            ("iterations", "Iterations", SpinBox(min=1, max=100_000), "The most for one problem"),
+            ("threads", "Threads", SpinBox(min=1, max=64), "For the solver's proposals"),
+            ("seed", "Seed", SpinBox(max=2**31 - 1), "The same seed gives the same names"),
         ]:
-            widget.setToolTip(tip)
-            form.addRow(title, widget)
-        form.addRow(self.own_voxel_size)
-        form.addRow(sizes)
-        self.addWidget(content)
+            field.name, field.label, field.tooltip = name, label, tip
+            self.fields.append(field)
+        self.own_voxel_size = QCheckBox("Voxel size other than the layer's")
+        self.voxel_size = VoxelSizeField()
+        self.voxel_size.setEnabled(False)
+        self.own_voxel_size.toggled.connect(self.voxel_size.setEnabled)
+        for widget in (self.fields.native, self.own_voxel_size, self.voxel_size):
+            self.addWidget(widget)
         self.show_settings(Settings())
 
     def show_settings(self, settings: Settings) -> None:
-        self.mirror.setCurrentIndex(max(self.mirror.findData(settings.mirror), 0))
-        self.generator.setCurrentText(settings.generator)
-        self.fuser.setCurrentText(settings.fuser)
-        self.iterations.setValue(settings.iterations)
-        self.threads.setValue(settings.threads)
-        self.seed.setValue(settings.seed)
+        for field in self.fields:
+            # Work saved by a script may hold what the form cannot show.
+            with suppress(ValueError):
+                field.value = getattr(settings, field.name)
 
     def settings(self, **others: Any) -> Settings:
-        return Settings(
-            mirror=self.mirror.currentData(),
-            generator=self.generator.currentText(),
-            fuser=self.fuser.currentText(),
-            iterations=self.iterations.value(),
-            threads=self.threads.value(),
-            seed=self.seed.value(),
-            **others,
-        )
+        return Settings(**self.fields.asdict(), **others)
 
-    def chosen_voxel_size(self) -> tuple[float, float, float] | None:
-        x, y, z = (box.value() for box in self.voxel_size)
-        return (x, y, z) if self.own_voxel_size.isChecked() else None
+    def chosen_voxel_size(self) -> VoxelSize | None:
+        return self.voxel_size.value() if self.own_voxel_size.isChecked() else None

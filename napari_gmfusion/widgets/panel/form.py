@@ -8,8 +8,9 @@ from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QCheckBox, QComboBox, QFileDialog, QFormLayout, QFrame, QWidget
 
 from napari_gmfusion.errors import InputError
+from napari_gmfusion.nuclei import COLOURS
 from napari_gmfusion.pipeline import SHIPPED_ATLASES
-from napari_gmfusion.widgets.layers import nuclei_from_layer
+from napari_gmfusion.widgets.layers import channel_name, images_under, nuclei_from_layer
 from napari_gmfusion.widgets.panel.parts import (
     button,
     emphasise,
@@ -22,7 +23,8 @@ from napari_gmfusion.widgets.scene import palette
 from napari_gmfusion.widgets.scene.drawing import HELPER
 from napari_gmfusion.widgets.scene.nuclei_layer import NAME_ENDING
 
-ATLAS_TITLES = {"l1": "Atlas: L1 larva", "neuropal-head": "Atlas: NeuroPAL head"}
+LARVA, HEAD = "l1", "neuropal-head"
+ATLAS_TITLES = {LARVA: "Atlas: L1 larva", HEAD: "Atlas: NeuroPAL head"}
 OTHER_WORM, FROM_FILE = "Another worm", "Atlas from a file…"
 
 
@@ -34,6 +36,12 @@ def given_names(layer: Layer | None) -> tuple[str, ...]:
         return nuclei_from_layer(layer).names if isinstance(layer, Points) else ()
     except InputError:
         return ()
+
+
+def has_colours(viewer: Viewer, layer: Layer) -> bool:
+    """Whether NeuroPAL's three colours are in a layer's table, or in the images under it."""
+    channels = map(channel_name, images_under(viewer, layer))
+    return set(COLOURS) <= {str(title).lower() for title in (*layer.features, *channels)}
 
 
 class LayerChoice(QComboBox):
@@ -79,6 +87,8 @@ class Form(QWidget):
             self.reference.addItem(ATLAS_TITLES.get(name, name), name)
         self.reference.addItems([OTHER_WORM, FROM_FILE])
         self._last_reference = 0
+        self._suggestion: str | None = LARVA
+        """The atlas that the form chose by itself, or None once a person has chosen."""
         self.empty = plain_label(
             "Drop a file of nuclei or a segmentation on napari,"
             " or try File > Open Sample > GM Fusion."
@@ -102,7 +112,7 @@ class Form(QWidget):
         stack(self, self.empty, fields, self.offer, self.annotate)
         self.worm.currentIndexChanged.connect(self._on_worm)
         self.reference.currentIndexChanged.connect(self._on_reference)
-        self.reference.activated.connect(self._let_names_be_the_template)
+        self.reference.activated.connect(self._on_reference_picked)
         self._on_reference()
 
     @property
@@ -159,8 +169,19 @@ class Form(QWidget):
         emphasise(self.annotate, not again)
 
     def _on_worm(self) -> None:
+        self._suggest_atlas()
         self._avoid_self_match()
         self.worm_chosen.emit()
+
+    def _suggest_atlas(self) -> None:
+        worm = self.worm.layer
+        if worm is not None and self._suggestion and self._suggestion == self.atlas_source:
+            self._suggestion = HEAD if has_colours(self._viewer, worm) else LARVA
+            self.choose_atlas(self._suggestion)
+
+    def _on_reference_picked(self) -> None:
+        self._suggestion = None
+        self._let_names_be_the_template()
 
     def _on_reference(self) -> None:
         if self.reference.currentText() == FROM_FILE:

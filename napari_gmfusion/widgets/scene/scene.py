@@ -18,7 +18,8 @@ from napari_gmfusion.widgets.scene.stage import Stage, shows_image
 
 CAMERA_REST_MILLISECONDS = 80
 LINE_PIXELS = 1.6
-HELP = "use <P> to add points, <S> to select them, <Z> to move the view"
+# No angle brackets, as in napari's own hints: Qt would take <P> and <S> for HTML.
+HELP = "press P to add points, S to select them, Z to move the view"
 
 _NEW_HELPER: dict[str, Callable[[Layer], Layer]] = {
     "marks": new_marks_layer,

@@ -1,0 +1,43 @@
+"""One dock of each kind in a window, whether the menu or the plugin itself opens it."""
+
+from typing import TypeVar
+
+from napari.viewer import Viewer
+from qtpy.QtWidgets import QDockWidget, QMainWindow, QWidget
+
+Panel = TypeVar("Panel", bound=QWidget)
+
+DISPLAY_NAME = "GM Fusion"
+
+
+def open_dock(viewer: Viewer, kind: type[Panel], title: str) -> Panel:
+    """The viewer's widget of this kind, made if need be and brought to the front."""
+    viewer = getattr(viewer, "__wrapped__", viewer)
+    docked = viewer.window.dock_widgets.values()
+    widget = next((widget for widget in docked if isinstance(widget, kind)), None)
+    if widget is None:
+        widget = kind(viewer)
+        # The name that the Plugins menu looks for, which `add_plugin_dock_widget` does not give.
+        viewer.window.add_dock_widget(widget, name=f"{title} ({DISPLAY_NAME})", tabify=True)
+    if holder := _holder(widget):
+        holder.show()
+        holder.raise_()
+    return widget
+
+
+def tuck_behind(widget: QWidget, front: QWidget) -> None:
+    """Make tabs of two docks that share a side of the window, so that `front` has its height."""
+    back, ahead = _holder(widget), _holder(front)
+    if back is None or ahead is None or back.isFloating() or ahead.isFloating():
+        return
+    window = ahead.parentWidget()
+    assert isinstance(window, QMainWindow)
+    if window.dockWidgetArea(back) == window.dockWidgetArea(ahead):
+        window.tabifyDockWidget(ahead, back)
+        ahead.raise_()
+
+
+def _holder(widget: QWidget | None) -> QDockWidget | None:
+    while widget is not None and not isinstance(widget, QDockWidget):
+        widget = widget.parentWidget()
+    return widget

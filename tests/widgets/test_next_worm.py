@@ -1,0 +1,110 @@
+"""Going from one worm, or one dock, to the next."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from qtpy.QtCore import Qt
+from qtpy.QtGui import QTextDocument
+from qtpy.QtTest import QTest
+
+from napari_gmfusion.nuclei import COLOURS
+from napari_gmfusion.pipeline import Settings
+from napari_gmfusion.widgets.annotate import annotate_layer, dock
+from napari_gmfusion.widgets.detect import DetectWidget
+from napari_gmfusion.widgets.docks import open_dock, tuck_behind
+from napari_gmfusion.widgets.layers import layer_data
+from toyworms import toy_atlas, toy_worm
+from widgets.user import main_window, wait_until
+
+
+def add(viewer, *, coloured=False):
+    worm = toy_worm(1)
+    columns = {colour: np.linspace(0, 1, len(worm)) for colour in COLOURS if coloured}
+    data, settings, _ = layer_data(replace(worm, names=(), columns=columns))
+    return viewer.add_points(data, **settings)
+
+
+def choose_in_menu(viewer, title):
+    menu = viewer.window.plugins_menu
+    [ours] = [action.menu() for action in menu.actions() if action.text() == "GM Fusion"]
+    [action] = [action for action in ours.actions() if action.text() == title]
+    action.trigger()
+
+
+@pytest.fixture
+def named(user, tmp_path):
+    toy_atlas().save(tmp_path / "toy.npz")
+    layer = add(user.viewer)
+    annotate_layer(user.viewer, layer, atlas=str(tmp_path / "toy.npz"))
+    user.wait()
+    return layer
+
+
+@pytest.mark.parametrize("menu_first", [True, False])
+def test_the_menu_and_the_plugin_open_the_same_dock(viewer, menu_first):
+    if not menu_first:
+        dock(viewer)
+    choose_in_menu(viewer, "Annotate nuclei")
+    widget = dock(viewer)
+    assert list(viewer.window.dock_widgets.values()) == [widget]
+    assert widget.isVisible()
+
+
+def test_a_dock_that_is_done_gives_up_its_height(viewer, widget):
+    choose_in_menu(viewer, "Detect nuclei")
+    tuck_behind(open_dock(viewer, DetectWidget, "Detect nuclei"), widget)
+    wait_until(lambda: widget.height() > 0.75 * main_window(viewer).height(), 10)
+    assert not widget.visibleRegion().isEmpty()
+
+
+def test_results_show_only_under_their_own_worm(user, named):
+    widget = user.widget
+    assert widget.outcome.isVisible()
+    add(user.viewer)
+    user.wait()
+    assert not widget.outcome.isVisible()
+    assert not widget.plot.isVisible()
+    widget.form.worm.choose(named)
+    assert widget.outcome.isVisible()
+
+
+def test_naming_a_layer_keeps_the_chosen_atlas(user, named):
+    annotate_layer(user.viewer, add(user.viewer, coloured=True))
+    user.wait()
+    assert user.review.atlas.cells == toy_atlas().cells
+
+
+def test_colours_suggest_the_atlas_until_a_person_chooses(viewer, widget):
+    form = widget.form
+    add(viewer, coloured=True)
+    assert form.atlas_source == "neuropal-head"
+    add(viewer)
+    assert form.atlas_source == "l1"
+    for colour in COLOURS:
+        viewer.add_image(np.zeros((4, 5, 6)), name=colour)
+    viewer.add_labels(np.zeros((4, 5, 6), dtype=int))
+    assert form.atlas_source == "neuropal-head"
+    QTest.keyClick(form.reference, Qt.Key.Key_Up)
+    add(viewer, coloured=True)
+    assert form.atlas_source == "l1"
+
+
+def test_a_flat_layer_suggests_nothing(viewer, widget):
+    viewer.add_image(np.zeros((5, 6)))
+    layer = viewer.add_points(np.ones((3, 2)))
+    assert (widget.form.worm.layer, widget.form.atlas_source) == (layer, "l1")
+
+
+def test_the_hint_in_the_status_bar_is_not_taken_for_html(user, named):
+    shown = QTextDocument()
+    shown.setHtml(user.viewer.help)
+    assert "P to add points" in shown.toPlainText()
+
+
+def test_the_advanced_form_returns_the_settings_that_it_shows(widget):
+    settings = Settings(mirror="yes", iterations=9, threads=2, seed=123_456)
+    widget.advanced.show_settings(settings)
+    assert widget.advanced.settings() == settings
+    widget.advanced.show_settings(replace(settings, seed=2**40, mirror="no"))
+    assert widget.advanced.settings().mirror == "no"
