@@ -7,6 +7,8 @@ from scipy.special import expit, softmax
 
 from napari_gmfusion.model.alignment import Alignment
 from napari_gmfusion.model.arrays import Floats
+from napari_gmfusion.model.features import usable_features
+from napari_gmfusion.nuclei import COLOURS
 from napari_gmfusion.pipeline.annotation import Fit
 from napari_gmfusion.pipeline.task import Task
 
@@ -52,6 +54,8 @@ def _warnings(task: Task, pose: Alignment, score: float, hand: float) -> Iterato
             f"are not to be trusted. Check that the {model} is of the same stage and body part, "
             "and check the voxel size."
         )
+        if task.atlas.name == "l1" and usable_features(task.nuclei, COLOURS):
+            yield "The worm has colours. If it is a NeuroPAL head, use the atlas neuropal-head."
     elif hand < SURE_POSE:
         yield (
             f"The handedness is in doubt ({1 - hand:.0%} for the mirror image), so left and right "

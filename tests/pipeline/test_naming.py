@@ -82,6 +82,11 @@ def test_a_wrong_atlas_gets_a_warning_and_no_confidence(blind, worm):
     assert found.confidence.max() < 0.1
 
 
+def test_a_head_given_the_larval_atlas_is_told_of_its_own(blind, l1):
+    found = blind(simulate_worm(load_atlas("neuropal-head"), 1), l1)
+    assert "neuropal-head" in found.fit.warnings[1]
+
+
 def test_a_wrong_voxel_size_is_named_and_warned_of(blind, worm, l1):
     found = blind(replace(worm, points=worm.points * [1, 1, 0.25]), l1)
     assert agreement(found).top1 > 0.9
