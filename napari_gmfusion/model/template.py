@@ -11,19 +11,20 @@ from napari_gmfusion.model.pair_model import general_edges
 from napari_gmfusion.model.tissue import appearance_field, tissue_field
 from napari_gmfusion.nuclei import COLOURS, Nuclei
 
-TYPICAL_EVIDENCE = (2.2, 2.2)
-"""The median among pairs of L1 training worms; pairs of heads with colours reach as much."""
+TYPICAL_EVIDENCE = (2.35, 2.35)
+"""The median among pairs of L1 training worms."""
 
 
 def template_atlas(template: Nuclei) -> Atlas:
     """An atlas whose cell k is the template's row k, with the covariances of tissue in general.
 
     They are doubled, since the template strays from the mean as far as the other worm does.
+    The modes are doubled once more, which names more in pairs of training worms.
     """
     check_cloud(template.positions, template.label)
     body = body_frames(template.positions)[-1]
     unit = spacing(body)
-    shape = tissue_field(body / unit, variance=2.0)
+    shape = tissue_field(body / unit, scatter=2.0, motion=4.0)
     edges, edge_covariance = general_edges(shape)
     features = usable_features(template, COLOURS)
     looks = normalised_features(template, features)

@@ -59,9 +59,10 @@ def affine_modes(points: Floats, shift: float, strain: float) -> Floats:
     return modes.reshape(*points.shape, -1).astype(np.float32)
 
 
-def tissue_field(points: Floats, variance: float = 1.0) -> Field:
-    noise = variance * tissue_noise(points)
-    modes = np.float32(variance**0.5) * _strongest(tissue_modes(points), noise)
+def tissue_field(points: Floats, scatter: float = 1.0, motion: float = 1.0) -> Field:
+    """The general model, with factors on the variances of its noise and of its modes."""
+    noise = scatter * tissue_noise(points)
+    modes = np.float32(motion**0.5) * _strongest(tissue_modes(points), noise)
     return Field(points, np.concatenate([affine_modes(points, 1.0, 0.5), modes], axis=2), noise)
 
 

@@ -18,6 +18,9 @@ from gmfusion.simd import LANES
 MAX_TABLE = 2**29
 """The most entries that the blocks of all arcs may have together. They take 8 bytes each."""
 
+CACHED = 2**22
+"""Blocks of more entries than this outgrow the processor's cache, so their order matters."""
+
 CLASH = 1e30
 """The rounded cost of two neighbours taking one label. Telling the dual tightens its bound."""
 
@@ -47,6 +50,18 @@ class ExactCosts(NamedTuple):
 
     unary: Doubles  # by slot
     table: Doubles  # the blocks of the arcs to higher nodes
+
+
+def local_order(counts: Ints, edges: Ints) -> tuple[Ints, Ints]:
+    """Return the nodes in an order that keeps neighbours close in memory, and each one's place."""
+    order = np.arange(len(counts), dtype=np.int32)
+    if 2 * (counts[edges] + 1.0).prod(1).sum() > CACHED:
+        from scipy import sparse
+        from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+        links = sparse.csr_array((np.ones(len(edges), bool), edges.T), shape=(len(counts),) * 2)
+        order = reverse_cuthill_mckee(links).astype(np.int32)
+    return order, np.argsort(order).astype(np.int32)
 
 
 def lay_out(counts: Ints, labels: Ints, edges: Ints, n_labels: int) -> tuple[Graph, Ints]:

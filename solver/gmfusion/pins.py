@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gmfusion import checks
-from gmfusion.costs import ExactCosts, candidate_slots, slot_nodes
+from gmfusion.costs import ExactCosts, candidate_slots
 from gmfusion.errors import ProblemError
 from gmfusion.jit import Doubles, Ints, Longs
 from gmfusion.problem import Problem
@@ -23,7 +23,7 @@ def constrain(
     label: it gets a cost too high to be worth paying, so that a greedy pass can always finish.
     """
     graph, exact = problem._graph, problem._exact
-    nodes, dummies = slot_nodes(graph), graph.start[:-1]
+    nodes, dummies = problem._slot_nodes(), problem._dummies
     unary = exact.unary.copy()
     needy = np.full(problem.n_nodes, problem.complete)
 
@@ -78,7 +78,7 @@ def _forced_slots(problem: Problem, pinned: Longs) -> Ints:
     if (wrong := np.flatnonzero((choice == 0) & (labels >= 0))).size:
         node = wrong[0]
         raise ProblemError(f"node {node} is forced to label {labels[node]}, not a candidate of it")
-    return (problem._graph.start[:-1] + choice)[pinned[:, 0]]
+    return (problem._dummies + choice)[pinned[:, 0]]
 
 
 def _warm_start(problem: Problem, unary: Doubles, initial: ArrayLike | None) -> Ints:
@@ -88,7 +88,7 @@ def _warm_start(problem: Problem, unary: Doubles, initial: ArrayLike | None) -> 
         labels = checks.integers("initial", initial, (problem.n_nodes,))
         checks.within("initial", labels, "label", problem.n_labels, lowest=-1)
         wanted = problem._choice(labels)
-        able = np.flatnonzero((wanted > 0) & np.isfinite(unary[problem._graph.start[:-1] + wanted]))
+        able = np.flatnonzero((wanted > 0) & np.isfinite(unary[problem._dummies + wanted]))
         keep = able[np.unique(labels[able], return_index=True)[1]]
         choice[keep] = wanted[keep]
     return choice
@@ -100,10 +100,10 @@ def _cover(problem: Problem, unary: Doubles, needy: np.ndarray, choice: Ints) ->
     from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 
     graph = problem._graph
-    dummies = graph.start[:-1]
+    dummies = problem._dummies
     slots = np.r_[candidate_slots(graph.start, graph.size - 1), dummies[~needy]]
     slots = slots[np.isfinite(unary[slots])]
-    nodes = slot_nodes(graph)[slots]
+    nodes = problem._slot_nodes()[slots]
     columns = graph.label[slots] + nodes * (slots == dummies[nodes])  # a dummy for each node
     weights = np.where(slots == (dummies + choice)[nodes], 1.0, 2.0)
     shape = (problem.n_nodes, problem.n_labels + problem.n_nodes)

@@ -14,6 +14,7 @@ from gmfusion.costs import (
     candidate_slots,
     energy_of,
     lay_out,
+    local_order,
     round_table,
     row,
     slot_nodes,
@@ -60,20 +61,22 @@ class Problem:
         pairwise = checks.costs("pairwise", pairwise, (len(pairs),))
         checks.distinct(nodes, labels, n_labels)
 
-        order = np.argsort(nodes, kind="stable")
         counts = np.bincount(nodes, minlength=n_nodes).astype(np.int32)
         nodes, labels = nodes.astype(np.int32), labels.astype(np.int32)
         keys = np.empty(len(pairs), np.int64)
         keys = np.unique(keys[: _list_edges(nodes, labels, pairs, n_nodes, keys)])
         edges = np.stack(np.divmod(keys, max(n_nodes, 1)), axis=1).astype(np.int32)
-        graph, _ = lay_out(counts, labels[order], edges, n_labels)
+        order, place = local_order(counts, edges)
+        nodes, counts, edges = place[nodes], counts[order], _distinct(place[edges], n_nodes)[0]
+        rows = np.argsort(nodes, kind="stable")
+        graph, _ = lay_out(counts, labels[rows], edges, n_labels)
 
         slots = np.empty(len(nodes), np.int32)
-        slots[order] = candidate_slots(graph.start, counts)
+        slots[rows] = candidate_slots(graph.start, counts)
         exact = _blank_costs(graph)
         exact.unary[slots] = unary
         _add_pairs(graph, nodes, slots, pairs, pairwise, exact.table)
-        self._adopt(graph, exact, complete)
+        self._adopt(graph, exact, order, complete)
 
     @classmethod
     def from_blocks(
@@ -117,17 +120,17 @@ class Problem:
             used=lambda: real[first][:, :, None] & real[second][:, None, :],
         )
 
-        keys = np.minimum(first, second) * n + np.maximum(first, second)
-        keys, merged = np.unique(keys, return_inverse=True)
-        distinct = np.stack(np.divmod(keys, max(n, 1)), axis=1).astype(np.int32)
+        order, place = local_order(real.sum(1, dtype=np.int32), ends.astype(np.int32))
+        real, unary, ends = real[order], unary[order], place[ends].astype(np.int64)
+        distinct, merged = _distinct(ends, n)
         counts = real.sum(1, dtype=np.int32)
-        graph, arcs = lay_out(counts, labels.astype(np.int32), distinct, n_labels)
+        graph, arcs = lay_out(counts, candidates[order][real].astype(np.int32), distinct, n_labels)
         exact = _blank_costs(graph)
         exact.unary[candidate_slots(graph.start, counts)] = unary[real]
         position = np.ascontiguousarray(real.cumsum(1) * real, np.int32)
         _add_blocks(graph, position, ends, arcs[merged], pairwise, exact.table)
         problem = cls.__new__(cls)
-        problem._adopt(graph, exact, complete)
+        problem._adopt(graph, exact, order, complete)
         return problem
 
     @classmethod
@@ -158,7 +161,10 @@ class Problem:
             complete=complete,
         )
 
-    def _adopt(self, graph: Graph, exact: ExactCosts, complete: bool) -> None:
+    def _adopt(self, graph: Graph, exact: ExactCosts, order: Ints, complete: bool) -> None:
+        # The graph's node k is the caller's `order[k]`. All but `search` count as the caller.
+        self._order, self._place = order, np.argsort(order)
+        self._dummies = graph.start[self._place]
         self._graph, self._exact, self._complete = graph, exact, bool(complete)
         self._table = aligned_zeros(table_sizes(graph)[1])
         self._least_pairwise = round_table(graph, exact.table, self._table)
@@ -202,7 +208,7 @@ class Problem:
             raise ProblemError(f"label {used[uses.argmax()]} is used more than once")
         if self.complete and not choice.all():
             raise ProblemError(f"node {choice.argmin()} has no label, but every node needs one")
-        return energy_of(self._graph, self._exact, choice)
+        return energy_of(self._graph, self._exact, choice[self._order])
 
     def to_arrays(self) -> tuple[Ints, Doubles, Ints, Doubles]:
         """Return `assignments, unary, pairs, pairwise` as `Problem(...)` takes them.
@@ -211,7 +217,9 @@ class Problem:
         """
         graph, exact = self._graph, self._exact
         slots = candidate_slots(graph.start, graph.size - 1)
-        assignments = np.stack([slot_nodes(graph)[slots], graph.label[slots]], axis=1)
+        nodes = self._slot_nodes()
+        slots = slots[np.argsort(nodes[slots], kind="stable")]
+        assignments = np.stack([nodes[slots], graph.label[slots]], axis=1)
         rank = np.zeros(len(graph.label), np.int32)
         rank[slots] = np.arange(len(slots))
 
@@ -221,19 +229,28 @@ class Problem:
         arc = arcs[np.searchsorted(graph.block[arcs], entries, side="right") - 1]
         theirs, ours = np.divmod(entries - graph.block[arc], np.diff(graph.start)[near[arc]])
         ends = np.c_[graph.start[near[arc]] + ours, graph.start[graph.neighbour[arc]] + theirs]
-        return assignments, exact.unary[slots], rank[ends], exact.table[entries]
+        return assignments, exact.unary[slots], np.sort(rank[ends]), exact.table[entries]
+
+    def _slot_nodes(self) -> Ints:
+        return self._order[slot_nodes(self._graph)]
 
     def _choice(self, labels: Longs) -> Ints:
         """Return the choice that gives these labels; the dummy where one is no candidate."""
-        graph, nodes = self._graph, slot_nodes(self._graph)
+        graph, nodes = self._graph, self._slot_nodes()
         slots = np.flatnonzero((graph.label == labels[nodes]) & (graph.label < self.n_labels))
         choice = np.zeros(self.n_nodes, np.int32)
-        choice[nodes[slots]] = slots - graph.start[nodes[slots]]
+        choice[nodes[slots]] = slots - self._dummies[nodes[slots]]
         return choice
 
     def _labels(self, choice: Ints) -> Longs:
-        labels = self._graph.label[self._graph.start[:-1] + choice]
+        labels = self._graph.label[self._dummies + choice]
         return np.where(choice > 0, labels, -1).astype(np.int64)
+
+
+def _distinct(edges: np.ndarray, n_nodes: int) -> tuple[Ints, Longs]:
+    """Return the edges as `lay_out` takes them, and which of those each given edge became."""
+    keys, merged = np.unique(np.sort(edges) @ np.array([n_nodes, 1], np.int64), return_inverse=True)
+    return np.stack(np.divmod(keys, max(n_nodes, 1)), axis=1).astype(np.int32), merged
 
 
 def _blank_costs(graph: Graph) -> ExactCosts:

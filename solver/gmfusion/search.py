@@ -45,9 +45,8 @@ class Search:
 
     def __init__(self, problem: Problem, options: Options) -> None:
         self.problem, self.options = problem, options
-        self.exact, self.best = constrain(
-            problem, options.forced, options.forbidden, options.initial
-        )
+        self.exact, first = constrain(problem, options.forced, options.forbidden, options.initial)
+        self.best = first[problem._order]
         self.costs, self.offset = rounded_costs(problem._graph, self.exact, problem._table)
         self.energy = energy_of(problem._graph, self.exact, self.best)
         self.bound = self.estimate = self.offset + problem._least_pairwise
@@ -92,7 +91,7 @@ class Search:
 
     def result(self) -> Result:
         bound = min(self._certified_bound(), self.energy)
-        labels = self.problem._labels(self.best)
+        labels = self.problem._labels(self.best[self.problem._place])
         return Result(labels, self.energy, bound, self.iterations, self._seconds(), self.status)
 
     def offer(self, proposal: Ints) -> bool:
