@@ -5,10 +5,10 @@ import itertools
 
 import numpy as np
 import pytest
-from gmfusion.fusion.probing import probe
 
 from gmfusion.fusion import FUSERS, fuse
 from gmfusion.fusion.binary import HARD, Binary, binary_problem, cost_of
+from gmfusion.fusion.probing import probe
 from gmfusion.fusion.qpbo import roof_dual
 from gmfusion.rng import new_rngs
 from solver.oracle import is_matching, random_case

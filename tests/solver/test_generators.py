@@ -4,12 +4,12 @@ import itertools
 
 import numpy as np
 import pytest
-from gmfusion.generators import GENERATORS
-from gmfusion.generators.lap import solve_lap
 from scipy.optimize import linear_sum_assignment
 
 import gmfusion
 from gmfusion.costs import energy_of, rounded_costs
+from gmfusion.generators import GENERATORS
+from gmfusion.generators.lap import solve_lap
 from solver.oracle import cloud_problem, is_matching, random_case
 
 
