@@ -12,7 +12,7 @@ from napari_gmfusion.cli.terminal import progress_bar
 from napari_gmfusion.errors import InputError
 from napari_gmfusion.files import atomic_write
 
-DEFAULT_SECONDS = 1.0
+DEFAULT_SECONDS = 0.5
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -28,7 +28,7 @@ def configure(parser: ArgumentParser) -> None:
         "--time-limit",
         type=numbers.seconds,
         metavar="SECONDS",
-        help="when to stop (default: 1, or never if --iterations is given)",
+        help="when to stop (default: 0.5, or never if --iterations is given)",
     )
     parser.add_argument(
         "--target", type=numbers.number, metavar="ENERGY", help="stop at this energy or a lower one"
