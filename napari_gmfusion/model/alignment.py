@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import expit, logit
 
 from napari_gmfusion.model.arrays import Flags, Floats, Ints
-from napari_gmfusion.model.field import TAILS, Prediction, invert
+from napari_gmfusion.model.field import TAILS, Prediction, invert, student_cost, student_weight
 from napari_gmfusion.model.geometry import fit_affine, inverse, transform
 from napari_gmfusion.model.scene import Scene
 from napari_gmfusion.model.soft_matching import (
@@ -173,7 +173,7 @@ def step(scene: Scene, state: Alignment, level: Level) -> Alignment:
         + (np.log(found.clutter) + 1 - found.clutter).sum()
         - state.shape.effort
     )
-    strain = (TAILS + 3) / 2 * np.log1p(found.distances[pinned] / TAILS).sum()
+    strain = student_cost(found.distances[pinned], 3).sum()
     state = replace(state, free=free, score=float(score), pin_strain=float(strain))
     return refit(scene, state, level, found, probability)
 
@@ -185,7 +185,7 @@ def refit(
     cells, count = len(found.presence), max(state.covered().sum(), 1)
     if level.adapt:
         total = probability.sum()
-        squares = probability @ (found.distances * (TAILS + 3) / (TAILS + found.distances))
+        squares = probability @ (found.distances * student_weight(found.distances, 3))
         state = replace(
             state,
             clutter=float(np.clip(FALSE_SHARE * (1 - total / count), RAREST, 0.5)),

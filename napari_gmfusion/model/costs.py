@@ -9,7 +9,7 @@ from numba import njit
 import gmfusion
 from napari_gmfusion.model.alignment import Alignment, Candidates, Level, candidates, refit
 from napari_gmfusion.model.arrays import Floats, Ints
-from napari_gmfusion.model.field import TAILS, invert
+from napari_gmfusion.model.field import TAILS, invert, student_cost
 from napari_gmfusion.model.pair_model import STIFF_MODES
 from napari_gmfusion.model.scene import Scene
 from napari_gmfusion.model.soft_matching import Pairs, marginals
@@ -101,10 +101,9 @@ def pairwise_costs(offsets: Floats, nuclei: Ints, edges: Ints, covariance: Float
         precision, own = invert(np.ascontiguousarray(covariance[:, block, block]))
         ends = offsets[edges[:, side]]
         distances = (ends @ precision * ends).sum(2)
-        alone[:, side] = (TAILS + 3) / 2 * np.log1p(distances / TAILS) + np.log(own)[:, None] / 2
+        alone[:, side] = student_cost(distances, 3) + np.log(own)[:, None] / 2
     peaks = lgamma((TAILS + 6) / 2) + lgamma(TAILS / 2) - 2 * lgamma((TAILS + 3) / 2)
-    costs = np.log1p(_joint_distances(offsets, edges, joint) / np.float32(TAILS))
-    costs *= (TAILS + 6) / 2
+    costs = student_cost(_joint_distances(offsets, edges, joint), 6)
     costs -= (alone[:, 0] + peaks - np.log(determinant)[:, None] / 2)[:, :, None]
     costs -= alone[:, 1, None, :]
     costs = -np.log(LOOSE + (1 - LOOSE) * np.exp(-costs.clip(-MOST_REWARD, 50)))

@@ -81,6 +81,11 @@ def mahalanobis(offsets: Floats, precision: Floats) -> Floats:
     return np.einsum("...a,...a->...", offsets, apply(precision, offsets))
 
 
+def student_cost(distance: Floats, dimensions: int) -> Floats:
+    """Minus the log of a Student-t's density at this squared distance, over that at its peak."""
+    return (TAILS + dimensions) / 2 * np.log1p(distance / TAILS)
+
+
 def student_weight(distance: Floats, dimensions: int) -> Floats:
     """How much a value at this squared distance counts in a Student-t fit."""
     return (TAILS + dimensions) / (TAILS + distance)

@@ -13,7 +13,7 @@ from napari_gmfusion.model.atlas import Atlas, name_key
 from napari_gmfusion.model.centre_line import body_frames
 from napari_gmfusion.model.covariance import Learnt, fit_appearance, fit_shape
 from napari_gmfusion.model.features import normalised_features, usable_features
-from napari_gmfusion.model.field import TAILS, mahalanobis
+from napari_gmfusion.model.field import mahalanobis, student_cost
 from napari_gmfusion.model.geometry import density, transform
 from napari_gmfusion.model.pair_model import fit_edges
 from napari_gmfusion.model.registration import FEWEST_NAMES, NamedWorm, Registration, register
@@ -186,7 +186,7 @@ def _oddities(worms: Sequence[Nuclei], frame: Registration, fitted: Fitted) -> I
         # Row: where a cell belongs. Column: the nucleus that bears a cell's name.
         distances = mahalanobis(values - prediction.means[:, None], precision[:, None])
         own = np.nan_to_num(distances.diagonal())
-        costs = np.log1p(distances / TAILS) * (TAILS + 3) / 2
+        costs = student_cost(distances, 3)
         gains = costs.diagonal()[:, None] - costs
         swaps = np.argwhere(np.triu(gains + gains.T > SWAP))
         if pairs := [f"{cells[one]} and {cells[other]}" for one, other in swaps]:

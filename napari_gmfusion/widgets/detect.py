@@ -22,6 +22,7 @@ from napari_gmfusion.widgets.layers import (
     volume_of,
 )
 from napari_gmfusion.widgets.listening import Listening
+from napari_gmfusion.widgets.scene.drawing import HELPER
 from napari_gmfusion.widgets.task_bar import Report, TaskBar
 
 _USUAL_SIZE = 2.0
@@ -83,8 +84,7 @@ class DetectWidget(QWidget):
         layers = [
             layer
             for layer in self.viewer.layers
-            if isinstance(layer, Image | Labels | Points)
-            and not layer.metadata.get("gmfusion_helper")
+            if isinstance(layer, Image | Labels | Points) and HELPER not in layer.metadata
         ]
         if self._stain not in layers:
             self.task.cancel()
