@@ -14,6 +14,11 @@ from napari_gmfusion.errors import InputError
 COLOURS = ("red", "green", "blue")
 
 
+def name_key(name: str) -> str:
+    """What two spellings of one name have in common."""
+    return " ".join(name.split()).upper()
+
+
 @dataclass(frozen=True, eq=False)
 class Nuclei:
     """The nuclei of one worm, in the order and the coordinates in which the user gave them."""
