@@ -6,14 +6,15 @@ python benchmarks/cohort.py memory                  100 worms against 1,000
 
 import argparse
 import csv
+import os
 import subprocess
 import sys
 import time
 from contextlib import suppress
-from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import numpy as np
 import psutil
 
 from napari_gmfusion.io import worm_files
@@ -21,27 +22,37 @@ from napari_gmfusion.io.export import write_csv
 from napari_gmfusion.pipeline import load_atlas, simulate_worm
 
 
-@dataclass(frozen=True)
-class Run:
-    seconds: float
-    main_megabytes: float
-    worker_megabytes: float
-
-
-def annotate(files: list[Path], out: Path, atlas: str, workers: int) -> Run:
-    """Time one command, and sample the peak resident memory of it and of its largest worker."""
+def start(files: list[Path], out: Path, atlas: str, workers: int) -> psutil.Popen:
     flags = ["--atlas", atlas, "--out", out, "--workers", str(workers), "--ignore-names"]
     command = [sys.executable, "-m", "napari_gmfusion.cli", "annotate", *files, *flags]
+    return psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+
+
+def finish(process: psutil.Popen) -> None:
+    if status := process.wait():
+        sys.exit(f"gmfusion annotate failed with status {status}")
+
+
+def timed(files: list[Path], out: Path, atlas: str, workers: int) -> tuple[float, float]:
+    """The seconds of one command, and the processor's seconds that it and its workers took."""
+    before = os.times()
+    finish(start(files, out, atlas, workers))
+    spent = [now - then for then, now in zip(before, os.times(), strict=True)]
+    _, _, user, system, seconds = spent
+    return seconds, user + system
+
+
+def sampled(files: list[Path], out: Path, atlas: str) -> tuple[float, float, float]:
+    """The seconds of one command, and the peak megabytes of it and of its largest worker."""
     began, main, worker = time.perf_counter(), 0, 0
-    process = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    process = start(files, out, atlas, 2)
     while process.poll() is None:
         with suppress(psutil.NoSuchProcess):
             main = max(main, process.memory_info().rss)
             worker = max([worker, *(child.memory_info().rss for child in process.children())])
         time.sleep(0.2)
-    if process.returncode:
-        sys.exit(f"gmfusion annotate failed with status {process.returncode}")
-    return Run(time.perf_counter() - began, main / 1e6, worker / 1e6)
+    finish(process)
+    return time.perf_counter() - began, main / 1e6, worker / 1e6
 
 
 def simulated(atlas: str, count: int, folder: Path) -> list[Path]:
@@ -63,28 +74,30 @@ def names_in(out: Path) -> dict[str, list[str]]:
 
 
 def speed(files: list[Path], atlas: str, scratch: Path) -> None:
-    annotate(files[:1], scratch / "warm-up", atlas, 1)
-    one, two = (annotate(files, scratch / f"by-{n}", atlas, n) for n in (1, 2))
-    again = annotate(files, scratch / "by-2", atlas, 2)
-    by_one, by_two = names_in(scratch / "by-1"), names_in(scratch / "by-2")
+    # In this order, a machine whose speed drifts favours neither.
+    runs = [timed(files, scratch / f"run-{k}", atlas, n) for k, n in enumerate((1, 2, 2, 1))]
+    one, two = np.mean([runs[0], runs[3]], axis=0), np.mean(runs[1:3], axis=0)
+    again = timed(files, scratch / "run-1", atlas, 2)
+    by_one, by_two = names_in(scratch / "run-0"), names_in(scratch / "run-1")
     same = sum(by_one[worm] == by_two[worm] for worm in by_one)
-    print(f"| {len(files)} worms | Seconds | Speed-up | Worms with the same names |")
-    print("|---|---|---|---|")
-    print(f"| 1 worker | {one.seconds:.1f} | 1 | |")
-    print(f"| 2 workers | {two.seconds:.1f} | {one.seconds / two.seconds:.2f} | {same} |")
-    print(f"| Again, with nothing changed | {again.seconds:.1f} | | |")
+    print(f"| {len(files)} worms | Seconds | Speed-up | Processor seconds | Cores kept busy |")
+    print("|---|---|---|---|---|")
+    for title, (seconds, work) in {"1 worker": one, "2 workers": two}.items():
+        figures = f"{seconds:.1f} | {one[0] / seconds:.2f} | {work:.1f} | {work / seconds:.2f}"
+        print(f"| {title} | {figures} |")
+    print(f"| Again, with nothing changed | {again[0]:.1f} | | | |")
+    print(f"\nWorms with the same names: {same}")
+    print("Seconds of each run:", *(f"{seconds:.1f}" for seconds, _ in runs))
 
 
 def memory(files: list[Path], atlas: str, scratch: Path) -> None:
-    annotate(files[:1], scratch / "warm-up", atlas, 1)
     counts = len(files) // 10, len(files)
-    few, many = runs = [annotate(files[:n], scratch / f"of-{n}", atlas, 2) for n in counts]
+    few, many = runs = [sampled(files[:n], scratch / f"of-{n}", atlas) for n in counts]
     print("| Worms, on 2 workers | Seconds | Main process (MB) | Largest worker (MB) |")
     print("|---|---|---|---|")
     for count, run in zip(counts, runs, strict=True):
-        print(f"| {count} |", " | ".join(f"{value:.0f}" for value in vars(run).values()), "|")
-    ratios = (b / a for a, b in zip(vars(few).values(), vars(many).values(), strict=True))
-    print("| Ratio |", " | ".join(f"{ratio:.2f}" for ratio in ratios), "|")
+        print(f"| {count} |", " | ".join(f"{value:.0f}" for value in run), "|")
+    print("| Ratio |", " | ".join(f"{ratio:.2f}" for ratio in np.divide(many, few)), "|")
 
 
 def main() -> None:
@@ -104,6 +117,7 @@ def main() -> None:
             files = worm_files(args.folder)[:count]
         else:
             files = simulated(atlas, count, Path(scratch, "worms"))
+        finish(start(files[:1], Path(scratch, "warm-up"), atlas, 1))
         measure(files, atlas, Path(scratch))
 
 

@@ -3,7 +3,6 @@
 from argparse import ArgumentParser, Namespace
 from collections import Counter
 from collections.abc import Sequence
-from contextlib import closing
 from pathlib import Path
 
 from napari_gmfusion.cli import worm_flags
@@ -57,12 +56,17 @@ def run_batch(args: Namespace, atlas: Atlas, *, apart_from: Sequence[Path] = ())
 
     tally = Counter({"named": 0, "up to date": 0, "failed": len(inputs.problems)})
     total = len(batch.worms)
-    with progress_bar(worm_flags.first_stage(args)) as show:
-        outcomes = batch.run(workers=args.workers, scheduler=args.scheduler, report=show)
-        with closing(outcomes):
-            for done, outcome in enumerate(outcomes, start=1):
-                tally[_tell_of(outcome, args.out)] += 1
-                show(f"{done} of {total} worms", done / total)
+
+    def report(stage: str, fraction: float) -> None:
+        show(stage, fraction)  # The bar is there by the time that a worm is begun.
+
+    with (
+        batch.run(workers=args.workers, scheduler=args.scheduler, report=report) as outcomes,
+        progress_bar(worm_flags.first_stage(args)) as show,
+    ):
+        for done, outcome in enumerate(outcomes, start=1):
+            tally[_tell_of(outcome, args.out)] += 1
+            show(f"{done} of {total} worms", done / total)
         show("Writing the tables", 1)
         for problem in write_tables(batch.cohort):
             warn(problem)
@@ -80,12 +84,13 @@ def _check_folder(out: Path) -> None:
 
 def _tell_of(outcome: Outcome, out: Path) -> str:
     """Show what became of a worm, and return the word under which it is counted."""
+    record = outcome.record
+    renamed = record.name != worm_stem(record.source)
     if outcome.error:
-        complain(outcome.error)
+        complain(outcome.error + f" (from {record.source})" * renamed)
         return "failed"
     if outcome.reused:
         return "up to date"
-    record = outcome.record
     words = f"{record.named} of {record.nuclei} nuclei named, fit {record.fit:.2f}"
     if record.confirmed:
         words += f", {record.confirmed} names kept"
@@ -94,7 +99,7 @@ def _tell_of(outcome: Outcome, out: Path) -> str:
         words += ", mirrored"
     if record.compared:
         words += f", {record.top1:.1%} of {record.compared} as in the file"
-    if record.name != worm_stem(record.source):
+    if renamed:
         words += f" (from {record.source}, whose own name is taken)"
     tell(f"{out / record.name}.csv: {words}", result=True)
     for note in record.notes:

@@ -1,7 +1,6 @@
 """`gmfusion evaluate`."""
 
 from argparse import ArgumentParser, Namespace
-from contextlib import closing
 from functools import cache, partial
 from pathlib import Path
 from statistics import fmean
@@ -40,14 +39,17 @@ def configure(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> int:
     load_atlas(args.atlas)  # A bad atlas is told of once, not for each worm.
-    atlas = args.atlas if args.atlas in SHIPPED_ATLASES else str(Path(args.atlas).absolute())
+    shipped = args.atlas.lower() in SHIPPED_ATLASES
+    atlas = args.atlas if shipped else str(Path(args.atlas).absolute())
     reading = worm_flags.reading_of(args)
     score = partial(_score, atlas, worm_flags.settings_of(args), reading)
     inputs = find_worms(args.files)
     files = without_images(inputs.files, reading)
     problems, scores = list(inputs.problems), {}
-    results = share_out(score, files, args.workers, args.scheduler)
-    with progress_bar(worm_flags.first_stage(args)) as show, closing(results):
+    with (
+        share_out(score, files, args.workers, args.scheduler) as results,
+        progress_bar(worm_flags.first_stage(args)) as show,
+    ):
         for done, (file, result) in enumerate(results, start=1):
             if isinstance(result, tuple):
                 scores[file] = result

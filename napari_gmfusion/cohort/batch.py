@@ -1,8 +1,8 @@
 """Name many worms: plan the run, share it out, and tabulate what comes of it."""
 
 from collections import defaultdict
-from collections.abc import Generator, Iterator, Sequence
-from contextlib import closing
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import fields, replace
 from functools import partial
 from pathlib import Path
@@ -47,20 +47,22 @@ class Batch:
         self.worms = enrol(self._job, without_images(files, reading))
         """Each worm's file, by the name of its results."""
 
+    @contextmanager
     def run(
         self,
         *,
         workers: int | None = None,
         scheduler: str | None = None,
         report: Report | None = None,
-    ) -> Generator[Outcome]:
-        """Yield each worm's outcome as it comes. `report` hears the stages of a lone worm."""
+    ) -> Iterator[Iterator[Outcome]]:
+        """Give each worm's outcome as it comes. `report` hears the stages of a lone worm."""
         lone = len(self.worms) == 1 and scheduler is None
         function = partial(process, self._job, report=report if lone else None)
-        results = share_out(function, list(self.worms.items()), workers, scheduler)
-        with closing(results):
-            for (name, source), outcome in results:
-                yield outcome or fail(self.cohort, name, source, f"{source.name}: {WORKER_DIED}")
+        with share_out(function, list(self.worms.items()), workers, scheduler) as results:
+            yield (
+                outcome or fail(self.cohort, name, source, f"{source.name}: {WORKER_DIED}")
+                for (name, source), outcome in results
+            )
 
 
 def batches_again(cohort: Cohort, atlas: Atlas) -> Iterator[Batch]:

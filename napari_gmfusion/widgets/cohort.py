@@ -1,7 +1,6 @@
 """The dock widget that names a folder of worms and leads through them, worst fit first."""
 
 from collections.abc import Callable, Iterable
-from contextlib import closing
 from pathlib import Path
 
 from napari.viewer import Viewer
@@ -179,7 +178,7 @@ class CohortWidget(QWidget):
                 bring_up_to_date(cohort)
             errors = []
             for batch in plan():
-                with closing(batch.run(report=report)) as outcomes:
+                with batch.run(report=report) as outcomes:
                     for done, outcome in enumerate(outcomes, start=1):
                         report(f"{done} of {len(batch.worms)} worms", done / len(batch.worms))
                         errors += [outcome.error] if outcome.error else []

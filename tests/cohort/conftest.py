@@ -2,6 +2,7 @@ from types import SimpleNamespace
 
 import pytest
 
+from cohort.serial import without_workers
 from napari_gmfusion.cohort import batch
 from napari_gmfusion.cohort.inputs import find_worms
 from napari_gmfusion.cohort.tables import write_tables
@@ -11,13 +12,12 @@ from toyworms import toy_atlas
 @pytest.fixture
 def run(tmp_path, monkeypatch):
     """Run a batch in this process, which saves starting workers, and sort the worms by outcome."""
-    monkeypatch.setattr(
-        batch, "share_out", lambda function, tasks, *_: ((task, function(task)) for task in tasks)
-    )
+    monkeypatch.setattr(batch, "share_out", without_workers)
 
     def run(*paths, atlas=None, out=tmp_path / "out", **options):
         work = batch.Batch(find_worms(paths).files, atlas or toy_atlas(), out, **options)
-        outcomes = list(work.run())
+        with work.run() as coming:
+            outcomes = list(coming)
         assert write_tables(work.cohort) == []
         return SimpleNamespace(
             cohort=work.cohort,

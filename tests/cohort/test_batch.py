@@ -63,9 +63,8 @@ def test_another_method_does_a_worm_again_once(run, tmp_path, change):
 
 def test_an_interrupted_run_resumes(run, tmp_path):
     files = write_cohort(tmp_path / "in", 3)
-    outcomes = Batch(files, toy_atlas(), tmp_path / "out").run()
-    next(outcomes)
-    outcomes.close()
+    with Batch(files, toy_atlas(), tmp_path / "out").run() as outcomes:
+        next(outcomes)
     again = run(*files)
     assert (again.reused, again.named) == (["w1"], ["w2", "w3"])
 

@@ -5,13 +5,13 @@ import signal
 import socket
 import subprocess
 import sys
+import threading
 import time
-from contextlib import closing
 
 import psutil
 import pytest
 
-from napari_gmfusion.cohort import workers
+from napari_gmfusion.cohort import cluster as dask_cluster
 from napari_gmfusion.cohort.batch import Batch
 from napari_gmfusion.cohort.workers import share_out
 from napari_gmfusion.errors import InputError
@@ -20,14 +20,32 @@ from toyworms import names_in, toy_atlas, toy_worm, write_cohort
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="sends signals")
 
 
-def test_a_task_that_kills_its_worker_costs_only_itself():
+def results_of(*arguments, **options):
+    with share_out(*arguments, **options) as results:
+        return dict(results)
+
+
+@pytest.mark.parametrize("threads", [1, 2], ids=["forked on Linux", "spawned"])
+def test_a_task_that_kills_its_worker_costs_only_itself(monkeypatch, threads):
+    monkeypatch.setattr(threading, "active_count", lambda: threads)
     tasks = ["1", "__import__('os')._exit(1)", "3", "4", "5"]
-    assert dict(share_out(eval, tasks, 2)) == dict(zip(tasks, [1, None, 3, 4, 5], strict=True))
+    assert results_of(eval, tasks, 2) == dict(zip(tasks, [1, None, 3, 4, 5], strict=True))
+
+
+def test_a_task_whose_worker_died_is_tried_once_more(tmp_path):
+    mark = f"__import__('pathlib').Path({str(tmp_path / 'tried')!r})"
+    task = f"{mark}.exists() or {mark}.touch() or __import__('os')._exit(1)"
+    assert results_of(eval, [task, "2"], 2) == {task: True, "2": 2}
+
+
+def test_an_error_in_a_task_reaches_the_caller():
+    with pytest.raises(ZeroDivisionError):
+        results_of(eval, ["1", "1 / 0"], 1)
 
 
 def test_closing_a_run_ends_its_workers_at_once():
     tasks = ["__import__('os').getpid()", *["__import__('time').sleep(3600)"] * 2]
-    with closing(share_out(eval, tasks, 1)) as results:
+    with share_out(eval, tasks, 1) as results:
         _, worker = next(results)
     assert not psutil.pid_exists(worker)
 
@@ -90,8 +108,8 @@ def start_worker(cluster, tmp_path):
 def test_a_cluster_finishes_though_a_worker_is_killed_midway(cluster, start_worker, run, tmp_path):
     files = write_cohort(tmp_path / "in", 6)
     doomed = start_worker()
-    outcomes = Batch(files, toy_atlas(), tmp_path / "dask").run(scheduler=cluster.scheduler_address)
-    with closing(outcomes):
+    batch = Batch(files, toy_atlas(), tmp_path / "dask")
+    with batch.run(scheduler=cluster.scheduler_address) as outcomes:
         first = next(outcomes)
         start_worker()
         doomed.kill()
@@ -104,29 +122,29 @@ def test_a_cluster_finishes_though_a_worker_is_killed_midway(cluster, start_work
 
 def test_a_scheduler_that_goes_away_is_told(cluster, start_worker):
     start_worker()
-    results = share_out(time.sleep, [0, 1, 600], scheduler=cluster.scheduler_address)
-    next(results)
-    cluster.close()
-    with pytest.raises(InputError, match="connection to the scheduler was lost"):
-        list(results)
+    with share_out(time.sleep, [0, 1, 600], scheduler=cluster.scheduler_address) as results:
+        next(results)
+        cluster.close()
+        with pytest.raises(InputError, match="connection to the scheduler was lost"):
+            list(results)
 
 
 def test_a_scheduler_without_workers_is_told(cluster, monkeypatch):
-    monkeypatch.setattr(workers, "WORKER_WAIT_SECONDS", 0.1)
+    monkeypatch.setattr(dask_cluster, "WORKER_WAIT_SECONDS", 0.1)
     with pytest.raises(InputError, match="has no workers"):
-        list(share_out(abs, [1], scheduler=cluster.scheduler_address))
+        results_of(abs, [1], scheduler=cluster.scheduler_address)
 
 
 def test_an_address_with_no_scheduler_is_told(monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr(workers, "CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr(dask_cluster, "CONNECT_SECONDS", 0.2)
     with socket.socket() as ours:
         ours.bind(("127.0.0.1", 0))
         with pytest.raises(InputError, match="no Dask scheduler answers"):
-            list(share_out(abs, [1], scheduler=f"tcp://127.0.0.1:{ours.getsockname()[1]}"))
+            results_of(abs, [1], scheduler=f"tcp://127.0.0.1:{ours.getsockname()[1]}")
 
 
 def test_a_missing_extra_is_told(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(InputError, match="pip install distributed"):
-        list(share_out(abs, [1], scheduler="unused"))
+    with pytest.raises(InputError, match=r"pip install .*\[cluster\]"):
+        results_of(abs, [1], scheduler="unused")

@@ -4,6 +4,7 @@ import pytest
 from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QFileDialog
 
+from cohort.serial import without_workers
 from napari_gmfusion.cohort import batch
 from napari_gmfusion.pipeline import load_atlas
 from napari_gmfusion.widgets import cohort_follower
@@ -30,9 +31,7 @@ def cohort(viewer, tmp_path, monkeypatch):
 
 @pytest.fixture
 def in_this_process(monkeypatch):
-    monkeypatch.setattr(
-        batch, "share_out", lambda function, tasks, *_: ((task, function(task)) for task in tasks)
-    )
+    monkeypatch.setattr(batch, "share_out", without_workers)
 
 
 def run(cohort, button):
