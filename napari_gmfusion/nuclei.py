@@ -1,5 +1,6 @@
 """The nuclei of one worm, and the names given to them."""
 
+import unicodedata
 from collections.abc import Mapping, Sized
 from dataclasses import dataclass, field
 from enum import StrEnum
@@ -16,7 +17,7 @@ COLOURS = ("red", "green", "blue")
 
 def name_key(name: str) -> str:
     """What two spellings of one name have in common."""
-    return " ".join(name.split()).upper()
+    return " ".join(unicodedata.normalize("NFKC", name).split()).upper()
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +33,7 @@ class Nuclei:
     columns: Mapping[str, NDArray[Any]] = field(default_factory=dict)
     """The input's other columns. Colours are numbers under `red`, `green` and `blue`."""
     voxel_size: tuple[float, float, float] = (1.0, 1.0, 1.0)
+    """The length of a step in x, y and z. A negative one flips its axis."""
     source: Path | None = None
     notes: tuple[str, ...] = ()
     """What was repaired or skipped on reading, in words for the user."""
@@ -39,21 +41,29 @@ class Nuclei:
     """The input's rows that are no nuclei, as text by column, for the formats that keep them."""
 
     def __post_init__(self) -> None:
+        if self.source is not None:
+            object.__setattr__(self, "source", Path(self.source))
         points = np.array(self.points, dtype=np.float64)
         if points.ndim != 2 or points.shape[1] != 3:
             raise InputError(f"{self.label}: nuclei need three coordinates each (x, y, z)")
         if not np.isfinite(points).all():
             raise InputError(f"{self.label}: a coordinate is missing or infinite")
+        sides = tuple(map(float, self.voxel_size))
+        if len(sides) != 3 or not all(0 < abs(side) < np.inf for side in sides):
+            raise InputError(f"{self.label}: a voxel size is three finite numbers other than zero")
         count = len(points)
+        columns = {title: np.asarray(column) for title, column in self.columns.items()}
         names = tuple(map(str, self.names)) or ("",) * count
         ids = tuple(map(str, self.ids)) or tuple(str(row + 1) for row in range(count))
-        sized: list[tuple[str, Sized]] = [("name", names), ("id", ids), *self.columns.items()]
+        sized: list[tuple[str, Sized]] = [("name", names), ("id", ids), *columns.items()]
         for title, column in sized:
             if len(column) != count:
                 raise InputError(f"{self.label}: {len(column)} of '{title}' for {count} nuclei")
         object.__setattr__(self, "points", points)
         object.__setattr__(self, "names", names)
         object.__setattr__(self, "ids", ids)
+        object.__setattr__(self, "columns", columns)
+        object.__setattr__(self, "voxel_size", sides)
 
     def __len__(self) -> int:
         return len(self.points)

@@ -1,9 +1,11 @@
 """`gmfusion atlas name`."""
 
 from argparse import ArgumentParser, Namespace
+from pathlib import Path
 
 from napari_gmfusion.cli import atlases, worm_flags
 from napari_gmfusion.cli.terminal import progress_bar
+from napari_gmfusion.files import spare_inputs
 from napari_gmfusion.pipeline import load_atlas, name_cells
 
 
@@ -15,6 +17,7 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
+    spare_inputs(args.out, [Path(args.atlas)])
     atlas = load_atlas(args.atlas)
     worms, incomplete = atlases.given_worms(args)
     with progress_bar("Naming the cells"):

@@ -6,9 +6,10 @@ from pathlib import Path
 
 from napari_gmfusion.cli.terminal import complain, progress_bar, tell, warn
 from napari_gmfusion.cli.worm_flags import reading_of
-from napari_gmfusion.cohort.training import check_writable, read_worms
+from napari_gmfusion.cohort.training import read_worms
 from napari_gmfusion.errors import InputError
-from napari_gmfusion.model.features import USUAL_FEATURES
+from napari_gmfusion.files import check_writable
+from napari_gmfusion.model.features import USUAL_FEATURES, usable_features
 from napari_gmfusion.nuclei import Nuclei
 from napari_gmfusion.pipeline import Atlas, build_atlas
 
@@ -34,19 +35,20 @@ def add_fitting(parser: ArgumentParser) -> None:
 
 def given_worms(args: Namespace) -> tuple[list[Nuclei], bool]:
     """The worms of the command line, and whether any had to be left out."""
+    reading = reading_of(args)
+    check_writable(args.out)
     with progress_bar("Reading") as show:
-        worms, problems = read_worms(args.files, reading_of(args), show)
+        worms, problems = read_worms(args.files, reading, show)
     for problem in problems:
         complain(problem)
     return worms, bool(problems)
 
 
 def build_and_save(args: Namespace, worms: Sequence[Nuclei], *, unnamed: bool = False) -> None:
-    check_writable(args.out)
     features = [title for title in args.features or () if title != "none"]
     for title in features:
-        if not any(title in worm.columns for worm in worms):
-            raise InputError(f"--feature: no worm has a column '{title}'")
+        if not any(usable_features(worm, [title]) for worm in worms):
+            raise InputError(f"--feature: no worm has a column '{title}' of varied numbers")
     with progress_bar("Fitting") as show:
         built = build_atlas(
             worms,

@@ -7,6 +7,7 @@ from napari_gmfusion.cli import atlases, numbers
 from napari_gmfusion.cli.terminal import progress_bar, warn
 from napari_gmfusion.cohort.corrections import MIN_CONFIDENCE, bring_up_to_date, trusted_worms
 from napari_gmfusion.cohort.folder import Cohort
+from napari_gmfusion.files import check_writable
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -27,6 +28,7 @@ def configure(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> int:
     cohort = Cohort.open(args.folder)
+    check_writable(args.out)
     with progress_bar("Taking in corrections"):
         for problem in bring_up_to_date(cohort):
             warn(problem)

@@ -10,7 +10,7 @@ from difflib import get_close_matches
 from importlib import import_module, metadata
 from typing import NoReturn
 
-from napari_gmfusion.cli.terminal import complain
+from napari_gmfusion.cli.terminal import UsageError, complain
 from napari_gmfusion.cohort.failures import failure
 
 COMMANDS = {
@@ -26,10 +26,6 @@ COMMANDS = {
 }
 
 FAILED, MISUSED, INTERRUPTED = 1, 2, 130
-
-
-class UsageError(Exception):
-    """The command line itself is wrong."""
 
 
 class Parser(argparse.ArgumentParser):

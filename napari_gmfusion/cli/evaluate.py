@@ -25,10 +25,10 @@ def configure(parser: ArgumentParser) -> None:
     worm_flags.add_worms(parser, "named worms")
     worm_flags.add_atlas(parser)
     parser.add_argument(
-        "--need",
+        "--min-top1",
         type=numbers.share,
         default=0.0,
-        metavar="TOP1",
+        metavar="SHARE",
         help="fail if the mean top-1 is below this",
     )
     worm_flags.add_settings(parser)
@@ -58,8 +58,8 @@ def run(args: Namespace) -> int:
             show(f"{done} of {len(files)} worms", done / len(files))
 
     top1 = _tabulate({file: scores[file] for file in files if file in scores})
-    if scores and top1 < args.need:
-        problems.append(f"the mean top-1 of {top1:.3f} is below {args.need:g}")
+    if scores and top1 < args.min_top1:
+        problems.append(f"the mean top-1 of {top1:.3f} is below {args.min_top1:g}")
     for problem in problems:
         complain(problem)
     return int(bool(problems))

@@ -10,7 +10,7 @@ from napari_gmfusion.cli import numbers
 from napari_gmfusion.cli.solver_flags import add_solver_flags
 from napari_gmfusion.cli.terminal import progress_bar
 from napari_gmfusion.errors import InputError
-from napari_gmfusion.files import atomic_write
+from napari_gmfusion.files import atomic_write, check_writable, spare_inputs
 
 DEFAULT_SECONDS = 0.5
 
@@ -28,7 +28,7 @@ def configure(parser: ArgumentParser) -> None:
         "--time-limit",
         type=numbers.seconds,
         metavar="SECONDS",
-        help="when to stop (default: 0.5, or never if --iterations is given)",
+        help=f"when to stop (default: {DEFAULT_SECONDS}, or never if --iterations is given)",
     )
     parser.add_argument(
         "--target", type=numbers.number, metavar="ENERGY", help="stop at this energy or a lower one"
@@ -41,8 +41,9 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    if args.out and args.out.exists() and args.out.samefile(args.file):
-        raise InputError(f"{args.out}: is the input, which is never replaced; choose another name")
+    if args.out:
+        spare_inputs(args.out, [args.file])
+        check_writable(args.out)
     try:
         result = _solve(args)
     except gmfusion.ProblemError as error:

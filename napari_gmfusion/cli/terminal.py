@@ -5,6 +5,10 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 
+class UsageError(Exception):
+    """The command line itself is wrong."""
+
+
 def tell(message: str, *, result: bool = False) -> None:
     """Show one line. File names can hold anything, so what would steer a terminal is blanked."""
     line = "".join(letter if letter.isprintable() else " " for letter in message)

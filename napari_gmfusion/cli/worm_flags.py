@@ -6,6 +6,8 @@ from pathlib import Path
 
 from napari_gmfusion.cli import numbers
 from napari_gmfusion.cli.solver_flags import add_solver_flags
+from napari_gmfusion.cli.terminal import UsageError
+from napari_gmfusion.errors import InputError
 from napari_gmfusion.io import ROLES, ReadOptions
 from napari_gmfusion.pipeline import SHIPPED_ATLASES
 from napari_gmfusion.pipeline.settings import Settings
@@ -106,9 +108,11 @@ def add_reading(parser: ArgumentParser) -> None:
 
 def reading_of(args: Namespace) -> ReadOptions:
     given = {entry.name: getattr(args, entry.name) for entry in fields(ReadOptions)}
-    for name, kind in (("voxel_size", tuple), ("colours", tuple), ("columns", dict)):
-        given[name] = given[name] and kind(given[name])
-    return ReadOptions(**{name: value for name, value in given.items() if value is not None})
+    given["columns"] = args.columns and dict(args.columns)
+    try:
+        return ReadOptions(**given)
+    except InputError as error:
+        raise UsageError(str(error)) from error
 
 
 def _role_and_title(text: str) -> tuple[str, str]:

@@ -3,19 +3,19 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import fields, replace
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 from napari_gmfusion.cohort.folder import Cohort
 from napari_gmfusion.cohort.images import without_images
-from napari_gmfusion.cohort.job import Job, Outcome, Report, fail, process
+from napari_gmfusion.cohort.job import Job, Outcome, fail, process
 from napari_gmfusion.cohort.naming import enrol
 from napari_gmfusion.cohort.records import Record
 from napari_gmfusion.cohort.workers import WORKER_DIED, share_out
 from napari_gmfusion.errors import InputError
 from napari_gmfusion.io import ReadOptions
+from napari_gmfusion.io.reading import Report
 from napari_gmfusion.pipeline import SHIPPED_ATLASES, Atlas, load_atlas
 from napari_gmfusion.pipeline.settings import Settings
 
@@ -41,7 +41,7 @@ class Batch:
             atlas_source=_lodge(atlas, self.cohort),
             atlas_identity=atlas.identity,
             settings=settings or Settings(),
-            reading=replace(reading, image=reading.image and Path(reading.image).absolute()),
+            reading=replace(reading, image=reading.image and reading.image.absolute()),
             formats=formats,
         )
         self.worms = enrol(self._job, without_images(files, reading))
@@ -75,13 +75,8 @@ def batches_again(cohort: Cohort, atlas: Atlas) -> Iterator[Batch]:
         files = [Path(record.source) for record in records]
         if lost := next((file for file in files if not file.exists()), None):
             raise InputError(f"{lost}: is no longer there; name its folder again where it now is")
-        settings, reading = (_from(records[0].method, kind) for kind in (Settings, ReadOptions))
+        settings, reading = records[0].chosen(Settings), records[0].chosen(ReadOptions)
         yield Batch(files, atlas, cohort.root, settings=settings, reading=reading)
-
-
-def _from(method: dict[str, Any], kind: Any) -> Any:
-    given = {entry.name: method[entry.name] for entry in fields(kind) if entry.name in method}
-    return kind(**{key: tuple(v) if isinstance(v, list) else v for key, v in given.items()})
 
 
 def _lodge(atlas: Atlas, cohort: Cohort) -> str:

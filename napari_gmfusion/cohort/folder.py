@@ -18,7 +18,7 @@ from pathlib import Path
 
 from napari_gmfusion.cohort.records import Record, read_record
 from napari_gmfusion.errors import InputError
-from napari_gmfusion.files import atomic_write
+from napari_gmfusion.files import atomic_write, unwritable
 from napari_gmfusion.review import SUFFIX
 
 
@@ -97,7 +97,7 @@ class Cohort:
             except FileExistsError:
                 return False
         except OSError as error:
-            raise InputError(f"{self.root}: cannot be written: {error.strerror}") from error
+            raise unwritable(self.root, error) from error
         return True
 
     def is_damaged(self, worm: str) -> bool:

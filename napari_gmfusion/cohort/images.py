@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from napari_gmfusion.cohort.records import Record
 from napari_gmfusion.errors import InputError
 from napari_gmfusion.io import ReadOptions, worm_stem
 from napari_gmfusion.io.paths import IMAGE_SUFFIXES
@@ -16,19 +17,25 @@ def options_for(worm: Path, reading: ReadOptions) -> ReadOptions:
     """One worm's options, in which a folder of images has given way to the worm's own image."""
     if reading.image is None:
         return reading
-    image = _image_of(worm, Path(reading.image))
+    image = _image_of(worm, reading.image)
     if image is None:
         raise InputError(f"{worm.name}: has no image of its name in {reading.image}")
     return replace(reading, image=image)
+
+
+def options_of(record: Record) -> ReadOptions:
+    """The options that a worm was read with, less an image that has gone since."""
+    reading = record.chosen(ReadOptions)
+    return replace(reading, image=reading.image and _image_of(Path(record.source), reading.image))
 
 
 def without_images(files: Sequence[Path], reading: ReadOptions) -> list[Path]:
     """The files that are worms, not the images of others. No two may share an image."""
     if reading.image is None:
         return list(files)
-    if not Path(reading.image).exists():
+    if not reading.image.exists():
         raise InputError(f"{reading.image}: no such file or folder")
-    images = {file: _image_of(file, Path(reading.image)) for file in files}
+    images = {file: _image_of(file, reading.image) for file in files}
     used = {image for file, image in images.items() if image != file.resolve()}
     worms = [file for file in files if file.resolve() not in used]
     owners: dict[Path, Path] = {}

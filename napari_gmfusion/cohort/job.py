@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
 from functools import lru_cache
 from importlib import metadata
@@ -16,14 +15,12 @@ from napari_gmfusion.cohort.images import options_for
 from napari_gmfusion.cohort.records import Record
 from napari_gmfusion.cohort.results import is_corrected, publish, take_corrections, withdraw
 from napari_gmfusion.errors import InputError
-from napari_gmfusion.io import ReadOptions, read_nuclei, vaa3d
-from napari_gmfusion.io.paths import IMAGE_SUFFIXES, names_table
+from napari_gmfusion.io import ReadOptions, read_nuclei
+from napari_gmfusion.io.reading import Report, companions
 from napari_gmfusion.pipeline import Atlas, load_atlas
 from napari_gmfusion.pipeline.settings import Settings
 from napari_gmfusion.review import Review, load_review, save_review
 from napari_gmfusion.review.saved import MissingAtlasError
-
-Report = Callable[[str, float], None]
 
 RELEASE = metadata.version("napari-gmfusion")
 
@@ -49,11 +46,7 @@ class Job:
 
     def input_digest(self, source: Path) -> str:
         """Of everything that is read for a worm, and of how."""
-        parts = [source]
-        if source.suffix.lower() == ".ano":
-            parts += vaa3d.linked_files(source, self.reading.encoding).values()
-        if source.suffix.lower() in IMAGE_SUFFIXES:
-            parts.append(names_table(source))
+        parts = [source, *companions(source, self.reading.encoding)]
         if image := options_for(source, self.reading).image:
             parts.append(image)
         return _digest([self.options, [file_digest(part) for part in parts if part.is_file()]])

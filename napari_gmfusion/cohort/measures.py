@@ -11,7 +11,8 @@ from napari_gmfusion.files import atomic_write
 from napari_gmfusion.io.export import without_results
 from napari_gmfusion.pipeline import Annotation
 
-Columns = dict[str, list[float | None]]
+Columns = dict[str, list[bytes | None]]
+"""Numbers as they are spelt in the file. To parse and print them would double a table's time."""
 
 
 def write_measures(annotation: Annotation, path: Path) -> None:
@@ -35,7 +36,12 @@ def write_measures(annotation: Annotation, path: Path) -> None:
 def read_measures(path: Path) -> tuple[list[str], Columns]:
     """The cells, and each column's value for each of them."""
     try:
-        document = json.loads(path.read_bytes())
+        document = json.loads(
+            path.read_bytes(),
+            parse_float=str.encode,
+            parse_int=str.encode,
+            parse_constant=lambda word: str(float(word)).encode(),
+        )
         return document["cells"], document["columns"]
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise InputError(f"{path}: cannot be read; delete it, and run the batch again") from error

@@ -3,9 +3,14 @@
 import json
 from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
-from typing import Any, Literal, get_origin
+from typing import TYPE_CHECKING, Any, Literal, TypeVar, get_origin
 
 from napari_gmfusion.errors import InputError
+
+if TYPE_CHECKING:
+    from _typeshed import DataclassInstance
+
+Options = TypeVar("Options", bound="DataclassInstance")
 
 FORMAT = "gmfusion cohort record"
 VERSION = 1
@@ -46,6 +51,11 @@ class Record:
     notes: list[str] = field(default_factory=list)
     method: dict[str, Any] = field(default_factory=dict)
     """The atlas, the settings, the reading options and the release, for the summary."""
+
+    def chosen(self, kind: type[Options]) -> Options:
+        """The worm's `Settings`, or its `ReadOptions`."""
+        known = [entry.name for entry in fields(kind)]
+        return kind(**{key: self.method[key] for key in known if key in self.method})
 
     def to_json(self) -> bytes:
         document = {"format": FORMAT, "version": VERSION, **asdict(self)}

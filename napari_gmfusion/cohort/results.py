@@ -9,6 +9,7 @@ import numpy as np
 
 import gmfusion
 from napari_gmfusion.cohort.folder import Cohort, file_digest
+from napari_gmfusion.cohort.images import options_of
 from napari_gmfusion.cohort.measures import write_measures
 from napari_gmfusion.cohort.records import Record
 from napari_gmfusion.errors import InputError
@@ -37,13 +38,15 @@ def publish(cohort: Cohort, record: Record, review: Review, review_digest: str) 
     warnings = [*record.warnings, *_make_way(cohort, record, results)]
     cohort.store(replace(record, state="unfinished", files=dict.fromkeys(results, "")))
     labelling = review.labelling()
+    # The review remembers where the input was when it was first read.
+    labelling = replace(labelling, nuclei=replace(labelling.nuclei, source=Path(record.source)))
     for kind in record.formats:
         path = cohort.root / f"{record.name}.{kind}"
         if kind == "dd":
             problem = matching_problem(review.annotation, review.atlas, review.constraints)
             gmfusion.write_dd(problem, path)
         else:
-            write_labelling(labelling, path)
+            write_labelling(labelling, path, **vars(options_of(record)))
     write_measures(review.annotation, cohort.measures(record.name))
     record = replace(
         _described(record, review),

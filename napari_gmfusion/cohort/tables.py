@@ -15,7 +15,7 @@ from napari_gmfusion.cohort.records import Record
 from napari_gmfusion.errors import InputError
 from napari_gmfusion.files import atomic_write
 from napari_gmfusion.io.text import guard
-from napari_gmfusion.pipeline import name_key
+from napari_gmfusion.nuclei import name_key
 
 TABLES_AT_ONCE = 64
 """Well within any system's limit on open files."""
@@ -81,7 +81,7 @@ def _write_by_cell(cohort: Cohort, worms: list[str]) -> list[str]:
             titles |= dict.fromkeys(columns)
 
     spellings = {name_key(cell): cell for cell in reversed(seen)}
-    place_of = {key: place for place, key in enumerate(sorted(spellings, key=_natural), start=1)}
+    place_of = {key: place for place, key in enumerate(sorted(spellings, key=_natural))}
     places = {cell: place_of[name_key(cell)] for cell in seen}
     header = ["worm", *(spellings[key] for key in place_of)]
     paths = list(zip(titles, _table_paths(cohort, titles), strict=True))
@@ -93,12 +93,12 @@ def _write_by_cell(cohort: Cohort, worms: list[str]) -> list[str]:
             }
             for worm in (worm for worm in worms if worm not in problems):
                 cells, columns = read_measures(cohort.measures(worm))
+                # A cell has no place if another run has just rewritten this worm.
+                rows = {places.get(cell): row for row, cell in enumerate(cells)}
+                order = [rows.get(place, -1) for place in place_of.values()]
                 for title in tables.keys() & columns.keys():
-                    row: list[object] = [worm, *[None] * len(place_of)]
-                    for cell, value in zip(cells, columns[title], strict=True):
-                        if cell in places:  # else another run has just rewritten this worm
-                            row[places[cell]] = value
-                    tables[title](row)
+                    values = [*columns[title], None]
+                    tables[title]([worm], [values[row] or b"" for row in order])
     _drop_others(cohort, [path.name for _, path in paths])
     return list(problems.values())
 
@@ -130,11 +130,11 @@ def _table_paths(cohort: Cohort, titles: Iterable[str]) -> Iterator[Path]:
 
 
 @contextmanager
-def _table(path: Path, titles: Sequence[str]) -> Iterator[Callable[[Sequence[object]], None]]:
+def _table(path: Path, titles: Sequence[str]) -> Iterator[Callable[..., None]]:
     """Write CSV row by row, with no text that could run as a formula."""
     marked = False
 
-    def add_row(row: Sequence[object]) -> None:
+    def add_row(row: Sequence[object], numbers: Sequence[bytes] = ()) -> None:
         nonlocal marked
         line = io.StringIO()
         csv.writer(line).writerow(guard(v) if isinstance(v, str) else v for v in row)
@@ -144,7 +144,8 @@ def _table(path: Path, titles: Sequence[str]) -> Iterator[Callable[[Sequence[obj
             written, marked = file.read(), True
             file.seek(0)
             file.write(codecs.BOM_UTF8 + written)
-        file.write(line.getvalue().encode(errors="replace"))
+        start = line.getvalue().removesuffix("\r\n").encode(errors="replace")
+        file.write(b",".join([start, *numbers]) + b"\r\n")
 
     with atomic_write(path) as file:
         add_row(titles)

@@ -1,8 +1,7 @@
-"""What comes before the fitting of an atlas: its worms, and a place for it."""
+"""The worms that an atlas is to be fitted to."""
 
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from tempfile import TemporaryFile
 
 from napari_gmfusion.cohort.images import options_for, without_images
 from napari_gmfusion.cohort.inputs import find_worms
@@ -27,12 +26,3 @@ def read_worms(
     if not worms:
         raise InputError(problems[0])
     return worms, problems
-
-
-def check_writable(path: Path) -> None:
-    """Fail now, not after minutes of fitting."""
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        TemporaryFile(dir=path.parent).close()
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}") from error

@@ -16,7 +16,7 @@ from napari_gmfusion.io.numbers import cell_text, id_text, parse_number
 from napari_gmfusion.io.repair import has_statuses
 from napari_gmfusion.io.tabular import VOXEL_COLUMNS
 from napari_gmfusion.io.text import guard
-from napari_gmfusion.nuclei import Labelling, Nuclei, Status
+from napari_gmfusion.nuclei import Labelling, Nuclei, Status, name_key
 
 Columns = Mapping[str, Sequence[Any]]
 
@@ -66,7 +66,7 @@ def result_columns(labelling: Labelling) -> dict[str, Sequence[Any]]:
         columns["partner"] = labelling.partners
     own: dict[str, Sequence[Any]] = {t: np.asarray(c).tolist() for t, c in nuclei.columns.items()}
     pairs = zip(nuclei.names, labelling.names, strict=True)
-    if any(old and old.casefold() != new.casefold() for old, new in pairs):
+    if any(old and name_key(old) != name_key(new) for old, new in pairs):
         own.setdefault("input_name", nuclei.names)
     if tuple(nuclei.voxel_size) != (1, 1, 1):
         sides = zip(VOXEL_COLUMNS, nuclei.voxel_size, strict=True)

@@ -1,5 +1,6 @@
 """From an image file to nuclei, be it a segmentation or a raw stain."""
 
+import operator
 import re
 from dataclasses import replace
 from pathlib import Path
@@ -11,9 +12,10 @@ from skimage.measure import label as label_regions
 
 from napari_gmfusion.errors import InputError
 from napari_gmfusion.imaging.detect import Report, detect_nuclei
-from napari_gmfusion.imaging.measure import label_ids, measure_labels, measure_points
+from napari_gmfusion.imaging.measure import measure_labels, measure_points
 from napari_gmfusion.imaging.volume import Volume, is_segmentation
 from napari_gmfusion.io.label_image import with_saved_names
+from napari_gmfusion.io.numbers import id_text
 from napari_gmfusion.io.options import AmbiguousInputError, ReadOptions
 from napari_gmfusion.io.paths import IMAGE_SUFFIXES
 from napari_gmfusion.io.vaa3d import links_of
@@ -27,7 +29,7 @@ _CUBES = (1.0, 1.0, 1.0)
 def read_image(path: Path, options: ReadOptions, progress: Report | None) -> Nuclei:
     """Measure a segmentation, or find the nuclei of a stain."""
     volume = read_volume(path, options)
-    image = volume if options.image is None else read_volume(Path(options.image), options)
+    image = volume if options.image is None else read_volume(options.image, options)
     voxel_size = volume.voxel_size or image.voxel_size
     notes = [] if voxel_size else ["The file states no voxel size: took cubes (--voxel-size)."]
     labels = segmentation_of(volume, options)
@@ -90,19 +92,39 @@ def stain_channel(volume: Volume, channel: int | None) -> int:
     )
 
 
-def source_grid(nuclei: Nuclei) -> tuple[NDArray[Any] | None, tuple[int, ...] | None]:
-    """The segmentation that the nuclei came from, or else the shape of their image, if any."""
-    source = nuclei.source and links_of(nuclei.source).get("mask", nuclei.source)
-    if source is None or source.suffix.lower() not in IMAGE_SUFFIXES:
+def source_grid(
+    nuclei: Nuclei, options: ReadOptions
+) -> tuple[NDArray[Any] | None, tuple[int, ...] | None]:
+    """The segments that the nuclei were measured in, or else the shape of their image, if any.
+
+    Those of a stain are found again, which takes the `options` that it was read with.
+    """
+    mask = nuclei.source and links_of(nuclei.source, options.encoding).get("mask")
+    if mask:
+        options = replace(options, kind="labels")
+    source = mask or nuclei.source
+    if source is not None and source.suffix.lower() not in IMAGE_SUFFIXES:
+        source, options = options.image, replace(options, kind="stain", nucleus_size=None)
+    if source is None:
         return None, None
     try:
-        volume = read_volume(source, ReadOptions())
-        labels = segmentation_of(volume, ReadOptions())
-        if labels is not None and set(nuclei.ids) & {str(int(i)) for i in label_ids(labels, "")}:
-            return labels, None
-    except InputError:  # It has since been moved, or it was read with options.
+        volume = read_volume(source, options)
+        labels = segmentation_of(volume, options)
+        if labels is None and options.nucleus_size is not None:
+            stain = volume.channel(stain_channel(volume, options.channel))
+            labels = detect_nuclei(stain, nuclei.voxel_size, options.nucleus_size, source.name)
+    except InputError:  # It has since been moved, or it was read with other options.
         return None, None
-    return None, volume.shape
+    if labels is None:
+        return None, volume.shape
+    return labels if _holds(labels, nuclei) else None, None
+
+
+def _holds(labels: NDArray[Any], nuclei: Nuclei) -> bool:
+    """Whether most nuclei lie in the segment that their id names."""
+    voxels = np.clip(np.round(nuclei.points[:, ::-1]), 0, np.array(labels.shape) - 1).astype(int)
+    found = map(id_text, labels[tuple(voxels.T)])
+    return 2 * sum(map(operator.eq, found, nuclei.ids)) > len(nuclei)
 
 
 def with_intensities(nuclei: Nuclei, path: Path, options: ReadOptions) -> Nuclei:

@@ -38,6 +38,14 @@ class ReadOptions:
     """An image in which to measure the nuclei of a segmentation or a table."""
 
     def __post_init__(self) -> None:
+        # A caller may give lists or arrays, as a cohort's records do.
+        for name, kind in (("voxel_size", float), ("colours", int)):
+            if (given := getattr(self, name)) is not None:
+                object.__setattr__(self, name, tuple(map(kind, given)))
+        if self.image is not None:
+            object.__setattr__(self, "image", Path(self.image))
+        if self.colours is not None and len(self.colours) != 3:
+            raise InputError("--colours takes three channels: R G B")
         size = self.voxel_size
         if size is not None and (len(size) != 3 or not all(0 < side < math.inf for side in size)):
             raise InputError("--voxel-size takes three numbers above zero: X Y Z")

@@ -67,7 +67,7 @@ def _read(path: Path, options: ReadOptions, progress: Report | None) -> Nuclei:
         return nuclei
     from napari_gmfusion.io.images import with_intensities
 
-    return with_intensities(nuclei, Path(options.image), options)
+    return with_intensities(nuclei, options.image, options)
 
 
 def _read_table(path: Path, options: ReadOptions) -> Nuclei:
@@ -90,7 +90,12 @@ def worm_files(folder: Path | str) -> list[Path]:
         and not path.name.startswith((".", "~$"))
         and not path.is_dir()
     ]
-    companions = {names_table(path) for path in files if path.suffix.lower() in IMAGE_SUFFIXES}
-    for path in files:
-        companions.update(set(vaa3d.links_of(path).values()) - {path})
-    return [path for path in files if path not in companions]
+    others = {other for path in files for other in companions(path)}
+    return [path for path in files if path not in others]
+
+
+def companions(path: Path, encoding: str | None = None) -> list[Path]:
+    """What is read along with a worm's file: those it links to, and a label image's names."""
+    linked = [link for link in vaa3d.links_of(path, encoding).values() if link != path]
+    images = [file for file in (path, *linked) if file.suffix.lower() in IMAGE_SUFFIXES]
+    return linked + [table for table in map(names_table, images) if table.is_file()]

@@ -8,11 +8,11 @@ from dataclasses import replace
 import numpy as np
 
 from napari_gmfusion.io.text import listed, quoted
-from napari_gmfusion.nuclei import Nuclei, Status
+from napari_gmfusion.nuclei import Nuclei, Status, name_key
 
 _NO_NAME = {"nan", "NaN", "<NA>", "#N/A", "?", "-"}
 # Alone, any of these may be somebody's name for a cell.
-_NO_NAME_IF_REPEATED = {"na", "n/a", "none", "null", "unknown", "unnamed"}
+_NO_NAME_IF_REPEATED = {"NA", "N/A", "NONE", "NULL", "UNKNOWN", "UNNAMED"}
 
 
 def has_statuses(nuclei: Nuclei) -> bool:
@@ -70,15 +70,15 @@ def _unique_ids(nuclei: Nuclei) -> Nuclei:
 
 
 def _unique_names(nuclei: Nuclei) -> Nuclei:
-    counts = Counter(name.casefold() for name in nuclei.names)
+    counts = Counter(name_key(name) for name in nuclei.names)
     blanks = {word for word in _NO_NAME_IF_REPEATED if counts[word] > 1}
-    given = ["" if n in _NO_NAME or n.casefold() in blanks else n for n in nuclei.names]
+    given = ["" if n in _NO_NAME or name_key(n) in blanks else n for n in nuclei.names]
     nuclei = replace(nuclei, names=tuple(given))
-    repeated = [name for name in dict.fromkeys(given) if name and counts[name.casefold()] > 1]
+    repeated = [name for name in dict.fromkeys(given) if name and counts[name_key(name)] > 1]
     if not repeated:
         return nuclei
     note = f"Set aside names that stand more than once: {listed(map(quoted, repeated))}."
-    return set_aside(nuclei, [counts[name.casefold()] > 1 for name in given], note)
+    return set_aside(nuclei, [counts[name_key(name)] > 1 for name in given], note)
 
 
 def set_aside(nuclei: Nuclei, rows: Sequence[bool], note: str) -> Nuclei:

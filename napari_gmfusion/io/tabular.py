@@ -21,7 +21,7 @@ from napari_gmfusion.io.repair import read_marks, unpadded
 from napari_gmfusion.io.table import Table, find_header, find_table
 from napari_gmfusion.io.text import listed, quoted
 from napari_gmfusion.io.titles import is_trackmate, micrometres
-from napari_gmfusion.nuclei import COLOURS, Nuclei
+from napari_gmfusion.nuclei import COLOURS, Nuclei, Status
 
 VOXEL_COLUMNS = ("voxel_size_x", "voxel_size_y", "voxel_size_z")
 LARGEST_COORDINATE = 1e15
@@ -94,7 +94,7 @@ def table_nuclei(
 
     cells = {title: [table.rows[row].cells[p] for row in keep] for p, title in titles.items()}
     names, ids = cells.pop("name", []), cells.pop("id", [str(row + 1) for row in keep])
-    columns = {title: typed_column(texts, decimal) for title, texts in cells.items()}
+    columns = {title: typed_column(texts, decimal) for title, texts in _respelt(cells).items()}
     notes += _keep_text_from_colours(columns)
     voxel_size = _voxel_size(columns, units, layout, options, notes)
     return Nuclei(
@@ -211,6 +211,19 @@ def _titles(table: Table, layout: Layout) -> dict[int, str]:
         taken.add(title)
         titles[place] = title
     return titles
+
+
+def _respelt(cells: dict[str, list[str]]) -> dict[str, list[str]]:
+    """Our own statuses and voxel size, in whichever letter case they have been retyped."""
+    respelt = {}
+    for title, texts in cells.items():
+        ours = re.sub(r"[\W_]+", "_", title.lower())
+        if ours == "status" and any(texts) and set(map(str.lower, texts)) <= {"", *Status}:
+            texts = [text.lower() for text in texts]
+        elif ours not in VOXEL_COLUMNS:
+            ours = title
+        respelt[title if ours in cells or ours in respelt else ours] = texts
+    return respelt
 
 
 def _record(

@@ -20,7 +20,7 @@ from napari_gmfusion.io.table import count_numbers, square
 from napari_gmfusion.io.tabular import is_artifact, shifted, table_nuclei
 from napari_gmfusion.io.text import guard, quoted, read_text
 from napari_gmfusion.io.titles import key
-from napari_gmfusion.nuclei import Labelling, Nuclei, Status
+from napari_gmfusion.nuclei import Labelling, Nuclei, Status, name_key
 
 _PIN = "*FIX*"
 _DELETED = "*NOUSE*"
@@ -149,7 +149,7 @@ def write_points(labelling: Labelling, path: Path, dialect: Dialect) -> None:
         records.insert(int(record.get("row", len(records))), dict(record))
     # Vaa3D numbers its cells. A point added in review may have taken a skipped row's number.
     ids = [record.get("id", "") for record in records]
-    if not all(map(str.isdecimal, ids)) or len(set(nuclei.ids)) < len(nuclei):
+    if not all(map(str.isdecimal, ids)) or len(set(ids)) < len(ids):
         for number, record in enumerate(records, start=1):
             record["id"] = str(number)
     lines = [dialect.header]
@@ -174,7 +174,7 @@ def _record(labelling: Labelling, row: int) -> dict[str, str]:
 
 def _line(record: Mapping[str, str], dialect: Dialect) -> str:
     # A cell keeps its colour from worm to worm.
-    shade = zlib.crc32(record.get("name", "").upper().encode(errors="replace")).to_bytes(4)
+    shade = zlib.crc32(name_key(record.get("name", "")).encode(errors="replace")).to_bytes(4)
     defaults = {
         title: str(64 + level * 3 // 4) for title, level in zip(_DISPLAY, shade, strict=False)
     }
@@ -210,9 +210,9 @@ def linked_files(path: Path, encoding: str | None = None) -> dict[str, Path]:
     return {role: link for role, link in links.items() if link.is_file()}
 
 
-def links_of(path: Path) -> dict[str, Path]:
+def links_of(path: Path, encoding: str | None = None) -> dict[str, Path]:
     """The same for any file, and none if it is no readable `.ano`."""
     try:
-        return linked_files(path) if path.suffix.lower() == ".ano" else {}
+        return linked_files(path, encoding) if path.suffix.lower() == ".ano" else {}
     except (InputError, OSError):
         return {}

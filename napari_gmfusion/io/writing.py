@@ -1,15 +1,17 @@
 """One way out for every format."""
 
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from numpy.typing import NDArray
 
 from napari_gmfusion.errors import InputError
+from napari_gmfusion.files import spare_inputs
 from napari_gmfusion.io import vaa3d
 from napari_gmfusion.io.export import result_columns, write_csv, write_workbook
+from napari_gmfusion.io.options import ReadOptions
 from napari_gmfusion.io.paths import names_table
+from napari_gmfusion.io.reading import companions
 from napari_gmfusion.nuclei import Labelling
 
 WRITE_FORMATS = {
@@ -23,17 +25,20 @@ WRITE_FORMATS = {
 
 
 def write_labelling(
-    labelling: Labelling, path: Path | str, *, labels: NDArray[Any] | None = None
+    labelling: Labelling, path: Path | str, *, labels: NDArray[Any] | None = None, **options: Any
 ) -> None:
     """Write named nuclei in the format of the path's suffix, one of `WRITE_FORMATS`.
 
     `labels` is the segmentation, in z, y, x order, for a label image. Without it the nuclei's own
-    file serves if that is a segmentation, and otherwise each nucleus is drawn as a ball.
+    image gives the outlines, read with the `options` of `read_nuclei`. Points become balls.
     """
-    path = Path(path)
+    path, reading = Path(path), ReadOptions(**options)
     if not len(labelling.nuclei):
         raise InputError(f"{path.name}: there are no nuclei to write")
-    _spare_input(labelling, path)
+    source = labelling.nuclei.source
+    inputs = [] if source is None else [source, *companions(source, reading.encoding)]
+    inputs += filter(None, [reading.image])
+    spare_inputs(path, inputs)
     match path.suffix.lower():
         case ".csv":
             write_csv(result_columns(labelling), path)
@@ -48,8 +53,8 @@ def write_labelling(
             from napari_gmfusion.io.images import source_grid
             from napari_gmfusion.io.label_image import write_label_image
 
-            _spare_input(labelling, names_table(path))
-            grid = source_grid(labelling.nuclei) if labels is None else (labels, None)
+            spare_inputs(names_table(path), inputs)
+            grid = source_grid(labelling.nuclei, reading) if labels is None else (labels, None)
             write_label_image(labelling, path, *grid)
         case ".png":
             from napari_gmfusion.io.picture import write_picture
@@ -57,13 +62,3 @@ def write_labelling(
             write_picture(labelling, path)
         case _:
             raise InputError(f"{path.name}: the name must end in one of {' '.join(WRITE_FORMATS)}")
-
-
-def _spare_input(labelling: Labelling, path: Path) -> None:
-    source = labelling.nuclei.source
-    for given in [] if source is None else [source, *vaa3d.links_of(source).values()]:
-        with suppress(OSError):
-            if path.samefile(given):
-                raise InputError(
-                    f"{path}: is an input, which is never replaced; choose another name"
-                )

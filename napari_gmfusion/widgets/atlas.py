@@ -6,7 +6,7 @@ from napari.viewer import Viewer
 from qtpy.QtCore import QEvent
 from qtpy.QtWidgets import QLineEdit, QWidget
 
-from napari_gmfusion.cohort.training import check_writable
+from napari_gmfusion.files import check_writable, spare_inputs
 from napari_gmfusion.nuclei import Nuclei
 from napari_gmfusion.pipeline import Built, build_atlas, load_atlas, name_cells
 from napari_gmfusion.widgets import atlas_parts as parts
@@ -23,8 +23,6 @@ from napari_gmfusion.widgets.panel.parts import (
     stack,
 )
 from napari_gmfusion.widgets.task_bar import Report, TaskBar
-
-__all__ = ["AtlasWidget"]
 
 FROM_NAMES, WITHOUT_NAMES, NAME_CELLS = range(3)
 TASKS = {
@@ -97,6 +95,7 @@ class AtlasWidget(QWidget):
         read = self.worms.reader(self.reading.options())
 
         def task(report: Report) -> tuple[Path, Built]:
+            spare_inputs(path, filter(None, [nameless]))
             check_writable(path)
             worms, problems = read(report)
             if nameless:

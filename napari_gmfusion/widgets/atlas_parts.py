@@ -7,7 +7,7 @@ from qtpy.QtCore import QEvent, Qt
 from qtpy.QtWidgets import QCheckBox, QFileDialog, QFormLayout, QPlainTextEdit, QWidget
 
 from napari_gmfusion.io import READ_SUFFIXES, ReadOptions
-from napari_gmfusion.widgets.detect_fields import VoxelSizeField
+from napari_gmfusion.widgets.detect_fields import VoxelSizeField, length_field
 from napari_gmfusion.widgets.panel.parts import stack
 
 ATLAS_FILES = "Atlas (*.npz)"
@@ -22,12 +22,19 @@ class ReadingField(QWidget):
         self.in_voxels, self.voxel_size = QCheckBox("The files are in voxels"), VoxelSizeField()
         self.in_voxels.setToolTip("Give the size of a voxel, unless it is a cube")
         self.in_voxels.toggled.connect(self.voxel_size.setVisible)
-        stack(self, self.in_voxels, self.voxel_size)
+        self.stains, self.nucleus_size = QCheckBox("The images are raw stains"), length_field(2)
+        self.stains.setToolTip("Give the diameter of a nucleus, in the unit of the voxel size")
+        self.stains.toggled.connect(self.nucleus_size.setVisible)
+        self.nucleus_size.setPrefix("Nucleus diameter ")
+        stack(self, self.in_voxels, self.voxel_size, self.stains, self.nucleus_size)
         self.voxel_size.hide()
+        self.nucleus_size.hide()
 
     def options(self) -> ReadOptions:
-        given = self.in_voxels.isChecked()
-        return ReadOptions(voxel_size=self.voxel_size.value() if given else None)
+        return ReadOptions(
+            voxel_size=self.voxel_size.value() if self.in_voxels.isChecked() else None,
+            nucleus_size=self.nucleus_size.value() if self.stains.isChecked() else None,
+        )
 
 
 class Findings(QPlainTextEdit):

@@ -1,34 +1,53 @@
 """The dock widget that names a folder of worms and leads through them, worst fit first."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 
+from napari.layers import Layer
 from napari.viewer import Viewer
 from qtpy.QtCore import QEvent, QModelIndex, Qt, QUrl
 from qtpy.QtGui import QDesktopServices
 from qtpy.QtWidgets import QDockWidget, QMainWindow, QSizePolicy, QTabWidget, QWidget
 
-from napari_gmfusion.cohort.batch import Batch, batches_again
+from napari_gmfusion.cohort.batch import batches_again
 from napari_gmfusion.cohort.corrections import bring_up_to_date, trusted_worms
 from napari_gmfusion.cohort.folder import Cohort
 from napari_gmfusion.cohort.records import Record
-from napari_gmfusion.cohort.training import check_writable
 from napari_gmfusion.errors import InputError
+from napari_gmfusion.files import check_writable
 from napari_gmfusion.pipeline import Built, build_atlas
 from napari_gmfusion.review import Review, load_review
 from napari_gmfusion.widgets import atlas_parts as parts
 from napari_gmfusion.widgets.annotate import open_review
 from napari_gmfusion.widgets.cohort_follower import Follower
-from napari_gmfusion.widgets.cohort_form import BatchForm
+from napari_gmfusion.widgets.cohort_form import BatchForm, Plan
+from napari_gmfusion.widgets.cohort_images import layers_under
 from napari_gmfusion.widgets.cohort_table import WormModel, remarks, worm_table
 from napari_gmfusion.widgets.desk import work_on
+from napari_gmfusion.widgets.layers import LayerData
 from napari_gmfusion.widgets.panel.parts import GAP, button, emphasise, grid, page, stack
+from napari_gmfusion.widgets.scene.stage import shows_image
 from napari_gmfusion.widgets.task_bar import Report, TaskBar
 from napari_gmfusion.widgets.worker import Worker
 
-__all__ = ["CohortWidget"]
-
 NAME, REVIEW = range(2)
+
+
+@dataclass(frozen=True)
+class _Loaded:
+    review: Review
+    path: Path
+    images: list[LayerData]
+    problem: str = ""
+
+
+def _load(record: Record, path: Path) -> _Loaded:
+    review = load_review(path)
+    try:
+        return _Loaded(review, path, layers_under(record, review.nuclei))
+    except InputError as error:
+        return _Loaded(review, path, [], f"The image is not shown. {error}")
 
 
 class CohortWidget(QWidget):
@@ -37,6 +56,7 @@ class CohortWidget(QWidget):
         self.viewer = getattr(napari_viewer, "__wrapped__", napari_viewer)
         self.cohort: Cohort | None = None
         self._refitted: Built | None = None
+        self._images: list[Layer] = []
         self._follower, self._opener = Follower(self), Worker(self)
 
         self.form, self.model = BatchForm(), WormModel()
@@ -147,13 +167,24 @@ class CohortWidget(QWidget):
         # Opening it again would cost its undo history.
         open_now = (work_on(layer) for layer in self.viewer.layers if layer.visible)
         if not any(work and work.keeper.path == path and not work.interrupted for work in open_now):
-            self._opener.start(lambda stop: [(load_review(path), path)])
+            self._opener.start(lambda stop: [_load(record, path)])
 
-    def _on_loaded(self, loaded: tuple[Review, Path]) -> None:
-        review, path = loaded
-        annotator = open_review(self.viewer, review, path=path)
+    def _on_loaded(self, worm: _Loaded) -> None:
+        if not shows_image(self.viewer):  # Someone who is paging through slices is left there.
+            self.viewer.dims.ndisplay = 3
+        self._show_images(worm.images)
+        annotator = open_review(self.viewer, worm.review, path=worm.path)
         _stay_in_sight(self, annotator)
         annotator.setFocus()
+        if worm.problem:
+            self._warn(worm.problem)
+
+    def _show_images(self, images: list[LayerData]) -> None:
+        """In place of the last worm's."""
+        for layer in self._images:
+            if layer in self.viewer.layers:
+                self.viewer.layers.remove(layer)
+        self._images = [self.viewer.add_layer(Layer.create(*image)) for image in images]
 
     # Long tasks
 
@@ -165,19 +196,19 @@ class CohortWidget(QWidget):
 
     def _name_folder(self) -> None:
         plan = self.form.planner()
-        self._run_batches(Cohort(self.form.results_folder.resolve()), lambda: [plan()])
+        self._run_batches(Cohort(self.form.results_folder.resolve()), plan)
 
     def _name_again(self) -> None:
         cohort, built = self.cohort, self._refitted
         if cohort and built:
-            self._run_batches(cohort, lambda: batches_again(cohort, built.atlas))
+            self._run_batches(cohort, lambda: (batches_again(cohort, built.atlas), []))
 
-    def _run_batches(self, cohort: Cohort, plan: Callable[[], Iterable[Batch]]) -> None:
+    def _run_batches(self, cohort: Cohort, plan: Callable[[], Plan]) -> None:
         def task(report: Report) -> list[str]:
             if cohort.exists:
                 bring_up_to_date(cohort)
-            errors = []
-            for batch in plan():
+            batches, errors = plan()
+            for batch in batches:
                 with batch.run(report=report) as outcomes:
                     for done, outcome in enumerate(outcomes, start=1):
                         report(f"{done} of {len(batch.worms)} worms", done / len(batch.worms))
@@ -189,6 +220,7 @@ class CohortWidget(QWidget):
         for layer in list(self.viewer.layers):
             if (work := work_on(layer)) and work.keeper.path.parent == cohort.reviews:
                 self.viewer.layers.remove(layer)
+        self._show_images([])
         self._follower.follow(None)
         self.cohort, self._refitted = cohort, None
         self.model.show([])

@@ -1,6 +1,6 @@
 """The form that starts a batch from napari."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from qtpy.QtWidgets import QCheckBox, QLineEdit, QWidget
@@ -12,6 +12,9 @@ from napari_gmfusion.pipeline import SHIPPED_ATLASES, Settings, load_atlas, temp
 from napari_gmfusion.widgets import atlas_parts as parts
 from napari_gmfusion.widgets.panel.form import ATLAS_TITLES, FROM_FILE
 from napari_gmfusion.widgets.panel.parts import button, emphasise, narrow_combo, row, stack
+
+Plan = tuple[Iterable[Batch], list[str]]
+"""What to run, and a line for each folder that had to be left out."""
 
 FROM_TEMPLATE = "Template worm from a file…"
 
@@ -57,20 +60,21 @@ class BatchForm(QWidget):
     def results_folder(self) -> Path:
         return self.out.path or (self.worms.path or Path()) / "results"
 
-    def planner(self) -> Callable[[], Batch]:
+    def planner(self) -> Callable[[], Plan]:
         """What plans the batch that the form describes now, on any thread."""
         folder, out = self.worms.path or Path(), self.results_folder
         source, is_template = self.reference.currentData()
         settings = Settings(ignore_names=self.ignore_names.isChecked())
         reading = self.reading.options()
 
-        def plan() -> Batch:
-            files = find_worms([folder], apart_from=[Path(source)] if is_template else []).files
+        def plan() -> Plan:
+            found = find_worms([folder], apart_from=[Path(source)] if is_template else [])
             if is_template:
                 atlas = template_atlas(read_nuclei(source, **vars(reading)))
             else:
                 atlas = load_atlas(source)
-            return Batch(files, atlas, out, settings=settings, reading=reading)
+            batch = Batch(found.files, atlas, out, settings=settings, reading=reading)
+            return [batch], found.problems
 
         return plan
 

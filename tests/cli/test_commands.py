@@ -8,7 +8,7 @@ import pytest
 
 from napari_gmfusion.cli import demo, display
 from napari_gmfusion.cli.dispatch import COMMANDS
-from napari_gmfusion.io import ReadOptions
+from napari_gmfusion.io import ReadOptions, read_nuclei
 from napari_gmfusion.pipeline import Settings, load_atlas
 from toyworms import CELLS, names_in, read_rows, toy_worm, write_cohort, write_worm
 
@@ -80,7 +80,21 @@ def test_evaluate_counts_the_names_that_come_back(gmfusion):
     done = gmfusion("evaluate w.csv --atlas toy.npz")
     assert done.status == 0
     assert done.out.splitlines()[-1].split()[:3] == ["40", "0.975", "0.975"]
-    assert gmfusion("evaluate w.csv --atlas toy.npz --need 0.98").status == 1
+    assert gmfusion("evaluate w.csv --atlas toy.npz --min-top1 0.98").status == 1
+
+
+def test_evaluate_takes_a_shipped_atlas_in_any_letter_case(gmfusion):
+    head = Path(__file__).parents[2] / "sample_data" / "simulated-head.csv"
+    named = replace(read_nuclei(head), names=("AVAL", *[""] * 187))
+    done = gmfusion("evaluate --atlas NeuroPAL-head", write_worm(Path("w.csv"), named, named=True))
+    assert (done.status, done.err) == (0, "")
+
+
+def test_a_failure_tells_namesakes_apart(gmfusion):
+    write_worm(Path("in/day1/w.csv"), toy_worm(1))
+    write_worm(Path("in/day2/w.csv"), toy_worm(2)).write_text("")
+    done = gmfusion("annotate in --atlas toy.npz --out out")
+    assert f"is empty (from {Path('in/day2/w.csv').resolve()})" in done.err
 
 
 def test_an_atlas_is_built_from_a_folder_in_spite_of_a_bad_file(gmfusion):
@@ -138,16 +152,20 @@ def test_a_qt_that_cannot_start_is_found_out_without_aborting(monkeypatch):
         ("annotate w1.csv --out o --workers 2 --scheduler s", 2, "not allowed with"),
         ("annotate w1.csv --out o --format pdf", 2, "xlsx"),
         ("annotate w1.csv --out o --column x", 2, "ROLE=TITLE"),
-        ("annotate w1.csv --out o --voxel-size 1 1 0", 1, "above zero"),
+        ("annotate w1.csv --out o --voxel-size 1 1 0", 2, "above zero"),
         ("annotate w1.csv --out o --atlas l4", 1, "l4"),
         ("annotate w1.csv --out o --atlas w1.csv", 1, "w1.csv"),
-        ("annotate w1.csv --out w1.csv/out", 1, "cannot be written"),
+        ("annotate w1.csv --out w1.csv/out", 1, "a file stands where a folder is needed"),
+        ("annotate w1.csv --out o --axes xy", 2, "--axes"),
         ("annotate typo.csv --out o", 1, "typo.csv: no such file"),
         ("match typo.csv w1.csv --out o", 1, "typo.csv"),
         ("evaluate w1.csv", 1, "no names"),
         ("atlas build w1.csv --out w1.csv", 2, ".npz"),
         ("atlas build w1.csv --out a.npz", 1, "3 worms"),
         ("atlas build w1.csv --out a.npz --feature rfp", 1, "rfp"),
+        ("atlas build w1.csv --out w1.csv/a.npz", 1, "cannot be written"),
+        ("atlas name toy.npz w1.csv --out toy.npz", 1, "never replaced"),
+        ("solve w1.csv --out .", 1, "is a folder"),
         ("cohort review .", 1, "holds no results"),
         ("solve typo.dd", 1, "typo.dd"),
         ("solve w1.csv", 1, "w1.csv"),

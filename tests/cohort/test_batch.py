@@ -14,9 +14,18 @@ from napari_gmfusion.cohort.batch import Batch
 from napari_gmfusion.cohort.folder import Cohort
 from napari_gmfusion.cohort.inputs import find_worms
 from napari_gmfusion.errors import InputError
+from napari_gmfusion.imaging.render import Microscope, render_stain
 from napari_gmfusion.io import ReadOptions, read_nuclei
 from napari_gmfusion.pipeline import Settings, template_atlas
-from toyworms import names_in, rows_by_worm, toy_atlas, toy_worm, write_cohort, write_worm
+from toyworms import (
+    names_in,
+    read_rows,
+    rows_by_worm,
+    toy_atlas,
+    toy_worm,
+    write_cohort,
+    write_worm,
+)
 
 
 def test_a_bad_file_is_reported_and_the_rest_go_on(run, tmp_path):
@@ -169,6 +178,16 @@ def test_every_format_is_written_and_stays_in_step(run, tmp_path):
     assert (root / "w1.png").read_bytes().startswith(b"\x89PNG")
     labels = gmfusion.solve(gmfusion.read_dd(root / "w1.dd"), iterations=20).assignment
     assert tuple(np.array(toy_worm(2).names)[labels]) == toy_atlas().cells
+
+
+def test_the_label_image_of_a_raw_stain_holds_its_outlines(run, tmp_path):
+    stain, _ = render_stain(toy_worm(1).points[:20] * 0.25)
+    tifffile.imwrite(tmp_path / "stain.tif", stain)
+    reading = ReadOptions(voxel_size=Microscope().voxel_size, nucleus_size=2)
+    cohort = run(tmp_path / "stain.tif", reading=reading, formats=["tif"]).cohort
+    sizes = np.bincount(tifffile.imread(cohort.root / "stain.tif").ravel())
+    volumes = {int(row["id"]): int(row["volume"]) for row in read_rows(cohort.result("stain"))}
+    assert volumes == {label: size for label, size in enumerate(sizes) if label and size}
 
 
 def test_a_change_to_a_linked_file_counts(run, tmp_path):

@@ -9,7 +9,7 @@ import pytest
 import tifffile
 
 from napari_gmfusion.errors import InputError
-from napari_gmfusion.io import read_nuclei, worm_files, worm_stem
+from napari_gmfusion.io import hdf5, read_nuclei, worm_files, worm_stem
 from napari_gmfusion.nuclei import COLOURS, Nuclei
 from realdata import DATA, needs_data
 
@@ -228,10 +228,8 @@ def test_a_damaged_file_is_read_or_refused_in_one_line(tool, worm, tmp_path):
     path = SOURCES[tool](worm, tmp_path)
     whole = path.read_bytes()
     rng = np.random.default_rng(1)
-    for _ in range(25):
-        # The HDF5 library can loop for ever on altered bytes, so NWB files are only cut short.
-        cut = whole[: rng.integers(len(whole))]
-        path.write_bytes(cut if path.suffix == ".nwb" else damaged(whole, rng))
+    for _ in range(5 if path.suffix == ".nwb" else 25):  # Each NWB file takes a process.
+        path.write_bytes(damaged(whole, rng))
         try:
             outcome = read_nuclei(path)
         except InputError as error:
@@ -253,6 +251,27 @@ def damaged(data, rng):
         data[:at] + piece + data[at + len(piece) :],
         data[:at] + data[at:][:length] * 3 + data[at:],
     ][rng.integers(5)]
+
+
+def test_an_nwb_file_on_which_hdf5_loops_for_ever_is_refused(worm, tmp_path, monkeypatch):
+    monkeypatch.setattr(hdf5, "PATIENCE_SECONDS", 0.5)
+    path = SOURCES["nwb"](worm, tmp_path)
+    data = bytearray(path.read_bytes())
+    first_text = data.index(b"GCOL") + 16
+    data[first_text : first_text + 16] = bytes(16)  # An entry of no length, in the heap of texts.
+    path.write_bytes(data)
+    with pytest.raises(InputError, match=r"nwb\.nwb: is damaged"):
+        read_nuclei(path)
+
+
+def test_an_nwb_file_cannot_have_another_file_read(worm, tmp_path):
+    path = SOURCES["nwb"](worm, tmp_path)
+    (tmp_path / "other").write_bytes(bytes(16))
+    with h5py.File(path, "a") as file:
+        elsewhere = [(str(tmp_path / "other"), 0, 16)]
+        file.create_dataset("acquisition/NeuroPALImageRaw/data", [2] * 4, "u1", external=elsewhere)
+    with pytest.raises(InputError, match="in another file"):
+        read_nuclei(path)
 
 
 def test_nwb_colours_come_from_the_stated_channels(worm, tmp_path):

@@ -16,7 +16,7 @@ from PIL import Image
 
 from napari_gmfusion.errors import InputError
 from napari_gmfusion.io import WRITE_FORMATS, as_labelling, read_nuclei, write_labelling
-from napari_gmfusion.nuclei import Labelling, Nuclei, Status
+from napari_gmfusion.nuclei import Labelling, Nuclei, Status, name_key
 
 READ_BACK = [suffix for suffix in WRITE_FORMATS if suffix != ".png"]
 FORMULAS = (
@@ -77,7 +77,7 @@ names = names.map(lambda text: f"{text}q".strip()) | st.sampled_from(FORMULAS)
 @pytest.mark.parametrize("suffix", READ_BACK)
 @settings(max_examples=20, derandomize=True, deadline=None)
 @given(
-    names=st.lists(names, min_size=4, max_size=8, unique_by=str.casefold),
+    names=st.lists(names, min_size=4, max_size=8, unique_by=name_key),
     seed=st.integers(0, 99),
     voxel_size=st.sampled_from([(1.0, 1.0, 1.0), (0.116, 0.116, 0.35)]),
 )
@@ -143,6 +143,71 @@ def test_a_segmentation_is_written_with_its_own_labels(tmp_path):
     tifffile.imwrite(tmp_path / "out.tif", labels)
     edited = read_nuclei(tmp_path / "out.tif")
     assert (edited.ids, edited.names) == (("9", "70000"), ("", "RIS"))
+
+
+def test_a_segmentation_that_needs_options_keeps_its_labels(tmp_path):
+    movie = np.zeros((2, 5, 8, 20), np.uint16)
+    movie[0, 1:4, 1:4, 1:4] = movie[1, 1:4, 2:7, 10:15] = 3
+    tifffile.imwrite(tmp_path / "mask.tif", movie, imagej=True, metadata={"axes": "TZYX"})
+    nuclei = read_nuclei(tmp_path / "mask.tif", frame=2)
+    write_labelling(as_labelling(nuclei), tmp_path / "out.tif", frame=2)
+    np.testing.assert_array_equal(tifffile.imread(tmp_path / "out.tif"), movie[1])
+
+
+def test_the_labels_of_a_file_that_has_changed_are_not_taken(worm, tmp_path):
+    write_labelling(labelled(worm), tmp_path / "mask.tif")
+    nuclei = read_nuclei(tmp_path / "mask.tif")
+    labels = tifffile.imread(tmp_path / "mask.tif")
+    tifffile.imwrite(tmp_path / "mask.tif", labels[:, :, ::-1])
+    write_labelling(as_labelling(nuclei), tmp_path / "out.tif")
+    np.testing.assert_array_equal(tifffile.imread(tmp_path / "out.tif"), labels)
+
+
+def test_a_label_images_table_of_names_is_an_input_too(worm, tmp_path):
+    write_labelling(labelled(worm), tmp_path / "mask.tif")
+    labelling = as_labelling(read_nuclei(tmp_path / "mask.tif"))
+    for target in ("mask.names.csv", "mask.tiff"):
+        with pytest.raises(InputError, match=r"mask\.names\.csv: is an input"):
+            write_labelling(labelling, tmp_path / target)
+
+
+def test_an_added_point_does_not_share_the_number_of_a_skipped_row(saved, tmp_path):
+    nuclei = read_nuclei(saved("1,1,,,3,1,2\n2,2,*NOUSE*,,6,4,5\n", "worm.apo"))
+    grown = Nuclei([*nuclei.points, (7, 8, 9)], skipped=nuclei.skipped)
+    write_labelling(as_labelling(grown), tmp_path / "out.apo")
+    lines = (tmp_path / "out.apo").read_text().splitlines()[1:]
+    assert [line.split(",")[0] for line in lines] == ["1", "2", "3"]
+
+
+def test_names_that_differ_only_in_spelling_are_one_name(saved, tmp_path):
+    nuclei = read_nuclei(saved("x,y,z,name\n1,2,3,exc gl L\n4,5,6,EXC  GL L\n7,8,9,RIS\n"))
+    assert nuclei.names == ("", "", "RIS")
+    respelt = labelled(Nuclei([(1, 2, 3)], ("exc  gl l",)), ("exc gl L",))
+    write_labelling(respelt, tmp_path / "out.csv")
+    assert "input_name" not in rows_of(tmp_path / "out.csv")[0]
+
+
+def test_an_accent_is_the_same_in_either_of_unicodes_forms():
+    assert name_key("e\N{COMBINING ACUTE ACCENT}1") == name_key("É1")
+
+
+def test_a_table_of_ours_may_be_retyped_in_capitals(saved):
+    titles = "X,Y,Z,Name,Status,Voxel Size X,VOXEL_SIZE_Y,Voxel size z"
+    read = read_nuclei(saved(f"{titles}\n1,2,3,RIS,Unsure,1,1,4\n4,5,6,ALA,,1,1,4\n"))
+    assert (read.pins, read.voxel_size) == ({1: "ALA"}, (1, 1, 4))
+    theirs = read_nuclei(saved("x,y,z,Status\n1,2,3,Dividing\n"))
+    assert theirs.columns["Status"].tolist() == ["Dividing"]
+
+
+def test_lists_arrays_and_text_serve_where_tuples_and_paths_do(saved, tmp_path):
+    size = np.array([1, 1, 4])
+    made = Nuclei([(1, 2, 3)], columns={"gfp": [5]}, voxel_size=size, source="worm.csv")
+    write_labelling(as_labelling(made), tmp_path / "out.csv")
+    read = read_nuclei(tmp_path / "out.csv")
+    assert (read.voxel_size, read.columns["gfp"].tolist()) == ((1, 1, 4), [5])
+    assert read_nuclei(saved("x,y,z\n1,2,3\n"), voxel_size=size).voxel_size == (1, 1, 4)
+    with pytest.raises(InputError, match="voxel size"):
+        replace(made, voxel_size=(1, 0, 1))
 
 
 def test_points_are_drawn_in_their_own_voxels(worm, tmp_path):

@@ -1,15 +1,21 @@
 """From a folder of worms to corrected tables and a refitted atlas, by clicks and keys."""
 
+import numpy as np
 import pytest
+import tifffile
+from napari.layers import Image, Labels
 from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QFileDialog
 
 from cohort.serial import without_workers
 from napari_gmfusion.cohort import batch
+from napari_gmfusion.imaging.detect import detect_nuclei
+from napari_gmfusion.imaging.render import Microscope, render_stain
 from napari_gmfusion.pipeline import load_atlas
 from napari_gmfusion.widgets import cohort_follower
 from napari_gmfusion.widgets.annotate import dock
 from napari_gmfusion.widgets.panel.form import FROM_FILE
+from napari_gmfusion.widgets.scene.nuclei_layer import NAME_ENDING
 from toyworms import names_in, rows_by_worm, toy_atlas, toy_worm, write_cohort, write_worm
 from widgets.user import User, wait_until
 
@@ -42,7 +48,7 @@ def run(cohort, button):
 def open_next(cohort):
     User(cohort).push(cohort.next, wait=False)
     name = cohort.model.records[cohort.table.currentIndex().row()].name
-    wait_until(lambda: any(layer.name.startswith(name) for layer in cohort.viewer.layers))
+    wait_until(lambda: any(layer.name == name + NAME_ENDING for layer in cohort.viewer.layers))
     user = User(dock(cohort.viewer))
     user.wait()
     return user
@@ -95,6 +101,38 @@ def test_closing_the_list_right_after_a_decision_still_updates_the_tables(
     viewer.window.remove_dock_widget(cohort)
     table = tmp_path / "in" / "results" / "cohort" / "by-cell" / "gfp.csv"
     wait_until(lambda: "NEW" in rows_by_worm(table)["blurred"], 30)
+
+
+@pytest.mark.usefixtures("in_this_process")
+def test_each_worm_opens_over_its_own_image(cohort, viewer, tmp_path):
+    folder = tmp_path / "images"
+    stain, _ = render_stain(toy_worm(1).points[:20] * 0.25)
+    voxel_size = Microscope().voxel_size
+    images = {"stain": stain, "mask": detect_nuclei(stain, voxel_size, 2), "lost": stain}
+    folder.mkdir()
+    for name, image in images.items():
+        tifffile.imwrite(folder / f"{name}.tif", image)
+    cohort.form.worms.text.setText(str(folder))
+    reading = cohort.form.reading
+    reading.in_voxels.setChecked(True)
+    reading.voxel_size.set_value(voxel_size)
+    reading.stains.setChecked(True)
+    run(cohort, cohort.form.start)
+    (folder / "lost.tif").unlink()
+
+    assert len(cohort.model.records) == 3
+    for record in cohort.model.records:
+        points = open_next(cohort).widget.desk.scene.layer
+        shown = [layer for layer in viewer.layers if isinstance(layer, Image | Labels)]
+        if record.name == "lost":
+            assert not shown
+            assert "The image is not shown" in cohort.status.problem.text()
+            continue
+        [layer] = shown
+        assert isinstance(layer, Labels) == (record.name == "mask")
+        np.testing.assert_array_equal(layer.data, images[record.name])
+        np.testing.assert_array_equal(layer.scale, points.scale)
+        assert viewer.layers.index(layer) < viewer.layers.index(points)
 
 
 def test_what_cannot_be_done_is_told(cohort, tmp_path):
