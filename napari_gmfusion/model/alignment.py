@@ -196,7 +196,7 @@ def refit(
         found.pairs, probability, found.distances, state.aligned, cells
     )
     precision = invert(_noise(scene, state, level) + spread)[0]
-    shape = scene.shape(level.modes).predict(means, weights[:, None, None] * precision)
+    shape = scene.atlas.shape.coarse(level.modes).predict(means, weights[:, None, None] * precision)
 
     appearance = None
     if scene.appearance:
@@ -219,7 +219,7 @@ def refit(
 
 
 def _noise(scene: Scene, state: Alignment, level: Level) -> Floats:
-    return state.noise * scene.shape(level.modes).noise + level.blur**2 * BLUR
+    return state.noise * scene.atlas.shape.coarse(level.modes).noise + level.blur**2 * BLUR
 
 
 def _student(distances: Floats, dimensions: int) -> Floats:

@@ -9,7 +9,7 @@ import numpy as np
 
 from napari_gmfusion.model.arrays import Floats, Ints
 from napari_gmfusion.model.field import Field
-from napari_gmfusion.nuclei import Nuclei
+from napari_gmfusion.nuclei import Nuclei, name_key
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -62,8 +62,3 @@ class Atlas:
         from napari_gmfusion.model.atlas_file import write_atlas
 
         write_atlas(self, Path(path))
-
-
-def name_key(name: str) -> str:
-    """What two spellings of one name have in common."""
-    return " ".join(name.split()).upper()

@@ -12,9 +12,9 @@ import numpy as np
 from napari_gmfusion.errors import InputError
 from napari_gmfusion.files import atomic_write
 from napari_gmfusion.model.arrays import Floats
-from napari_gmfusion.model.atlas import Atlas, name_key
+from napari_gmfusion.model.atlas import Atlas
 from napari_gmfusion.model.field import Field
-from napari_gmfusion.nuclei import Nuclei
+from napari_gmfusion.nuclei import Nuclei, name_key
 
 FORMAT = "napari-gmfusion atlas"
 VERSION = 1

@@ -125,7 +125,7 @@ def _sample(
     return counts
 
 
-@njit(cache=True, nogil=True, inline="always")
+@njit(cache=True, nogil=True, _nrt=False)  # counting references would take a third of the time
 def _move(graph: _Graph, slots: Ints, cell: int, new: int) -> float:
     """Give the cell a new slot, and return the change in its pairwise costs."""
     old, change = slots[cell], 0.0

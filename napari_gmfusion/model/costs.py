@@ -96,41 +96,43 @@ def _best(found: Candidates, belief: Floats) -> Ints:
 def pairwise_costs(offsets: Floats, nuclei: Ints, edges: Ints, covariance: Floats) -> Floats:
     """Minus the log of how much likelier two offsets are jointly than each on its own."""
     joint, determinant = invert(covariance)
-    alone = np.zeros((len(edges), 2, nuclei.shape[1]))
+    planes = np.ascontiguousarray(offsets.mT, np.float32)
+    rarity = np.empty((len(edges), 2, nuclei.shape[1]), np.float32)
     for side, block in enumerate((slice(0, 3), slice(3, 6))):
         precision, own = invert(np.ascontiguousarray(covariance[:, block, block]))
-        ends = offsets[edges[:, side]]
-        distances = (ends @ precision * ends).sum(2)
-        alone[:, side] = student_cost(distances, 3) + np.log(own)[:, None] / 2
+        ends = planes[edges[:, side]]
+        distances = (precision.astype(np.float32) @ ends * ends).sum(1)
+        rarity[:, side] = np.exp(student_cost(distances, 3).clip(max=40))
+        determinant /= own
     peaks = lgamma((TAILS + 6) / 2) + lgamma(TAILS / 2) - 2 * lgamma((TAILS + 3) / 2)
-    costs = student_cost(_joint_distances(offsets, edges, joint), 6)
-    costs -= (alone[:, 0] + peaks - np.log(determinant)[:, None] / 2)[:, :, None]
-    costs -= alone[:, 1, None, :]
-    costs = -np.log(LOOSE + (1 - LOOSE) * np.exp(-costs.clip(-MOST_REWARD, 50)))
-    listed = nuclei[edges] >= 0
-    return PAIR_WEIGHT * costs * (listed[:, 0, :, None] & listed[:, 1, None, :])
+    rarity[:, 0] *= (np.exp(peaks) / np.sqrt(determinant))[:, None]
+    costs = _joint_ratios(planes, edges, joint.astype(np.float32), rarity, (nuclei >= 0).sum(1))
+    return np.multiply(np.log(costs, out=costs), -PAIR_WEIGHT, out=costs)
 
 
-@njit(cache=True, nogil=True, fastmath=True)
-def _joint_distances(offsets: Floats, edges: Ints, precision: Floats) -> Floats:
-    count = offsets.shape[1]
-    distances = np.empty((len(edges), count, count), np.float32)
-    own = np.empty((2, count))
+@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+def _joint_ratios(
+    planes: Floats, edges: Ints, precision: Floats, rarity: Floats, sizes: Ints
+) -> Floats:
+    """The joint density times the `rarity` of each end, within bounds; 1 for padding."""
+    count = planes.shape[2]
+    ratios = np.ones((len(edges), count, count), np.float32)
+    own, pull = np.empty((2, count), np.float32), np.empty((3, count), np.float32)
     for edge in range(len(edges)):
         u, v = edges[edge]
-        own[:] = 0
-        for s in range(count):
-            for a in range(3):
+        own[:], pull[:] = 0, 0
+        for a in range(3):
+            for b in range(3):
+                for s in range(count):
+                    own[0, s] += planes[u, a, s] * precision[edge, a, b] * planes[u, b, s]
+                    own[1, s] += planes[v, a, s] * precision[edge, 3 + a, 3 + b] * planes[v, b, s]
+                    pull[b, s] += 2 * planes[u, a, s] * precision[edge, a, 3 + b]
+        for s in range(sizes[u]):
+            for t in range(sizes[v]):
+                distance = own[0, s] + own[1, t]
                 for b in range(3):
-                    own[0, s] += offsets[u, s, a] * precision[edge, a, b] * offsets[u, s, b]
-                    own[1, s] += offsets[v, s, a] * precision[edge, 3 + a, 3 + b] * offsets[v, s, b]
-        for s in range(count):
-            x = y = z = 0.0
-            for a in range(3):
-                x += offsets[u, s, a] * precision[edge, a, 3]
-                y += offsets[u, s, a] * precision[edge, a, 4]
-                z += offsets[u, s, a] * precision[edge, a, 5]
-            for t in range(count):
-                cross = x * offsets[v, t, 0] + y * offsets[v, t, 1] + z * offsets[v, t, 2]
-                distances[edge, s, t] = max(own[0, s] + own[1, t] + 2 * cross, 0.0)
-    return distances
+                    distance += pull[b, s] * planes[v, b, t]
+                density = np.sqrt(TAILS / (TAILS + max(distance, 0))) ** int(TAILS + 6)
+                ratio = min(density * rarity[edge, 0, s] * rarity[edge, 1, t], np.exp(MOST_REWARD))
+                ratios[edge, s, t] = LOOSE + (1 - LOOSE) * ratio
+    return ratios

@@ -1,10 +1,11 @@
 """A Gaussian over one measurement of all cells: their positions, say, or their colours."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numba import njit
-from scipy.linalg import lapack
+from scipy.linalg import get_blas_funcs, lapack
 
 from napari_gmfusion.model.arrays import Floats, Ints
 
@@ -33,9 +34,16 @@ class Field:
 
     def coarse(self, count: int) -> "Field":
         """Keep the strongest modes, and count the others as noise."""
-        rest = self.modes[..., count:]
-        kept = np.ascontiguousarray(self.modes[..., :count])
-        return Field(self.means, kept, self.noise + rest @ rest.mT)
+        if count >= self.modes.shape[2]:
+            return self
+        if count not in self._coarser:
+            kept, rest = map(np.ascontiguousarray, np.split(self.modes, [count], axis=2))
+            self._coarser[count] = Field(self.means, kept, self.noise + _gram(rest))
+        return self._coarser[count]
+
+    @cached_property
+    def _coarser(self) -> dict[int, "Field"]:
+        return {}
 
     def marginal(self, dimensions: Ints) -> "Field":
         noise = self.noise[:, dimensions][:, :, dimensions]
@@ -47,13 +55,13 @@ class Field:
         cells, dimensions, count = self.modes.shape
         modes = self.modes.reshape(-1, count)
         residual = values - self.means
-        weighted = (precision.astype(modes.dtype) @ self.modes).reshape(-1, count)
-        information = (modes.T @ weighted).astype(np.float64) + np.eye(count)
-        root = lapack.dtrtri(np.linalg.cholesky(information), lower=True)[0]
-        z = root.T @ (root @ (residual.ravel().astype(modes.dtype) @ weighted))
-        spread = (modes @ root.T.astype(modes.dtype)).reshape(cells, dimensions, count)
-        shift = (self.modes @ z.astype(modes.dtype)).astype(np.float64)
-        doubt = _gram(spread)
+        # A symmetric product and a triangular one each take half the time of a general one.
+        white = (_roots(precision).astype(modes.dtype) @ self.modes).reshape(-1, count)
+        root = lapack.dtrtri(np.linalg.cholesky(white.T @ white + np.eye(count)), lower=True)[0]
+        z = root.T @ (root @ (apply(precision, residual).ravel().astype(modes.dtype) @ modes))
+        spread = get_blas_funcs("trmm", [modes])(1, root, modes.T, lower=True).T
+        shift = (modes @ z.astype(modes.dtype)).astype(np.float64).reshape(cells, dimensions)
+        doubt = _gram(spread.reshape(cells, dimensions, count))
         # Take each cell's own observation out of its posterior again.
         gain = doubt @ precision
         undo = invert(np.eye(dimensions) - gain)[0]
@@ -61,15 +69,17 @@ class Field:
             self.means + apply(undo, shift - apply(gain, residual)), undo @ doubt, z @ z / 2
         )
 
-    def predict_robustly(self, values: Floats) -> Prediction:
-        """Condition on the values that are not NaN, with little weight on those that stray."""
-        seen = np.isfinite(values[:, 0])
+    def predict_robustly(self, values: Floats, judge: "Field | None" = None) -> Prediction:
+        """Condition on the values that are not NaN, with little weight on those that stray.
+
+        A coarser field is a quicker `judge` of which do.
+        """
+        judge, seen = judge or self, np.isfinite(values[:, 0])
         values = np.where(seen[:, None], values, self.means)
-        precision = invert(self.noise)[0] * seen[:, None, None]
-        first = self.predict(values, precision)
-        distances = mahalanobis(values - first.means, invert(self.noise + first.doubt)[0])
-        weights = student_weight(distances, values.shape[1])
-        return self.predict(values, precision * weights[:, None, None])
+        first = judge.predict(values, invert(judge.noise)[0] * seen[:, None, None])
+        distances = mahalanobis(values - first.means, invert(judge.noise + first.doubt)[0])
+        weights = student_weight(distances, values.shape[1]) * seen
+        return self.predict(values, invert(self.noise)[0] * weights[:, None, None])
 
 
 def apply(matrices: Floats, vectors: Floats) -> Floats:
@@ -103,6 +113,23 @@ def _gram(blocks: Floats) -> Floats:
                     total += blocks[cell, a, mode] * blocks[cell, b, mode]
                 gram[cell, a, b] = gram[cell, b, a] = total
     return gram
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _roots(matrices: Floats) -> Floats:
+    """Upper Cholesky factors of many tiny matrices, some of which may be zero."""
+    roots = np.zeros_like(matrices)
+    for k in range(len(matrices)):
+        for a in range(matrices.shape[1]):
+            for b in range(a, matrices.shape[1]):
+                rest = matrices[k, a, b]
+                for above in range(a):
+                    rest -= roots[k, above, a] * roots[k, above, b]
+                if a == b:
+                    roots[k, a, a] = np.sqrt(max(rest, 0.0))
+                elif roots[k, a, a] > 0:
+                    roots[k, a, b] = rest / roots[k, a, a]
+    return roots
 
 
 @njit(cache=True, nogil=True, error_model="numpy")

@@ -9,7 +9,7 @@ import numpy as np
 from napari_gmfusion.errors import InputError
 from napari_gmfusion.model.alignment import start, step
 from napari_gmfusion.model.arrays import Floats
-from napari_gmfusion.model.atlas import Atlas, name_key
+from napari_gmfusion.model.atlas import Atlas
 from napari_gmfusion.model.centre_line import body_frames
 from napari_gmfusion.model.covariance import Learnt, fit_appearance, fit_shape
 from napari_gmfusion.model.features import normalised_features, usable_features
@@ -19,7 +19,7 @@ from napari_gmfusion.model.pair_model import fit_edges
 from napari_gmfusion.model.registration import FEWEST_NAMES, NamedWorm, Registration, register
 from napari_gmfusion.model.scene import set_scene
 from napari_gmfusion.model.search import ROUNDS
-from napari_gmfusion.nuclei import Nuclei
+from napari_gmfusion.nuclei import Nuclei, name_key
 
 FEWEST_WORMS = 3
 MOST_CELLS = 3000

@@ -1,7 +1,7 @@
 """All that holds for a worm in whatever pose: its atlas, its features and a person's decisions."""
 
 from collections.abc import Collection
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -26,12 +26,6 @@ class Scene:
     """Nuclei with a name that the atlas lacks."""
     forbidden: Ints
     """Pairs as cell * nuclei + nucleus."""
-    _shapes: dict[int, Field] = field(default_factory=dict)
-
-    def shape(self, modes: int) -> Field:
-        if modes not in self._shapes:
-            self._shapes[modes] = self.atlas.shape.coarse(modes)
-        return self._shapes[modes]
 
 
 def set_scene(

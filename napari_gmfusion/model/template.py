@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from napari_gmfusion.model.atlas import Atlas, name_key
+from napari_gmfusion.model.atlas import Atlas
 from napari_gmfusion.model.centre_line import body_frames
 from napari_gmfusion.model.checks import check_cloud
 from napari_gmfusion.model.features import normalised_features, usable_features
 from napari_gmfusion.model.geometry import spacing
 from napari_gmfusion.model.pair_model import general_edges
 from napari_gmfusion.model.tissue import appearance_field, tissue_field
-from napari_gmfusion.nuclei import COLOURS, Nuclei
+from napari_gmfusion.nuclei import COLOURS, Nuclei, name_key
 
 TYPICAL_EVIDENCE = (2.35, 2.35)
 """The median among pairs of L1 training worms."""

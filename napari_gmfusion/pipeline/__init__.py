@@ -1,10 +1,11 @@
 """From nuclei to names: what the widgets, the command line and the API all call."""
 
-from napari_gmfusion.model.atlas import Atlas, name_key
+from napari_gmfusion.model.atlas import Atlas
 from napari_gmfusion.model.atlas_file import SHIPPED_ATLASES, load_atlas
 from napari_gmfusion.model.fitting import Built
 from napari_gmfusion.model.simulation import simulate_worm
 from napari_gmfusion.model.template import template_atlas
+from napari_gmfusion.nuclei import name_key
 from napari_gmfusion.pipeline.annotation import Annotation, Fit, Progress
 from napari_gmfusion.pipeline.building import build_atlas, name_cells
 from napari_gmfusion.pipeline.evaluation import Agreement, agreement

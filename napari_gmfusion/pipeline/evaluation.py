@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from napari_gmfusion.model.atlas import name_key
+from napari_gmfusion.nuclei import name_key
 from napari_gmfusion.pipeline.annotation import Annotation
 
 

@@ -98,7 +98,9 @@ def _runners_up(
     entries = chances.tocoo()
     others = np.flatnonzero(entries.col != cells[entries.row])
     others = others[np.lexsort((-entries.data[others], entries.row[others]))]
-    titles = np.array(names, dtype=object)[entries.col[others]].tolist()
+    rows = entries.row[others]
+    others = others[np.arange(len(rows)) - np.searchsorted(rows, rows) < ALTERNATIVES]
+    titles = [names[cell] for cell in entries.col[others].tolist()]
     ranked = tuple(zip(titles, entries.data[others].tolist(), strict=True))
     starts = np.searchsorted(entries.row[others], np.arange(len(cells) + 1)).tolist()
-    return [ranked[first : min(last, first + ALTERNATIVES)] for first, last in pairwise(starts)]
+    return [ranked[first:last] for first, last in pairwise(starts)]

@@ -7,6 +7,7 @@ import numpy as np
 from napari_gmfusion.model.alignment import RAREST, Alignment, start
 from napari_gmfusion.model.arrays import Floats, Ints
 from napari_gmfusion.model.geometry import density, fit_affine, roll, transform
+from napari_gmfusion.model.pair_model import STIFF_MODES
 from napari_gmfusion.model.poses import same_spread
 from napari_gmfusion.model.symmetry import left_right_mirror
 from napari_gmfusion.pipeline.annotation import Annotation
@@ -37,7 +38,8 @@ def resumed(task: Task, previous: Annotation) -> Alignment | None:
 
 def with_matches(task: Task, state: Alignment, cells: Ints) -> Alignment:
     """The alignment bent to a cell, or -1, for each nucleus."""
-    scene, looks, matched = task.scene, task.scene.appearance, cells >= 0
+    scene, matched = task.scene, cells >= 0
+    shape, looks = task.atlas.shape, scene.appearance
 
     def by_cell(values: Floats) -> Floats:
         table = np.full((len(task.atlas.cells), values.shape[1]), np.nan)
@@ -46,7 +48,7 @@ def with_matches(task: Task, state: Alignment, cells: Ints) -> Alignment:
 
     return replace(
         state,
-        shape=task.atlas.shape.predict_robustly(by_cell(state.aligned)),
+        shape=shape.predict_robustly(by_cell(state.aligned), judge=shape.coarse(STIFF_MODES)),
         appearance=looks.predict_robustly(by_cell(scene.features)) if looks else None,
         matched=max(matched.mean(), 0.5),
         clutter=float(np.clip(1 - matched.mean(), RAREST, 0.5)),

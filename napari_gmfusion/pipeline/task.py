@@ -7,11 +7,11 @@ import numpy as np
 
 from napari_gmfusion.errors import InputError
 from napari_gmfusion.model.arrays import Floats, Ints
-from napari_gmfusion.model.atlas import Atlas, name_key
+from napari_gmfusion.model.atlas import Atlas
 from napari_gmfusion.model.centre_line import body_frames
 from napari_gmfusion.model.checks import check_cloud
 from napari_gmfusion.model.scene import Scene, set_scene
-from napari_gmfusion.nuclei import Nuclei
+from napari_gmfusion.nuclei import Nuclei, name_key
 from napari_gmfusion.pipeline.settings import Constraints, Settings
 
 

@@ -6,8 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from napari_gmfusion.nuclei import Nuclei, Status
-from napari_gmfusion.pipeline import name_key
+from napari_gmfusion.nuclei import Nuclei, Status, name_key
 from napari_gmfusion.pipeline.annotation import Annotation
 from napari_gmfusion.pipeline.settings import Constraints
 

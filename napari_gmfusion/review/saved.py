@@ -9,8 +9,8 @@ from typing import Any
 
 from napari_gmfusion.errors import InputError
 from napari_gmfusion.files import atomic_write
-from napari_gmfusion.nuclei import Nuclei
-from napari_gmfusion.pipeline import SHIPPED_ATLASES, Atlas, load_atlas, name_key, template_atlas
+from napari_gmfusion.nuclei import Nuclei, name_key
+from napari_gmfusion.pipeline import SHIPPED_ATLASES, Atlas, load_atlas, template_atlas
 from napari_gmfusion.pipeline.annotation import Annotation
 from napari_gmfusion.pipeline.settings import Settings, Turn
 from napari_gmfusion.review import encoding

@@ -5,8 +5,7 @@ from qtpy.QtCore import QStringListModel, Qt
 from qtpy.QtGui import QColor, QKeyEvent
 from qtpy.QtWidgets import QCompleter, QLineEdit, QSpinBox, QWidget
 
-from napari_gmfusion.nuclei import Status
-from napari_gmfusion.pipeline import name_key
+from napari_gmfusion.nuclei import Status, name_key
 from napari_gmfusion.review.queue import queue
 from napari_gmfusion.widgets import commands
 from napari_gmfusion.widgets.coordinator import Coordinator
