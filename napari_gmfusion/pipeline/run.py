@@ -100,8 +100,8 @@ def _find_pose(
     """The pose to name the nuclei by, and then its rivals."""
     known = restart.resumed(task, previous) if previous else None
     if known and turn:
-        return (yield from _searched(task, [restart.turned(task, known, turn)], drafts=False))
-    if previous and known and restart.still_holds(task, known, previous):
+        poses = yield from _searched(task, [restart.turned(task, known, turn)], drafts=False)
+    elif previous and known and restart.still_holds(task, known, previous):
         poses = [step(task.scene, known, SHARP)]
         if previous.fit.certainty > CERTAIN:
             return poses

@@ -5,8 +5,8 @@ from dataclasses import replace
 from typing import Any
 
 from napari_gmfusion.errors import InputError
-from napari_gmfusion.nuclei import Labelling, Nuclei, Status
-from napari_gmfusion.pipeline import Atlas, name_key
+from napari_gmfusion.nuclei import Labelling, Nuclei, Status, name_key
+from napari_gmfusion.pipeline import Atlas
 from napari_gmfusion.pipeline.annotation import Annotation
 from napari_gmfusion.pipeline.settings import Constraints, Settings, Turn
 from napari_gmfusion.review.decisions import UNDECIDED, Decision, Decisions
@@ -158,16 +158,20 @@ class Review:
         return self._change(step, nuclei=edit.applied_to(self.nuclei), decisions=decisions)
 
     def turn(self, turn: Turn) -> Step:
-        """Correct the pose by hand."""
-        if self.state.solved is None:
+        """Correct the pose by hand. Mirroring states the hand, which then stands."""
+        solved, turns, settings = self.state.solved, (*self.state.turns, turn), self.settings
+        if solved is None:
             raise InputError(f"{self.nuclei.label}: has no pose to correct yet")
+        if turn.mirror:
+            mirrorings = solved.fit.mirrored + sum(each.mirror for each in turns)
+            settings = replace(settings, mirror="yes" if mirrorings % 2 else "no")
         parts = {
             "swapped head and tail": turn.flip,
             f"rolled by {turn.roll:g}°": turn.roll,
             "mirrored left and right": turn.mirror,
         }
         words = ", ".join(part for part, asked in parts.items() if asked).capitalize()
-        return self._change(Step(words), turns=(*self.state.turns, turn), posed=True)
+        return self._change(Step(words), turns=turns, settings=settings, posed=True)
 
     def restart(
         self,

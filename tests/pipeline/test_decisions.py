@@ -58,6 +58,8 @@ def test_contradictory_decisions_are_refused(worm, l1, decisions, cause):
 def test_a_few_pins_rescue_a_wrong_pose(blind, worm, l1, named, turn):
     lost = blind(worm, l1, previous=named, turn=turn)
     assert agreement(lost).top1 < 0.3
+    assert lost.confidence[np.array(lost.names) != worm.names].max() < 0.9
+    assert lost.fit.warnings
     pins = {worm.names.index(name): name for name in worm.names if name in ("H0L", "V3R", "TL")}
     rescued = blind(worm, l1, previous=lost, constraints=Constraints(pins=pins))
     assert agreement(rescued).top1 > 0.95

@@ -154,6 +154,21 @@ def test_a_wrong_pose_is_undone_turned_back_or_rescued_by_pins():
     assert accuracy() > 0.9
 
 
+def test_a_wrong_mirroring_stands_but_its_wrong_names_are_not_confident():
+    worm = simulated_worm(3)
+    review = Review(worm, load_atlas("l1"), settings=Settings(ignore_names=True))
+    review.solve()
+    review.turn(Turn(mirror=True))
+    for nucleus in worm.ids[:2]:
+        review.exclude(nucleus)
+        review.solve()
+        found = review.annotation
+        wrong = [row for row in agreement(found).differing if found.names[row]]
+        assert found.fit.mirrored
+        assert len(wrong) > 300
+        assert found.confidence[wrong].mean() < 0.05
+
+
 def test_mistakes_are_refused(review):
     with pytest.raises(InputError, match="no nucleus with the id 99"):
         review.exclude("99")
