@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
-from qtpy.QtCore import QObject, Signal
+from qtpy.QtCore import QObject, QTimer, Signal
 from qtpy.QtWidgets import QWidget
 
 from napari_gmfusion.errors import InputError
@@ -16,6 +16,9 @@ from napari_gmfusion.review.history import Step
 from napari_gmfusion.review.queue import DOUBTFUL, queue
 from napari_gmfusion.widgets.chores import Chores
 from napari_gmfusion.widgets.worker import Worker
+
+RESULT_SAVE_MILLISECONDS = 150
+"""A decision is saved at once. Its consequences can be solved for again, so they show first."""
 
 
 class Coordinator(QObject):
@@ -45,6 +48,9 @@ class Coordinator(QObject):
         self._unreported = False
         self._on_step: Callable[[Progress], None] = self.progressed.emit
         self._on_finish: Callable[[], None] = lambda: None
+        self._result_unsaved = QTimer(self)
+        self._result_unsaved.setSingleShot(True)
+        self._result_unsaved.timeout.connect(self._keep_result)
         self._worker = Worker(self)
         self._worker.stepped.connect(self._stepped)
         self._worker.finished.connect(self._finished)
@@ -63,6 +69,11 @@ class Coordinator(QObject):
     def running(self) -> bool:
         return self._worker.running
 
+    @property
+    def at_rest(self) -> bool:
+        """Whether all is solved, shown and saved."""
+        return not (self.running or self._result_unsaved.isActive()) and self.chores.idle
+
     # Opening and closing
 
     def open(self, review: Review, keeper: Keeper | None = None) -> None:
@@ -74,7 +85,8 @@ class Coordinator(QObject):
     def close(self) -> None:
         """Let go of the review. Its decisions are on disk already."""
         self._worker.stop()
-        self.chores.drop(self._keep)
+        if self._result_unsaved.isActive():
+            self._keep()
         review, self.review = self.review, None
         self.nucleus = self.cell = self._cause = None
         self._trail.clear()
@@ -167,6 +179,7 @@ class Coordinator(QObject):
         self.select(waiting[0] if waiting else None, show=True)
 
     def _keep(self) -> None:
+        self._result_unsaved.stop()
         try:
             if self.review is not None:
                 self.keeper.keep(self.review)
@@ -224,13 +237,16 @@ class Coordinator(QObject):
         if not review.receive(results[0], revision=revision):
             return
         self.changed.emit()
-        self.chores.add(self._keep)
+        self._result_unsaved.start(RESULT_SAVE_MILLISECONDS)
         if warm and self._cause:
             renamed = len(review.state.changed)
             news = [self._cause.description, *[f"{renamed} renamed"] * bool(renamed)]
             if not queue(review.annotation, DOUBTFUL):
                 news.append("No doubtful nuclei are left")
             self.said.emit(". ".join(news) + ".")
+
+    def _keep_result(self) -> None:
+        self._keep()
         self._report()
 
     def _report(self) -> None:

@@ -17,7 +17,7 @@ from napari_gmfusion.errors import InputError, explain
 Job = Callable[[threading.Event], Iterable[Any]]
 """Yields its steps, and ends soon after the event is set."""
 
-POLL_MILLISECONDS = 10
+POLL_MILLISECONDS = 5
 # Each OpenGL call gives up Python's lock, and by default a busy thread then keeps it for 5 ms.
 # A frame has hundreds of such calls, so the window would stand still while Numba compiles.
 SWITCH_SECONDS = 1e-4

@@ -66,7 +66,7 @@ class User:
         coordinator = self.widget.coordinator
         for _ in range(2):
             QApplication.processEvents()
-            wait_until(lambda: not coordinator.running and coordinator.chores.idle)
+            wait_until(lambda: coordinator.at_rest)
 
     def press(self, keys, *, wait=True):
         combination = QKeySequence(keys)[0]

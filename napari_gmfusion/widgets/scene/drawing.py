@@ -17,6 +17,8 @@ SLICE_REACH = 0.6
 """How far from a slice a nucleus is still shown in it, in usual spacings."""
 NEIGHBOURS = 16
 """How many nuclei the spotlight around the selected one takes in."""
+IN_PLACE = ("size", "face_color", "border_color", "edge_color")
+"""Arrays whose setters redraw a layer even while its events are blocked."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -92,9 +94,14 @@ def restyle(layer: Layer, **properties: Any) -> None:
         return
     with layer.events.blocker_all():
         for name, value in properties.items():
-            if not _same(getattr(layer, name), value):
+            present = getattr(layer, name)
+            if _same(present, value):
+                continue
+            different = True
+            if name in IN_PLACE and getattr(layer, f"{name}_mode", "direct") == "direct":
+                present[:] = value
+            else:
                 setattr(layer, name, value)
-                different = True
     if different:
         layer.refresh(extent=False, thumbnail=False, highlight=False)
 
@@ -103,6 +110,6 @@ def _same(present: Any, wanted: Any) -> bool:
     present, wanted = np.asarray(present), np.asarray(wanted)
     if wanted.ndim == present.ndim and wanted.shape != present.shape:
         return False
-    return bool(
-        np.allclose(present, wanted) if wanted.dtype.kind == "f" else (present == wanted).all()
-    )
+    if wanted.dtype.kind == "f":
+        return bool(np.allclose(present, wanted))
+    return bool((present == wanted).all())

@@ -42,10 +42,10 @@ class Scene(Listening):
             self._paint_template,
             self._paint_lines,
             self._paint_marks,
+            self._select_point,
         )
-        self.callback(
-            self._chores.drop, *self._paints, self._write_features, self._travel, self._help
-        )
+        others = (self._write_features, self._travel, self._help, self._follow_transform)
+        self.callback(self._chores.drop, *self._paints, *others)
         self._clicks = Clicks(stage, source)
         self._rest = QTimer(self._coordinator)
         self._rest.setSingleShot(True)
@@ -53,7 +53,7 @@ class Scene(Listening):
         self.callback(self._rest.deleteLater)
         self._listen()
         self._editing = self.enter_context(Editing(stage, source))
-        self._chores.add(self._travel, self._help)
+        self._chores.add(self._follow_transform, self._travel, self._help)
         self.redraw()
 
     def _listen(self) -> None:
@@ -78,7 +78,7 @@ class Scene(Listening):
         self.callback(viewer.mouse_drag_callbacks.remove, self._clicks.on_mouse)
 
     def redraw(self) -> None:
-        self._chores.add(*self._paints, self._write_features)
+        self._chores.add(self._write_features, *self._paints)
 
     def leave(self) -> None:
         """Stop following the review, and leave its layer up to date and undimmed."""
@@ -102,8 +102,15 @@ class Scene(Listening):
         self._chores.add(self._help)
 
     def _on_transform(self) -> None:
-        self.stage.forget_geometry()
+        self._chores.add(self._follow_transform)
         self.redraw()
+
+    def _follow_transform(self) -> None:
+        if self.source is not None:
+            follow_transform(self.layer, self.source)
+        for helper in self.helpers.values():
+            follow_transform(helper, self.layer)
+        self.stage.forget_geometry()
 
     def _travel(self) -> None:
         self.stage.show_selection()
@@ -130,23 +137,17 @@ class Scene(Listening):
             layers.move(len(layers) - 1, place + (role == "marks"))
             layers.selection.active = active
             self.to(self.helpers[role].events.visible, self.redraw)
-        follow_transform(self.helpers[role], self.layer)
         return self.helpers[role]
 
-    def _write_points(self) -> None:
-        if self.source is not None:
-            follow_transform(self.layer, self.source)
-        self._editing.write_points()
-
     def _write_features(self) -> None:
-        self._write_points()
+        self._editing.write_points()
         state = self.stage.review.state
         if not (self._coordinator.running and state.posed):  # else they are about to change
             write_features(self.layer, state)
 
     def _paint_nuclei(self) -> None:
-        self._write_points()
-        stage, layer, row = self.stage, self.layer, self._coordinator.row
+        self._editing.write_points()
+        stage, layer = self.stage, self.layer
         if not layer.visible:
             return
         paint_nuclei(
@@ -157,8 +158,14 @@ class Scene(Listening):
             hollow=shows_image(self._viewer),
             background=stage.background,
         )
-        # napari's Delete key acts on its own selection, which must be the one that is shown.
+
+    def _select_point(self) -> None:
+        """napari's Delete key acts on its own selection, which must be the one that is shown."""
+        self._editing.write_points()
+        layer, row = self.layer, self._coordinator.row
         wanted = set() if row is None else {row}
+        if not layer.visible:
+            return
         if layer.selected_data != wanted and (layer.mode == "pan_zoom" or not layer.selected_data):
             layer.selected_data = wanted
 
@@ -191,4 +198,5 @@ class Scene(Listening):
     def _paint_marks(self) -> None:
         stage, view = self.stage, View.of(self._viewer)
         marks = Composition(stage, view).marks() if view and stage.geometry.annotation else []
-        paint_marks(self._helper("marks"), marks, stage.geometry, view, stage.background)
+        if marks or "marks" in self.helpers:
+            paint_marks(self._helper("marks"), marks, stage.geometry, view, stage.background)

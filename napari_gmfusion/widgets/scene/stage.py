@@ -90,8 +90,18 @@ class Stage:
         template = self.review.atlas.template
         if template and self.side_by_side and len(cells) and len(nuclei):
             up, forward = self._looking
-            cells = beside(template.positions, cells, nuclei, forward, up)
+            cells = self._steadied(beside(template.positions, cells, nuclei, forward, up))
         return Geometry(annotation=annotation, placement=placement, nuclei=nuclei, cells=cells)
+
+    def _steadied(self, template: Array) -> Array:
+        """Each decision shifts the fit a little, which should not shake the template."""
+        if self._geometry is not None:
+            shown = self._geometry[1]
+            if shown.cells.shape == template.shape and np.allclose(
+                shown.cells, template, rtol=0, atol=shown.spacing
+            ):
+                return shown.cells
+        return template
 
     def _places_of_interest(self) -> Places:
         geometry, row, sought = self.geometry, self.coordinator.row, self.coordinator.cell
