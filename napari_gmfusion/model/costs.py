@@ -52,7 +52,7 @@ class Costs:
         return np.where(np.bincount(nuclei + 1)[nuclei + 1] == 1, nuclei, -1)
 
     def pairs(self) -> Pairs:
-        return Pairs(np.nonzero(self.nuclei >= 0)[0], self.nuclei[self.nuclei >= 0])
+        return _listed(self.nuclei)
 
 
 def matching_costs(scene: Scene, state: Alignment, level: Level) -> Costs:
@@ -63,12 +63,11 @@ def matching_costs(scene: Scene, state: Alignment, level: Level) -> Costs:
     slots = _best(found, belief)
     listed = slots >= 0
     nuclei = np.where(listed, np.r_[found.pairs.nuclei, 0][slots], -1)
-    pairs = Pairs(np.nonzero(listed)[0], nuclei[listed])
 
     # Pairs of cells are judged against a stiffer atlas, which has not yet bent to their matches.
     stiff_level = replace(level, modes=STIFF_MODES)
     stiff = refit(scene, state, replace(stiff_level, adapt=False), found, belief)
-    stiff_odds = candidates(scene, stiff, stiff_level, pairs).odds
+    stiff_odds = candidates(scene, stiff, stiff_level, _listed(nuclei)).odds
     unary = np.zeros(slots.shape)
     unary[listed] = -STIFF_WEIGHT * np.log(stiff_odds)
     unary[listed] -= (1 - STIFF_WEIGHT) * np.log(found.odds[slots[listed]])
@@ -80,6 +79,11 @@ def matching_costs(scene: Scene, state: Alignment, level: Level) -> Costs:
     strongest = np.abs(pairwise[np.isin(edges, scene.pins.cells).any(1)]).max(initial=0)
     unary[scene.pins.cells, 0] = -10 - strongest * np.bincount(edges.ravel()).max(initial=0)
     return Costs(nuclei, unary, edges, pairwise, np.r_[belief, 0][slots], count)
+
+
+def _listed(nuclei: Ints) -> Pairs:
+    places = np.flatnonzero(nuclei >= 0)
+    return Pairs(places // nuclei.shape[1], nuclei.ravel()[places])
 
 
 def _best(found: Candidates, belief: Floats) -> Ints:

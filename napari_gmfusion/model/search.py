@@ -9,7 +9,7 @@ from napari_gmfusion.model.alignment import Alignment, Level, step
 from napari_gmfusion.model.scene import Scene
 from napari_gmfusion.model.tissue import AFFINE_MODES, MODES
 
-SHARP = Level(blur=0, modes=AFFINE_MODES + MODES, gate=400, adapt=True, strays=True)
+SHARP = Level(blur=0, modes=AFFINE_MODES + MODES, gate=400.0, adapt=True, strays=True)
 """The whole model."""
 
 
@@ -24,7 +24,7 @@ class Round:
 ROUNDS = (
     Round(tuple(Level(blur, 24) for blur in (1.0, 0.8, 0.6, 0.5)), survivors=12, margin=0.8),
     Round(tuple(Level(b, 48) for b in (0.45, 0.4, 0.33, 0.26, 0.2, 0.15)), survivors=5, margin=0.4),
-    Round(tuple(Level(b, 100, 30, adapt=True) for b in (0.15, 0.1, 0.05, 0, 0)), 3, margin=0.25),
+    Round(tuple(Level(b, 100, 30.0, adapt=True) for b in (0.15, 0.1, 0.05, 0, 0)), 3, margin=0.25),
     Round((SHARP,) * 4, survivors=3, margin=0.2),
 )
 
