@@ -1,6 +1,7 @@
 """Name the cell nuclei of C. elegans.
 
-The names in `__all__` are the public API; the modules beneath are not.
+The names in `__all__` are the public API; so are those of `review` and `widgets.annotate`.
+All other modules are internal.
 """
 
 from importlib import import_module
@@ -13,8 +14,12 @@ if TYPE_CHECKING:
     from napari_gmfusion.pipeline import (
         Annotation,
         Atlas,
+        Built,
         Constraints,
+        Fit,
+        Progress,
         Settings,
+        Turn,
         annotate,
         build_atlas,
         iter_annotate,
@@ -27,12 +32,16 @@ if TYPE_CHECKING:
 __all__ = [
     "Annotation",
     "Atlas",
+    "Built",
     "Constraints",
+    "Fit",
     "InputError",
     "Labelling",
     "Nuclei",
+    "Progress",
     "Settings",
     "Status",
+    "Turn",
     "annotate",
     "build_atlas",
     "iter_annotate",

@@ -1,4 +1,7 @@
-"""From nuclei to names: what the widgets, the command line and the API all call."""
+"""From nuclei to names: what the widgets, the command line and the API all call.
+
+Internal: programs import from `napari_gmfusion` itself.
+"""
 
 from napari_gmfusion.model.atlas import Atlas
 from napari_gmfusion.model.atlas_file import SHIPPED_ATLASES, load_atlas

@@ -4,6 +4,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
+from napari_gmfusion.errors import InputError
+
+HANDS = {"auto": [False, True], "no": [False], "yes": [True]}
+"""The ways of being mirrored or not that each setting allows."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
@@ -19,6 +24,10 @@ class Settings:
     """The most solver iterations for one problem: a count, unlike a time, repeats exactly."""
     threads: int = 1
     seed: int = 0
+
+    def __post_init__(self) -> None:
+        if self.mirror not in HANDS:
+            raise InputError(f"mirror must be one of {', '.join(HANDS)}, not {self.mirror!r}")
 
 
 @dataclass(frozen=True, kw_only=True)

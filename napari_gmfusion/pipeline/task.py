@@ -12,7 +12,7 @@ from napari_gmfusion.model.centre_line import body_frames
 from napari_gmfusion.model.checks import check_cloud
 from napari_gmfusion.model.scene import Scene, set_scene
 from napari_gmfusion.nuclei import Nuclei, name_key
-from napari_gmfusion.pipeline.settings import Constraints, Settings
+from napari_gmfusion.pipeline.settings import HANDS, Constraints, Settings
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,8 +58,7 @@ class Task:
 
     @property
     def hands(self) -> list[bool]:
-        """The ways of being mirrored or not that the settings allow."""
-        return {"auto": [False, True], "no": [False], "yes": [True]}[self.settings.mirror]
+        return HANDS[self.settings.mirror]
 
 
 def _check(nuclei: Nuclei, constraints: Constraints) -> None:

@@ -122,20 +122,13 @@ def _rematch(worm: Nuclei, atlas: Atlas, body: Floats, affine: Floats) -> Annota
 
 def _with_new_cells(named: Sequence[NamedWorm], frame: Registration) -> list[NamedWorm]:
     """Make a cell of each place where many worms have a nucleus left over."""
-    worms, rows = (
-        np.array(
-            [(k, row) for k, n in enumerate(named) for row in np.flatnonzero(n.cells < 0)], int
-        )
-        .reshape(-1, 2)
-        .T
-    )
+    spare = [np.flatnonzero(worm.cells < 0) for worm in named]
+    worms, rows = np.repeat(np.arange(len(named)), list(map(len, spare))), np.concatenate(spare)
     aligned = [
-        transform(n.bodies[f], a)
-        for n, f, a in zip(named, frame.frames, frame.affines, strict=True)
+        transform(worm.bodies[frame.frames[k]][spare[k]], frame.affines[k])
+        for k, worm in enumerate(named)
     ]
-    points = np.array([aligned[k][row] for k, row in zip(worms, rows, strict=True)]).reshape(
-        -1, 3
-    ) / [3, 1, 1]
+    points = np.concatenate(aligned) / [3, 1, 1]  # cells slide along the body more than across it
     cells, count = [n.cells.copy() for n in named], _count(named)
     near = KDTree(points).query_ball_point(points, 0.7)
     left = np.ones(len(points), bool)
@@ -152,9 +145,8 @@ def _with_new_cells(named: Sequence[NamedWorm], frame: Registration) -> list[Nam
 
 def _renumbered(named: Sequence[NamedWorm]) -> list[NamedWorm]:
     """The worms without the cells that few of them have."""
-    common = np.bincount(np.concatenate([n.cells for n in named]) + 1)[1:] >= max(
-        RARE * len(named), 2
-    )
+    seen = np.bincount(np.concatenate([n.cells for n in named]) + 1)[1:]
+    common = seen >= max(RARE * len(named), 2)
     numbers: Ints = np.r_[np.where(common, common.cumsum() - 1, -1), -1]
     return [NamedWorm(n.bodies, numbers[n.cells]) for n in named]
 

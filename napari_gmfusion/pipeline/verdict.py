@@ -57,9 +57,12 @@ def _warnings(task: Task, pose: Alignment, score: float, hand: float) -> Iterato
         if task.atlas.name == "l1" and usable_features(task.nuclei, COLOURS):
             yield "The worm has colours. If it is a NeuroPAL head, use the atlas neuropal-head."
     elif hand < SURE_POSE:
+        advice = "Set the mirror option, or pin a cell whose side you know."
+        if len(task.hands) == 1:
+            advice = "Check the mirror option, which the worm contradicts."
         yield (
             f"The handedness is in doubt ({1 - hand:.0%} for the mirror image), so left and right "
-            "names may be swapped. Set the mirror option, or pin a cell whose side you know."
+            f"names may be swapped. {advice}"
         )
     if (stretch := np.exp(pose.distortion)) > STRETCHED:
         yield (

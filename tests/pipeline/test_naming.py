@@ -185,3 +185,8 @@ def test_any_cloud_gets_a_valid_annotation(blind, seed):
     assert len(matched) == len(set(matched))
     assert ((found.confidence >= 0) & (found.confidence <= 1)).all()
     assert np.isfinite(np.r_[found.aligned, found.expected]).all()
+
+
+def test_an_unknown_mirror_setting_is_refused():
+    with pytest.raises(InputError, match="auto, no, yes, not True"):
+        Settings(mirror=True)
