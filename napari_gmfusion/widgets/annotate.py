@@ -9,6 +9,7 @@ from qtpy.QtCore import QEvent, QSize, Qt, Signal
 from qtpy.QtWidgets import QLabel, QSizePolicy, QTabWidget, QWidget
 
 from napari_gmfusion.errors import InputError
+from napari_gmfusion.pipeline import Settings
 from napari_gmfusion.review import Review
 from napari_gmfusion.review.autosave import Keeper
 from napari_gmfusion.review.queue import DOUBTFUL, queue
@@ -72,6 +73,7 @@ class AnnotateWidget(QWidget):
         self.coordinator = coordinator = Coordinator(self)
         self.desk = Desk(viewer, coordinator, self._style)
         self._listening = Listening()
+        self._settings_shown: Settings | None = None
         self._keys = Keys(self, viewer, coordinator, self._listening)
 
         self.recovery, self.status = Recovery(), StatusBar(coordinator)
@@ -201,6 +203,7 @@ class AnnotateWidget(QWidget):
             )
             if review.atlas.template:
                 self.form.choose_template(work.template)
+            self._settings_shown = review.settings
             self.advanced.show_settings(review.settings)
             self.tabs.setCurrentIndex(CHECK if review.decisions else ANNOTATE)
         self._on_worm_chosen()
@@ -224,6 +227,9 @@ class AnnotateWidget(QWidget):
         self.tabs.setTabText(CHECK, f"Check ({doubtful})" if doubtful else "Check")
         self.tabs.setTabText(MISSING, f"Missing ({missing})" if missing else "Missing")
         self.view.show_pair_options(bool(self.review and self.review.atlas.template))
+        if self.review and self.review.settings != self._settings_shown:  # by Mirror, or by undo
+            self._settings_shown = self.review.settings
+            self.advanced.show_settings(self.review.settings)
 
     def _on_selected(self) -> None:
         if self.coordinator.nucleus is not None and self.tabs.currentIndex() == ANNOTATE:

@@ -166,6 +166,7 @@ class Desk(QObject):
         self._put_aside(work)
         self._listening.enter_context(few_full_collections())
         work.interrupted = False
+        self._coordinator.open(work.review, work.keeper)  # solves while napari adds the layer
         if work.source not in viewer.layers:
             work.source = None
         if layer not in viewer.layers:
@@ -180,7 +181,6 @@ class Desk(QObject):
                 self._listening.to(event, self._on_repainted)
         else:
             self._hide(work.source)
-        self._coordinator.open(work.review, work.keeper)
         self.scene = Scene(
             Stage(viewer, self._coordinator, work.review, self._style, layer), work.source
         )

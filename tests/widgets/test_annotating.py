@@ -393,6 +393,7 @@ def test_settings_turns_and_warnings(user):
     assert np.mean(user.layer.features["name"] == list(worm.names)) < 0.5
     user.push(widget.outcome.turns["Mirror"])
     assert np.mean(user.layer.features["name"] == list(worm.names)) > 0.9
+    assert widget.advanced.settings().mirror == "no"
 
     cloud = Nuclei(np.random.default_rng(0).uniform(size=(100, 3)) * (120, 30, 25))
     open_review(user.viewer, Review(cloud, load_atlas("neuropal-head")))
