@@ -91,7 +91,7 @@ def speed(files: list[Path], atlas: str, scratch: Path) -> None:
 
 
 def memory(files: list[Path], atlas: str, scratch: Path) -> None:
-    counts = len(files) // 10, len(files)
+    counts = max(len(files) // 10, 2), len(files)  # A lone worm gets no worker.
     few, many = runs = [sampled(files[:n], scratch / f"of-{n}", atlas) for n in counts]
     print("| Worms, on 2 workers | Seconds | Main process (MB) | Largest worker (MB) |")
     print("|---|---|---|---|")

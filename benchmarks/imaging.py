@@ -22,7 +22,7 @@ from scipy.spatial.distance import cdist
 
 from napari_gmfusion.imaging.render import Microscope, render_stain
 from napari_gmfusion.io import read_nuclei, worm_files
-from napari_gmfusion.nuclei import Nuclei
+from napari_gmfusion.nuclei import Nuclei, name_key
 
 # Lengths are in micrometres. The worms' files state no voxel size.
 SOURCE_VOXEL = 0.12
@@ -82,7 +82,7 @@ def score(found: Nuclei, centres: NDArray[np.float64], worm: Nuclei) -> tuple[fl
     distance = np.minimum(cdist(found.positions, centres), FOUND_WITHIN)
     pairs = zip(*linear_sum_assignment(distance), strict=True)
     hits = [(here, there) for here, there in pairs if distance[here, there] < FOUND_WITHIN]
-    right = sum(found.names[here].upper() == worm.names[there].upper() for here, there in hits)
+    right = sum(name_key(found.names[here]) == name_key(worm.names[there]) for here, there in hits)
     return 2 * len(hits) / (len(found) + len(worm)), right / len(worm)
 
 

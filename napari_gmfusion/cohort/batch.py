@@ -36,6 +36,7 @@ class Batch:
         formats = tuple(dict.fromkeys(["csv", *formats]))
         reading = reading or ReadOptions()
         self.cohort = Cohort(out.resolve())
+        _spare_template(atlas, self.cohort)
         self._job = Job(
             cohort=self.cohort,
             atlas_source=_lodge(atlas, self.cohort),
@@ -77,6 +78,13 @@ def batches_again(cohort: Cohort, atlas: Atlas) -> Iterator[Batch]:
             raise InputError(f"{lost}: is no longer there; name its folder again where it now is")
         settings, reading = records[0].chosen(Settings), records[0].chosen(ReadOptions)
         yield Batch(files, atlas, cohort.root, settings=settings, reading=reading)
+
+
+def _spare_template(atlas: Atlas, cohort: Cohort) -> None:
+    if atlas.template is not None and (source := atlas.template.source):
+        path = source.resolve()
+        if path.parent == cohort.root and path.name in cohort.result_files():
+            raise InputError(f"{source}: the template is a result in this folder; write to another")
 
 
 def _lodge(atlas: Atlas, cohort: Cohort) -> str:

@@ -38,6 +38,8 @@ def without_images(files: Sequence[Path], reading: ReadOptions) -> list[Path]:
     images = {file: _image_of(file, reading.image) for file in files}
     used = {image for file, image in images.items() if image != file.resolve()}
     worms = [file for file in files if file.resolve() not in used]
+    if not worms:
+        raise InputError(f"{reading.image}: every file given is the image of another")
     owners: dict[Path, Path] = {}
     for worm in worms:
         if (image := images[worm]) and owners.setdefault(image, worm) != worm:

@@ -23,7 +23,9 @@ def enrol(job: Job, files: Sequence[Path]) -> dict[str, Path]:
     cohort = job.cohort
     known = _places(job, files)
     # With the results among the inputs, as with `--out .`, a second run must not name those too.
-    results = {cohort.root / result for record in known.values() for result in record.files}
+    results = {cohort.root / result for result in cohort.result_files()}
+    if results.issuperset(files):
+        raise InputError(f"{files[0]}: is a result in this very folder; write to another")
     files = [file for file in files if file not in results]
 
     namesakes: dict[str, list[Path]] = defaultdict(list)

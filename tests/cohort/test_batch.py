@@ -139,6 +139,16 @@ def test_results_among_the_inputs_neither_replace_nor_join_them(run, tmp_path, o
     assert file.read_bytes() == content
 
 
+def test_a_result_is_neither_a_worm_nor_the_template_of_its_own_folder(run, tmp_path):
+    files = write_cohort(tmp_path / "in", 2)
+    result = run(*files).cohort.result("w1")
+    assert run(files[1], result).named == []
+    with pytest.raises(InputError, match="is a result in this very folder"):
+        run(result)
+    with pytest.raises(InputError, match="the template is a result"):
+        run(*files, atlas=template_atlas(read_nuclei(result)))
+
+
 def test_a_format_added_later_spares_a_file_in_its_way(run, tmp_path):
     files = write_cohort(tmp_path / "in", 1)
     theirs = run(*files).cohort.root / "w1.apo"

@@ -120,7 +120,8 @@ def test_a_cluster_finishes_though_a_worker_is_killed_midway(cluster, start_work
         assert (tmp_path / "dask" / file.name).read_bytes() == (local / file.name).read_bytes()
 
 
-def test_a_scheduler_that_goes_away_is_told(cluster, start_worker):
+def test_a_scheduler_that_goes_away_is_told(cluster, start_worker, monkeypatch):
+    monkeypatch.setattr(dask_cluster, "CONNECT_SECONDS", 3)  # As long as it tries to reconnect.
     start_worker()
     with share_out(time.sleep, [0, 1, 600], scheduler=cluster.scheduler_address) as results:
         next(results)

@@ -61,7 +61,10 @@ def test_unnamed_worms_make_an_atlas_that_a_named_one_then_names(builder, tmp_pa
     builder.task.setCurrentIndex(atlas_widget.NAME_CELLS)
     monkeypatch.setattr(QFileDialog, "getOpenFileName", lambda *_: (str(tmp_path / "a.npz"), ""))
     build(builder)
-    assert set(load_atlas(tmp_path / "a.npz").cells) == set(CELLS)
+    assert "a.npz: is an input" in builder.status.problem.text()
+    monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *asked: (asked[2], ""))
+    build(builder)
+    assert set(load_atlas(tmp_path / "a-named.npz").cells) == set(CELLS)
 
 
 @pytest.mark.parametrize("how", ["stop", "close"])
