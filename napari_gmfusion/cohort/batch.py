@@ -15,9 +15,9 @@ from napari_gmfusion.cohort.records import Record
 from napari_gmfusion.cohort.workers import WORKER_DIED, share_out
 from napari_gmfusion.errors import InputError
 from napari_gmfusion.io import ReadOptions
-from napari_gmfusion.io.reading import Report
 from napari_gmfusion.pipeline import SHIPPED_ATLASES, Atlas, load_atlas
 from napari_gmfusion.pipeline.settings import Settings
+from napari_gmfusion.progress import Report
 
 
 class Batch:

@@ -16,8 +16,7 @@ from napari_gmfusion.imaging.blobs import find_blobs
 from napari_gmfusion.imaging.limits import check_count
 from napari_gmfusion.imaging.measure import ball, distances
 from napari_gmfusion.imaging.volume import VoxelSize
-
-Report = Callable[[str, float], None]
+from napari_gmfusion.progress import Report
 
 MAX_GRID_VOXELS = 150_000_000
 

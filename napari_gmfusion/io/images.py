@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from skimage.measure import label as label_regions
 
 from napari_gmfusion.errors import InputError
-from napari_gmfusion.imaging.detect import Report, detect_nuclei
+from napari_gmfusion.imaging.detect import detect_nuclei
 from napari_gmfusion.imaging.measure import measure_labels, measure_points
 from napari_gmfusion.imaging.volume import Volume, is_segmentation
 from napari_gmfusion.io.label_image import with_saved_names
@@ -21,6 +21,7 @@ from napari_gmfusion.io.paths import IMAGE_SUFFIXES
 from napari_gmfusion.io.vaa3d import links_of
 from napari_gmfusion.io.volumes import read_volume
 from napari_gmfusion.nuclei import Nuclei
+from napari_gmfusion.progress import Report
 
 _STAINS = re.compile(r"dapi|hoechst|nucle|h2b|histone", re.IGNORECASE)
 _CUBES = (1.0, 1.0, 1.0)

@@ -1,6 +1,5 @@
 """One way in for every kind of file."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -14,8 +13,7 @@ from napari_gmfusion.io.repair import repair
 from napari_gmfusion.io.tabular import choose_sheet, read_grid
 from napari_gmfusion.io.text import check_file, read_text
 from napari_gmfusion.nuclei import Nuclei
-
-Report = Callable[[str, float], None]
+from napari_gmfusion.progress import Report
 
 _SAVE_AS = {
     ".xls": "save it as .xlsx or .csv",

@@ -1,7 +1,7 @@
 """Fit an atlas to named worms, and say which of them look wrong."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -20,6 +20,7 @@ from napari_gmfusion.model.registration import FEWEST_NAMES, NamedWorm, Registra
 from napari_gmfusion.model.scene import set_scene
 from napari_gmfusion.model.search import ROUNDS
 from napari_gmfusion.nuclei import Nuclei, name_key
+from napari_gmfusion.progress import Report
 
 FEWEST_WORMS = 3
 MOST_CELLS = 3000
@@ -29,8 +30,6 @@ SWAP = 12.0
 """The gain in log likelihood from swapping two names at which they are reported."""
 STRAY = 150.0
 """The squared Mahalanobis distance beyond which a name is reported."""
-
-Report = Callable[[str, float], None]
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,13 +10,14 @@ from napari_gmfusion.errors import InputError
 from napari_gmfusion.model.atlas import Atlas
 from napari_gmfusion.model.checks import check_cloud
 from napari_gmfusion.model.features import USUAL_FEATURES, usable_features
-from napari_gmfusion.model.fitting import FEWEST_WORMS, Built, Report, fit_atlas
+from napari_gmfusion.model.fitting import FEWEST_WORMS, Built, fit_atlas
 from napari_gmfusion.nuclei import Nuclei, name_key
 from napari_gmfusion.pipeline.run import annotate
 from napari_gmfusion.pipeline.runtime import blas, warm_up
 from napari_gmfusion.pipeline.settings import Settings
 from napari_gmfusion.pipeline.unnamed import learn_atlas
 from napari_gmfusion.pipeline.verdict import POOR_FIT
+from napari_gmfusion.progress import Report
 
 
 def build_atlas(

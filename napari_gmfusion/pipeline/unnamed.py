@@ -16,7 +16,6 @@ from napari_gmfusion.model.fitting import (
     FEWEST_WORMS,
     MOST_CELLS,
     Built,
-    Report,
     fit_atlas,
     fit_cells,
 )
@@ -31,6 +30,7 @@ from napari_gmfusion.pipeline.matching import match
 from napari_gmfusion.pipeline.run import annotate
 from napari_gmfusion.pipeline.settings import Constraints, Settings
 from napari_gmfusion.pipeline.task import Task
+from napari_gmfusion.progress import Report
 
 ROUNDS = 8
 MOST_WORMS = 200

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from napari_gmfusion.errors import InputError
-from napari_gmfusion.files import atomic_write
+from napari_gmfusion.files import atomic_write, spare_inputs
 from napari_gmfusion.nuclei import Nuclei, name_key
 from napari_gmfusion.pipeline import SHIPPED_ATLASES, Atlas, load_atlas, template_atlas
 from napari_gmfusion.pipeline.annotation import Annotation
@@ -30,6 +30,7 @@ def save_review(review: Review, path: str | Path) -> None:
     """Write the work whole, but for its undo history. The file is replaced atomically."""
     state = review.state
     template = state.atlas.template
+    spare_inputs(Path(path), state.sources)
     light = {
         "format": FORMAT,
         "version": VERSION,

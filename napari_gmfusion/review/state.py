@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from pathlib import Path
 
 from napari_gmfusion.nuclei import Nuclei
 from napari_gmfusion.pipeline import Atlas, iter_annotate
@@ -51,6 +52,11 @@ class State:
     @cached_property
     def constraints(self) -> Constraints:
         return as_constraints(self.binding, self.nuclei)
+
+    @property
+    def sources(self) -> list[Path]:
+        """The files that the worm and its template came from."""
+        return [worm.source for worm in (self.nuclei, self.atlas.template) if worm and worm.source]
 
     @cached_property
     def rows(self) -> Mapping[str, int]:

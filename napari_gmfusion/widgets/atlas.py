@@ -9,6 +9,7 @@ from qtpy.QtWidgets import QLineEdit, QWidget
 from napari_gmfusion.files import check_writable, spare_inputs
 from napari_gmfusion.nuclei import Nuclei
 from napari_gmfusion.pipeline import Built, build_atlas, load_atlas, name_cells
+from napari_gmfusion.progress import Report
 from napari_gmfusion.widgets import atlas_parts as parts
 from napari_gmfusion.widgets.annotate import dock
 from napari_gmfusion.widgets.atlas_worms import WormList
@@ -22,7 +23,7 @@ from napari_gmfusion.widgets.panel.parts import (
     plain_label,
     stack,
 )
-from napari_gmfusion.widgets.task_bar import Report, TaskBar
+from napari_gmfusion.widgets.task_bar import TaskBar
 
 FROM_NAMES, WITHOUT_NAMES, NAME_CELLS = range(3)
 TASKS = {

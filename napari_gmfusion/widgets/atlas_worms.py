@@ -15,12 +15,12 @@ from napari_gmfusion.cohort.training import read_worms
 from napari_gmfusion.errors import InputError
 from napari_gmfusion.io import ReadOptions
 from napari_gmfusion.nuclei import Nuclei
+from napari_gmfusion.progress import Report
 from napari_gmfusion.widgets.atlas_parts import WORM_FILES, ask_for_folder
 from napari_gmfusion.widgets.desk import work_on
 from napari_gmfusion.widgets.layers import nuclei_from_layer
 from napari_gmfusion.widgets.panel.parts import button, grid, plain_tip, stack
 from napari_gmfusion.widgets.scene.drawing import HELPER
-from napari_gmfusion.widgets.task_bar import Report
 
 
 class WormList(QWidget):

@@ -17,6 +17,7 @@ from napari_gmfusion.cohort.records import Record
 from napari_gmfusion.errors import InputError
 from napari_gmfusion.files import check_writable
 from napari_gmfusion.pipeline import Built, build_atlas
+from napari_gmfusion.progress import Report
 from napari_gmfusion.review import Review, load_review
 from napari_gmfusion.widgets import atlas_parts as parts
 from napari_gmfusion.widgets.annotate import open_review
@@ -28,7 +29,7 @@ from napari_gmfusion.widgets.desk import work_on
 from napari_gmfusion.widgets.layers import LayerData
 from napari_gmfusion.widgets.panel.parts import GAP, button, emphasise, grid, page, stack
 from napari_gmfusion.widgets.scene.stage import shows_image
-from napari_gmfusion.widgets.task_bar import Report, TaskBar
+from napari_gmfusion.widgets.task_bar import TaskBar
 from napari_gmfusion.widgets.worker import Worker
 
 NAME, REVIEW = range(2)

@@ -12,6 +12,7 @@ from napari_gmfusion.errors import InputError
 from napari_gmfusion.imaging.detect import detect_nuclei
 from napari_gmfusion.imaging.measure import label_ids
 from napari_gmfusion.nuclei import COLOURS
+from napari_gmfusion.progress import Report
 from napari_gmfusion.widgets.detect_fields import LayerChoice, VoxelSizeField, length_field
 from napari_gmfusion.widgets.docks import tuck_behind
 from napari_gmfusion.widgets.layers import (
@@ -23,7 +24,7 @@ from napari_gmfusion.widgets.layers import (
 )
 from napari_gmfusion.widgets.listening import Listening
 from napari_gmfusion.widgets.scene.drawing import HELPER
-from napari_gmfusion.widgets.task_bar import Report, TaskBar
+from napari_gmfusion.widgets.task_bar import TaskBar
 
 _USUAL_SIZE = 2.0
 """Micrometres: between the nuclei of a young larva and those of an adult's neurons."""

@@ -8,11 +8,10 @@ from typing import Any
 from qtpy.QtCore import QTimer, Signal
 from qtpy.QtWidgets import QProgressBar, QWidget
 
+from napari_gmfusion.progress import Report
 from napari_gmfusion.widgets.panel.parts import button, plain_label, row, stack, tint
 from napari_gmfusion.widgets.scene import palette
 from napari_gmfusion.widgets.worker import Worker
-
-Report = Callable[[str, float], None]
 
 POLL_MILLISECONDS = 100
 

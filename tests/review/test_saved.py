@@ -31,6 +31,15 @@ def assert_same(one, other):
             np.testing.assert_equal(ours, theirs, err_msg=field.name)
 
 
+def test_work_never_replaces_the_worm_or_its_template(tmp_path):
+    worm, template = (replace(toy_worm(k), source=tmp_path / f"{k}.csv") for k in (1, 2))
+    for given in (worm.source, template.source):
+        given.write_text("mine")
+        with pytest.raises(InputError, match="never replaced"):
+            save_review(Review(worm, template_atlas(template)), given)
+        assert given.read_text() == "mine"
+
+
 def test_work_reopens_whole(tmp_path):
     worm = replace(
         toy_worm(1),

@@ -10,6 +10,7 @@ from qtpy.QtWidgets import QFileDialog, QWidget
 
 import gmfusion
 from napari_gmfusion.errors import InputError
+from napari_gmfusion.files import spare_inputs, unwritable
 from napari_gmfusion.io import WRITE_FORMATS, worm_stem, write_labelling
 from napari_gmfusion.pipeline import matching_problem
 from napari_gmfusion.review import SUFFIX
@@ -26,9 +27,7 @@ SAVED_WORK = {SUFFIX: "Saved work"}
 def export(state: State, path: Path, segmentation: Labels | None = None) -> None:
     annotation = state.annotation
     assert annotation is not None
-    template = state.atlas.template
-    if template and template.source and template.source.resolve() == path.resolve():
-        raise InputError(f"{path}: is the template, which is never replaced; choose another name")
+    spare_inputs(path, state.sources)
     if path.suffix.lower() != ".dd":
         wanted = segmentation is not None and path.suffix.lower() in (".tif", ".tiff")
         write_labelling(
@@ -38,7 +37,7 @@ def export(state: State, path: Path, segmentation: Labels | None = None) -> None
     try:
         gmfusion.write_dd(matching_problem(annotation, state.atlas, state.constraints), path)
     except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}") from error
+        raise unwritable(path, error) from error
 
 
 class FileBar(QWidget):
@@ -76,7 +75,7 @@ class FileBar(QWidget):
         assert review is not None
         state, revision = review.state, review.revision
         # A decision made a moment ago has consequences, which belong in the export.
-        catch_up = self._coordinator.running and state.posed
+        catch_up = self._coordinator.restarting
 
         def job(_: Event) -> Iterator[tuple[Path, object, int]]:
             export(
