@@ -14,7 +14,7 @@ from napari_gmfusion.model.costs import Costs
 TEMPERATURE = 1.5
 """The costs overstate their evidence by this much, by cross-validation."""
 LONGEST_CHAIN = 8
-HOPELESS = 20.0
+HOPELESS = 15.0
 """No pairwise costs make up for this much unary cost, so they need not be summed."""
 
 
@@ -23,35 +23,45 @@ class _Graph(NamedTuple):
 
     nuclei: Ints
     unary: Floats
-    edges: Ints
     pairwise: Floats
-    ends: Ints
-    """Places in the flattened `edges`; a cell's own lie between two of `starts`."""
+    """Flattened."""
+    arcs: Ints
+    """The neighbour, where the edge's costs begin, and their steps for the own slot and its."""
     starts: Ints
+    """A cell's arcs lie between two of these."""
 
 
 def probabilities(costs: Costs, assignment: Ints, sweeps: int, seed: int) -> Floats:
     """The probability of each of `costs.nuclei`, given the solver's nucleus for each cell."""
     cells, width = costs.nuclei.shape
-    unary = np.c_[costs.unary, np.zeros(cells)] / TEMPERATURE
-    pairwise = np.zeros((len(costs.edges), width + 1, width + 1), np.float32)
-    np.divide(costs.pairwise, TEMPERATURE, out=pairwise[:, :width, :width])
-    ends = np.argsort(costs.edges.ravel(), kind="stable")
-    starts = np.searchsorted(costs.edges.ravel()[ends], np.arange(cells + 1))
-    nuclei = np.c_[costs.nuclei, np.full(cells, -1)]
-    graph = _Graph(nuclei, unary, costs.edges, pairwise, ends, starts)
-
+    graph = _graph(costs)
     possible = np.c_[costs.nuclei >= 0, np.ones(cells, bool)]
-    alone = np.exp((unary.min(1, keepdims=True) - unary) / 1.5) * possible
+    alone = np.exp((graph.unary.min(1, keepdims=True) - graph.unary) / 1.5) * possible
     belief = np.c_[costs.belief, np.maximum(1 - costs.belief.sum(1), 0)]
     proposal = _shares(_shares(alone) + np.sqrt(belief) + 1e-3 * possible)
     slots = np.where(assignment >= 0, (costs.nuclei == assignment[:, None]).argmax(1), width)
     # Chains start mostly from the cells that are in doubt.
     visits = np.clip(5 * (1 - proposal[np.arange(cells), slots]), 0.1, 1)
     rng = np.random.default_rng(seed)
-    counts = _sample(graph, proposal, visits, slots, costs.count, sweeps, rng)
+    counts = _sample(graph, proposal, proposal.cumsum(1), visits, slots, costs.count, sweeps, rng)
     # What is too rare to be sampled is still ranked.
     return (0.98 * _shares(counts) + 0.02 * _shares(np.sqrt(belief + 1e-3 * alone)))[:, :width]
+
+
+def _graph(costs: Costs) -> _Graph:
+    cells, width = costs.nuclei.shape
+    pairwise = np.zeros((len(costs.edges), width + 1, width + 1), np.float32)
+    np.divide(costs.pairwise, TEMPERATURE, out=pairwise[:, :width, :width])
+    edge, side = np.divmod(np.argsort(costs.edges.ravel(), kind="stable"), 2)
+    steps = np.array([width + 1, 1])
+    arcs = np.c_[costs.edges[edge, 1 - side], edge * (width + 1) ** 2, steps[side], steps[1 - side]]
+    return _Graph(
+        nuclei=np.c_[costs.nuclei, np.full(cells, -1)],
+        unary=np.c_[costs.unary, np.zeros(cells)] / TEMPERATURE,
+        pairwise=pairwise.ravel(),
+        arcs=arcs,
+        starts=np.searchsorted(costs.edges[edge, side], np.arange(cells + 1)),
+    )
 
 
 def _shares(weights: Floats) -> Floats:
@@ -62,6 +72,7 @@ def _shares(weights: Floats) -> Floats:
 def _sample(
     graph: _Graph,
     proposal: Floats,
+    cumulative: Floats,
     visits: Floats,
     slots: Ints,
     count: int,
@@ -69,8 +80,29 @@ def _sample(
     rng: np.random.Generator,
 ) -> Floats:
     """Metropolis-Hastings on chains: a cell takes another's nucleus, which takes a third's."""
-    nuclei, unary = graph.nuclei, graph.unary
+    nuclei, unary, pairwise, arcs, starts = graph
     cells, width = nuclei.shape
+    variance = proposal * (1 - proposal)
+
+    def other_slot(cell: int, uniform: float) -> int:
+        """Draw from the proposal, stepping over the cell's present slot."""
+        share, end = proposal[cell, slots[cell]], cumulative[cell, slots[cell]]
+        draw = uniform * (1 - share)
+        draw += share * (draw >= end - share)
+        new = 0
+        for slot in range(width - 1):
+            new += draw >= cumulative[cell, slot]
+        return new
+
+    def move(cell: int, new: int) -> float:
+        """Give the cell a new slot, and return the change in its pairwise costs."""
+        old, change = slots[cell], 0.0
+        for arc in range(starts[cell], starts[cell + 1]):
+            line, step = arcs[arc, 1] + slots[arcs[arc, 0]] * arcs[arc, 3], arcs[arc, 2]
+            change += pairwise[line + new * step] - pairwise[line + old * step]
+        slots[cell] = new
+        return change
+
     owner = np.full(count + 1, -1)  # the last entry, for no nucleus, is always free
     for cell in range(cells):
         owner[nuclei[cell, slots[cell]]] = cell
@@ -88,17 +120,10 @@ def _sample(
                 continue
             cell, length, ratio, cost, closed = first, 0, 1.0, 0.0, False
             while length < LONGEST_CHAIN and not closed:
-                old, new = slots[cell], -1
-                draw = rng.random() * (1 - proposal[cell, old])
-                for slot in range(width):
-                    if slot != old and proposal[cell, slot] > 0:
-                        draw, new = draw - proposal[cell, slot], slot
-                        if draw < 0:
-                            break
-                if new < 0:
+                old, new = slots[cell], other_slot(cell, rng.random())
+                if new == old:  # it has no other
                     break
-                ratio *= proposal[cell, old] * (1 - proposal[cell, old])
-                ratio /= proposal[cell, new] * (1 - proposal[cell, new])
+                ratio *= variance[cell, old] / variance[cell, new]
                 cost += unary[cell, new] - unary[cell, old]
                 chain[length], before[length], after[length] = cell, old, new
                 length += 1
@@ -112,7 +137,7 @@ def _sample(
             if cell < 0:  # an open chain is undone from its other end
                 ratio *= visits[chain[length - 1]] / visits[first]
             for k in range(length):
-                cost += _move(graph, slots, chain[k], after[k])
+                cost += move(chain[k], after[k])
             if rng.random() < ratio * np.exp(-cost):
                 for k in range(length):
                     owner[nuclei[chain[k], before[k]]] = -1
@@ -123,18 +148,3 @@ def _sample(
                 for k in range(length):
                     slots[chain[k]] = before[k]
     return counts
-
-
-@njit(cache=True, nogil=True, _nrt=False)  # counting references would take a third of the time
-def _move(graph: _Graph, slots: Ints, cell: int, new: int) -> float:
-    """Give the cell a new slot, and return the change in its pairwise costs."""
-    old, change = slots[cell], 0.0
-    for place in range(graph.starts[cell], graph.starts[cell + 1]):
-        edge, side = graph.ends[place] // 2, graph.ends[place] % 2
-        other = slots[graph.edges[edge, 1 - side]]
-        if side:
-            change += graph.pairwise[edge, other, new] - graph.pairwise[edge, other, old]
-        else:
-            change += graph.pairwise[edge, new, other] - graph.pairwise[edge, old, other]
-    slots[cell] = new
-    return change

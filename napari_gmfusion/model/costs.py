@@ -8,7 +8,7 @@ from numba import njit
 
 import gmfusion
 from napari_gmfusion.model.alignment import Alignment, Candidates, Level, candidates, refit
-from napari_gmfusion.model.arrays import Floats, Ints
+from napari_gmfusion.model.arrays import Floats, Ints, best_in_groups
 from napari_gmfusion.model.field import TAILS, invert, student_cost
 from napari_gmfusion.model.pair_model import STIFF_MODES
 from napari_gmfusion.model.scene import Scene
@@ -89,12 +89,7 @@ def _listed(nuclei: Ints) -> Pairs:
 def _best(found: Candidates, belief: Floats) -> Ints:
     """For each cell the places of its best pairs, padded with -1."""
     merit = np.log(belief + 1e-300) + 0.5 * np.log(found.odds)
-    order = np.lexsort((-merit, found.pairs.cells))
-    cells = found.pairs.cells[order]
-    rank = np.arange(len(order)) - np.searchsorted(cells, cells)
-    slots = np.full((len(found.presence), CANDIDATES), -1)
-    slots[cells[rank < CANDIDATES], rank[rank < CANDIDATES]] = order[rank < CANDIDATES]
-    return slots
+    return best_in_groups(found.pairs.cells, merit, len(found.presence), CANDIDATES)
 
 
 def pairwise_costs(offsets: Floats, nuclei: Ints, edges: Ints, covariance: Floats) -> Floats:

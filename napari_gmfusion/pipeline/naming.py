@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from napari_gmfusion.model.alignment import Alignment, Level, candidates
-from napari_gmfusion.model.arrays import Floats, Ints
+from napari_gmfusion.model.arrays import Floats, Ints, best_in_groups
 from napari_gmfusion.model.geometry import carry
 from napari_gmfusion.model.soft_matching import Pairs, marginals
 from napari_gmfusion.nuclei import Status
@@ -97,9 +97,8 @@ def _runners_up(
 ) -> list[tuple[tuple[str, float], ...]]:
     entries = chances.tocoo()
     others = np.flatnonzero(entries.col != cells[entries.row])
-    others = others[np.lexsort((-entries.data[others], entries.row[others]))]
-    rows = entries.row[others]
-    others = others[np.arange(len(rows)) - np.searchsorted(rows, rows) < ALTERNATIVES]
+    best = best_in_groups(entries.row[others], entries.data[others], len(cells), ALTERNATIVES)
+    others = others[best[best >= 0]]
     titles = [names[cell] for cell in entries.col[others].tolist()]
     ranked = tuple(zip(titles, entries.data[others].tolist(), strict=True))
     starts = np.searchsorted(entries.row[others], np.arange(len(cells) + 1)).tolist()

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy.linalg import block_diag
 
+from napari_gmfusion.model.arrays import best_in_groups
 from napari_gmfusion.model.field import Field, invert
 
 
@@ -48,3 +49,12 @@ def test_small_inverses_agree_with_lapack():
     inverses, determinants = invert(matrices)
     assert inverses == pytest.approx(np.linalg.inv(matrices))
     assert determinants == pytest.approx(np.linalg.det(matrices))
+
+
+@pytest.mark.parametrize("count", [1, 7, 300])
+def test_the_best_of_each_group_are_those_that_sorting_finds(count):
+    rng = np.random.default_rng(count)
+    groups, merit = rng.integers(count, size=500), rng.normal(size=500)
+    for group, found in enumerate(best_in_groups(groups, merit, count + 1, most=3)):
+        ranked = sorted(np.flatnonzero(groups == group), key=lambda place: -merit[place])
+        assert list(found) == [*ranked, -1, -1, -1][:3]
