@@ -16,9 +16,10 @@ import napari
 import numpy as np
 from qtpy.QtCore import QEvent, QEventLoop, QObject, Qt, QTimer
 from qtpy.QtGui import QKeyEvent
-from qtpy.QtWidgets import QApplication
+from qtpy.QtWidgets import QApplication, QOpenGLWidget
 
-from napari_gmfusion.pipeline import name_key, warm_up
+from napari_gmfusion.nuclei import name_key
+from napari_gmfusion.pipeline import warm_up
 from napari_gmfusion.widgets.annotate import AnnotateWidget, dock
 from napari_gmfusion.widgets.commands import alternatives, current_name
 
@@ -36,10 +37,13 @@ class TimedApplication(QApplication):
         self._within: list[bool] = []
         """For each event under way, whether it draws."""
         self._drawing = 0.0
+        self.drawn = 0.0
+        """When the canvas was last painted."""
         super().__init__([])
 
     def notify(self, receiver: QObject, event: QEvent) -> bool:
         outermost, draws = not self._within, event.type() in DRAWING
+        paints_canvas = event.type() == QEvent.Type.Paint and isinstance(receiver, QOpenGLWidget)
         starts_drawing = draws and not any(self._within)
         if outermost:
             self._drawing = 0.0
@@ -51,6 +55,8 @@ class TimedApplication(QApplication):
             self._within.pop()
             seconds = time.perf_counter() - began
             self._drawing += seconds * starts_drawing
+            if paints_canvas:
+                self.drawn = began + seconds
             if outermost:
                 kind = self.additions if len(self.layers) > layers else self.holds
                 kind.append(seconds - self._drawing)
@@ -107,13 +113,15 @@ def measure(
     final, solving = time.perf_counter() - began, longest(application.holds)
 
     press(widget, Qt.Key.Key_Return)
-    waits = []
+    waits, frames = [], []
+    pause(0.5)
     for number in range(1, decisions + 1):
-        pause(0.3)
         began = time.perf_counter()
         press(widget, right_key(widget))
         settle(widget)
         waits.append(time.perf_counter() - began)
+        pause(0.5)
+        frames.append(application.drawn - began)
         assert widget.review.revision == number
         assert widget.review.settled
     return {
@@ -121,6 +129,7 @@ def measure(
         "Annotate to final names, s": f"{final:.2f}",
         "Decision to updated names, median, s": f"{np.median(waits):.2f}",
         "Decision to updated names, longest, s": f"{max(waits):.2f}",
+        "Decision to their frame, drawn in software, median, s": f"{np.median(frames):.2f}",
         "Longest hold in the first solve, ms": solving,
         "Longest hold while checking, ms": longest(application.holds),
         "Longest hold in which napari adds a layer, ms": longest(application.additions),

@@ -114,7 +114,7 @@ class AnnotateWidget(QWidget):
         self.files.wanted.connect(self.open_file)
         self.recovery.wanted.connect(self._recover)
         self.desk.opened.connect(self._on_opened)
-        coordinator.changed.connect(self._on_changed)
+        coordinator.caught_up.connect(self._refresh)
         coordinator.selected.connect(self._on_selected)
         coordinator.name_wanted.connect(self._on_name_wanted)
         coordinator.reviewed.connect(self.reviewed)
@@ -215,15 +215,10 @@ class AnnotateWidget(QWidget):
         else:
             self.recovery.hide()
 
-    def _on_changed(self) -> None:
-        self.coordinator.chores.add(self._refresh)
-
     def _refresh(self) -> None:
         annotation = self.coordinator.annotation
-        doubtful, missing = (
-            len(queue(annotation, DOUBTFUL) if annotation else ()),
-            self.missing.refresh(),
-        )
+        doubtful = len(queue(annotation, DOUBTFUL)) if annotation else 0
+        missing = self.missing.refresh()
         self.tabs.setTabText(CHECK, f"Check ({doubtful})" if doubtful else "Check")
         self.tabs.setTabText(MISSING, f"Missing ({missing})" if missing else "Missing")
         self.view.show_pair_options(bool(self.review and self.review.atlas.template))

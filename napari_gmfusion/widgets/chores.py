@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from qtpy.QtCore import QCoreApplication, QEvent, QObject, QTimer
 from qtpy.QtWidgets import QWidget
 
-PORTION_SECONDS = 0.012
+PORTION_SECONDS = 0.006
 PATIENCE_SECONDS = 0.2
 FULL_COLLECTION_THRESHOLD = 1000
 
@@ -50,6 +50,9 @@ class Chores(QObject):
         self._patience = 0.0
         self._timer = QTimer(self)
         self._timer.timeout.connect(self._work)
+        self._pause = QTimer(self)
+        self._pause.setSingleShot(True)
+        self._pause.timeout.connect(self.resume)
 
     @property
     def idle(self) -> bool:
@@ -57,11 +60,20 @@ class Chores(QObject):
 
     def add(self, *chores: Callable[[], None]) -> None:
         self._waiting.update(dict.fromkeys(chores))
-        if not self._timer.isActive():
+        if self._waiting and not (self._timer.isActive() or self._pause.isActive()):
             self._timer.start(0)
             self._window = outermost(self.parent())
             self._window.installEventFilter(self)
             self._patience = time.perf_counter() + PATIENCE_SECONDS
+
+    def pause(self, milliseconds: int) -> None:
+        """Let chores gather until `resume`, or for so long at most. A pause is never prolonged."""
+        if self.idle and not self._pause.isActive():
+            self._pause.start(milliseconds)
+
+    def resume(self) -> None:
+        self._pause.stop()
+        self.add()
 
     def drop(self, *chores: Callable[[], None]) -> None:
         for chore in chores:

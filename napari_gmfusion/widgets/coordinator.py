@@ -17,6 +17,8 @@ from napari_gmfusion.review.queue import DOUBTFUL, queue
 from napari_gmfusion.widgets.chores import Chores
 from napari_gmfusion.widgets.worker import Worker
 
+RESTART_MILLISECONDS = 250
+"""The canvas waits so long for a restart, so that it changes once and does not slow the solver."""
 RESULT_SAVE_MILLISECONDS = 150
 """A decision is saved at once. Its consequences can be solved for again, so they show first."""
 
@@ -26,6 +28,8 @@ class Coordinator(QObject):
 
     changed = Signal()
     """The review, its names or its points are different."""
+    caught_up = Signal()
+    """Soon after `changed`, or after the restart under way: for views that are slow to fill."""
     selected = Signal(bool)
     """The selection is different; true if the view should go there."""
     progressed = Signal(object)
@@ -55,6 +59,8 @@ class Coordinator(QObject):
         self._worker.stepped.connect(self._stepped)
         self._worker.finished.connect(self._finished)
         self._worker.failed.connect(self._failed)
+        self.changed.connect(self._catch_up_soon)
+        self.progressed.connect(self._resume_chores)
 
     @property
     def annotation(self) -> Annotation | None:
@@ -68,6 +74,11 @@ class Coordinator(QObject):
     @property
     def running(self) -> bool:
         return self._worker.running
+
+    @property
+    def restarting(self) -> bool:
+        """Whether the names are about to change again, after a decision."""
+        return self.running and bool(self.review and self.review.state.posed)
 
     @property
     def at_rest(self) -> bool:
@@ -150,8 +161,10 @@ class Coordinator(QObject):
             self.said.emit(f"{self._cause.description}.")
             self.keeper.dirty = True
             self._keep()
-            self.changed.emit()
             self._solve()
+            if self.restarting:
+                self.chores.pause(RESTART_MILLISECONDS)
+            self.changed.emit()
         return step
 
     def decide(self, deed: Callable[[Review, str], Step], *, go_on: bool = True) -> None:
@@ -253,6 +266,17 @@ class Coordinator(QObject):
         if self._unreported:
             self._unreported = False
             self.reviewed.emit(self.review)
+
+    def _resume_chores(self, step: Progress | None) -> None:
+        if step is None:
+            self.chores.resume()
+
+    def _catch_up_soon(self) -> None:
+        self.chores.add(self._catch_up)
+
+    def _catch_up(self) -> None:
+        if not self.restarting:
+            self.caught_up.emit()
 
     def _stepped(self, step: Progress) -> None:
         self._on_step(step)

@@ -163,10 +163,11 @@ class Desk(QObject):
 
     def resume(self, layer: Points) -> None:
         work, viewer = _WORK[layer], self._viewer
+        # Removing a layer and adding another would hold the window for half a second.
+        marks = self.scene and self.scene.helpers.pop("marks", None)
         self._put_aside(work)
         self._listening.enter_context(few_full_collections())
         work.interrupted = False
-        self._coordinator.open(work.review, work.keeper)  # solves while napari adds the layer
         if work.source not in viewer.layers:
             work.source = None
         if layer not in viewer.layers:
@@ -181,9 +182,9 @@ class Desk(QObject):
                 self._listening.to(event, self._on_repainted)
         else:
             self._hide(work.source)
-        self.scene = Scene(
-            Stage(viewer, self._coordinator, work.review, self._style, layer), work.source
-        )
+        self._coordinator.open(work.review, work.keeper)
+        stage = Stage(viewer, self._coordinator, work.review, self._style, layer)
+        self.scene = Scene(stage, work.source, marks)
         self._hide(work.template)
         self.opened.emit()
 

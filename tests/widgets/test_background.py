@@ -76,3 +76,21 @@ def test_chores_are_done_once_each_and_then_painted_once(qtbot, monkeypatch):
     chores.Chores(window).add(first, second, first, third)
     qtbot.waitUntil(lambda: "paint" in done)
     assert done == ["a", "b", "c", "paint"]
+
+
+def test_paused_chores_wait_for_the_word_or_the_time(qtbot):
+    window, done = QWidget(), []
+    qtbot.addWidget(window)
+    waiting = chores.Chores(window)
+    waiting.pause(600_000)
+    waiting.add(lambda: done.append("resumed"))
+    qtbot.wait(30)
+    assert done == []
+    waiting.resume()
+    qtbot.waitUntil(lambda: waiting.idle)
+
+    waiting.pause(1)
+    waiting.pause(600_000)
+    waiting.add(lambda: done.append("timed out"))
+    qtbot.waitUntil(lambda: waiting.idle)
+    assert done == ["resumed", "timed out"]

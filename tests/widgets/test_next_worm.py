@@ -75,6 +75,18 @@ def test_naming_a_layer_keeps_the_chosen_atlas(user, named):
     assert user.review.atlas.cells == toy_atlas().cells
 
 
+def test_the_next_worm_takes_over_the_layer_of_marks(user, named):
+    user.press("Return")
+    marks, following = user.helper("marks"), add(user.viewer)
+    following.translate = (500, 0, 0)
+    annotate_layer(user.viewer, following)
+    user.wait()
+    user.press("Return")
+    assert list(user.viewer.layers)[-2:] == [user.layer, marks]
+    assert user.review.name_of(user.selected) in user.captions()
+    assert list(marks.translate) == [500, 0, 0]
+
+
 def test_colours_suggest_the_atlas_until_a_person_chooses(viewer, widget):
     form = widget.form
     add(viewer, coloured=True)

@@ -65,7 +65,7 @@ class NucleusList(QWidget):
         stack(self, row(self.search, self.filter, stretch=0), self.table)
         self.filter.currentIndexChanged.connect(self.refresh)
         self.table.chosen.connect(self._choose)
-        coordinator.changed.connect(self._refresh_soon)
+        coordinator.caught_up.connect(self.refresh)
         coordinator.selected.connect(self._follow)
 
     def refresh(self) -> None:
@@ -85,9 +85,6 @@ class NucleusList(QWidget):
         rows = zip(zip(*columns, strict=True), colours, strict=True)
         self.table.fill([Entry(row[0], row, colour) for row, colour in rows if row[0] in wanted])
         self.table.setColumnHidden(len(self.TITLES) - 1, not any(review.nuclei.names))
-
-    def _refresh_soon(self) -> None:
-        self._coordinator.chores.add(self.refresh)
 
     def _choose(self, nucleus: str) -> None:
         self._coordinator.select(nucleus, show=True)

@@ -44,7 +44,7 @@ class Outcome(QWidget):
             plain_label("Aligned wrongly? Name a few nuclei, or:"),
             row(*self.turns.values()),
         )
-        coordinator.changed.connect(self._refresh_soon)
+        coordinator.caught_up.connect(self.refresh)
         self.refresh()
 
     def refresh(self) -> None:
@@ -66,9 +66,6 @@ class Outcome(QWidget):
                 f"{same} of {found.compared} names ({found.top1:.1%}) are the same as the input's."
             )
             self.differences.setEnabled(bool(found.differing))
-
-    def _refresh_soon(self) -> None:
-        self._coordinator.chores.add(self.refresh)
 
     def _start_checking(self) -> None:
         self._coordinator.nucleus = None

@@ -17,8 +17,6 @@ SLICE_REACH = 0.6
 """How far from a slice a nucleus is still shown in it, in usual spacings."""
 NEIGHBOURS = 16
 """How many nuclei the spotlight around the selected one takes in."""
-IN_PLACE = ("size", "face_color", "border_color", "edge_color")
-"""Arrays whose setters redraw a layer even while its events are blocked."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -98,12 +96,19 @@ def restyle(layer: Layer, **properties: Any) -> None:
             if _same(present, value):
                 continue
             different = True
-            if name in IN_PLACE and getattr(layer, f"{name}_mode", "direct") == "direct":
+            if _writable(layer, name, value):
                 present[:] = value
             else:
                 setattr(layer, name, value)
     if different:
         layer.refresh(extent=False, thumbnail=False, highlight=False)
+
+
+def _writable(layer: Layer, name: str, value: Any) -> bool:
+    """Whether to write in place: these setters redraw even while the layer's events are blocked."""
+    if name.endswith("_color"):
+        return bool(getattr(layer, f"{name}_mode") == "direct")
+    return name == "size" or (name == "data" and np.shape(value) == layer.data.shape)
 
 
 def _same(present: Any, wanted: Any) -> bool:

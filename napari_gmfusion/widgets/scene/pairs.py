@@ -56,10 +56,14 @@ def new_lines_layer(nuclei_layer: Layer) -> Vectors:
 def paint_template(
     layer: Points, geometry: Geometry, spotlight: Array | None, background: Array
 ) -> None:
-    lit = geometry.near(geometry.cells, spotlight)
+    lit, points = (
+        geometry.near(geometry.cells, spotlight),
+        geometry.placement.to_data(geometry.cells),
+    )
+    if layer.visible and not np.array_equal(layer.data, points):
+        layer.data = points  # unlike `restyle`, this tells napari of the new extent
     restyle(
         layer,
-        data=geometry.placement.to_data(geometry.cells),
         size=point_size(layer, 1.6 * geometry.radius) * np.where(lit, 1.0, 0.7),
         border_color=background,
         face_color=faded(palette.rgba(TEMPLATE_COLOUR), lit, background),

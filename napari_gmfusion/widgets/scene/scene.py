@@ -10,9 +10,9 @@ from napari_gmfusion.widgets.scene import pairs
 from napari_gmfusion.widgets.scene.camera import View
 from napari_gmfusion.widgets.scene.clicks import Clicks
 from napari_gmfusion.widgets.scene.composition import Composition
-from napari_gmfusion.widgets.scene.drawing import follow_transform
+from napari_gmfusion.widgets.scene.drawing import Geometry, follow_transform
 from napari_gmfusion.widgets.scene.editing import Editing
-from napari_gmfusion.widgets.scene.marks import new_marks_layer, paint_marks
+from napari_gmfusion.widgets.scene.marks import Mark, new_marks_layer, paint_marks
 from napari_gmfusion.widgets.scene.nuclei_layer import paint_nuclei, write_features
 from napari_gmfusion.widgets.scene.stage import Stage, shows_image
 
@@ -29,9 +29,12 @@ _NEW_HELPER: dict[str, Callable[[Layer], Layer]] = {
 
 
 class Scene(Listening):
-    """Draws on the stage's layer, and on helper layers around it. `source` is the user's layer."""
+    """Draws on the stage's layer, and on helper layers around it.
 
-    def __init__(self, stage: Stage, source: Layer | None) -> None:
+    `source` is the user's layer, and `marks` a layer of marks to take over from the last worm.
+    """
+
+    def __init__(self, stage: Stage, source: Layer | None, marks: Layer | None = None) -> None:
         super().__init__()
         self.stage, self.layer, self.source = stage, stage.layer, source
         self.helpers: dict[str, Layer] = {}
@@ -41,11 +44,14 @@ class Scene(Listening):
             self._paint_nuclei,
             self._paint_template,
             self._paint_lines,
-            self._paint_marks,
+            self._compose_marks,
             self._select_point,
         )
         others = (self._write_features, self._travel, self._help, self._follow_transform)
-        self.callback(self._chores.drop, *self._paints, *others)
+        self.callback(self._chores.drop, *self._paints, self._paint_marks, *others)
+        self._composed: tuple[list[Mark], Geometry, View | None] | None = None
+        if marks in self._viewer.layers:
+            self._adopt("marks", marks)
         self._clicks = Clicks(stage, source)
         self._rest = QTimer(self._coordinator)
         self._rest.setSingleShot(True)
@@ -130,20 +136,24 @@ class Scene(Listening):
         """Made when first needed, and again if the user removed it."""
         layers = self._viewer.layers
         if role not in self.helpers or self.helpers[role] not in layers:
-            active, self.helpers[role] = layers.selection.active, _NEW_HELPER[role](self.layer)
-            neighbour = self.helpers.get("template") if role == "lines" else self.layer
-            place = layers.index(neighbour if neighbour in layers else self.layer)
-            layers.append(self.helpers[role])  # napari's list complains of an insertion
-            layers.move(len(layers) - 1, place + (role == "marks"))
-            layers.selection.active = active
-            self.to(self.helpers[role].events.visible, self.redraw)
+            self._adopt(role, _NEW_HELPER[role](self.layer))
         return self.helpers[role]
+
+    def _adopt(self, role: str, helper: Layer) -> None:
+        layers, self.helpers[role] = self._viewer.layers, helper
+        active = layers.selection.active
+        if helper not in layers:
+            layers.append(helper)  # napari's list complains of an insertion
+        neighbour = self.helpers.get("template") if role == "lines" else self.layer
+        place = layers.index(neighbour if neighbour in layers else self.layer)
+        layers.move(layers.index(helper), place + (role == "marks"))
+        layers.selection.active = active
+        self.to(helper.events.visible, self.redraw)
 
     def _write_features(self) -> None:
         self._editing.write_points()
-        state = self.stage.review.state
-        if not (self._coordinator.running and state.posed):  # else they are about to change
-            write_features(self.layer, state)
+        if not self._coordinator.restarting:
+            write_features(self.layer, self.stage.review.state)
 
     def _paint_nuclei(self) -> None:
         self._editing.write_points()
@@ -195,8 +205,13 @@ class Scene(Listening):
                 background=stage.background,
             )
 
-    def _paint_marks(self) -> None:
+    def _compose_marks(self) -> None:
         stage, view = self.stage, View.of(self._viewer)
         marks = Composition(stage, view).marks() if view and stage.geometry.annotation else []
         if marks or "marks" in self.helpers:
-            paint_marks(self._helper("marks"), marks, stage.geometry, view, stage.background)
+            self._composed = marks, stage.geometry, view
+            self._chores.add(self._paint_marks)  # together they would hold the window too long
+
+    def _paint_marks(self) -> None:
+        if self._composed is not None:
+            paint_marks(self._helper("marks"), *self._composed, self.stage.background)
