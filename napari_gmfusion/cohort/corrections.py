@@ -56,8 +56,12 @@ def trusted_worms(
 
 
 def trusted_names(annotation: Annotation, min_confidence: float = MIN_CONFIDENCE) -> Nuclei:
-    """The nuclei, with only the names that are confirmed or predicted with confidence."""
+    """The nuclei, with only the names that are confirmed or predicted with confidence.
+
+    They get their atlas's hand, so that a stated `mirror` holds for the refitted atlas too.
+    """
     nuclei = without_results(annotation.nuclei)
+    x, y, z = nuclei.voxel_size
     rows = [row for row, status in enumerate(annotation.status) if status != Status.NOT_A_NUCLEUS]
     sure = (annotation.confidence >= min_confidence) & [
         status is not Status.UNSURE for status in annotation.status
@@ -65,6 +69,7 @@ def trusted_names(annotation: Annotation, min_confidence: float = MIN_CONFIDENCE
     return replace(
         nuclei,
         points=nuclei.points[rows],
+        voxel_size=(x, y, -z if annotation.fit.mirrored else z),
         names=tuple(annotation.names[row] if sure[row] else "" for row in rows),
         ids=tuple(nuclei.ids[row] for row in rows),
         columns={title: column[rows] for title, column in nuclei.columns.items()},

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from mishaps import mirrored
 from napari_gmfusion.cohort import tables
 from napari_gmfusion.cohort.corrections import bring_up_to_date, trusted_worms
 from napari_gmfusion.cohort.folder import Cohort
@@ -86,6 +87,16 @@ def test_corrections_flow_into_results_tables_and_a_refitted_atlas(run, tmp_path
     assert len(run(*files, atlas=atlas).named) == 4
     assert rows_by_worm(cohort.tables / "gfp.csv")["w4"]["NEW"] == "407"
     assert [cohort.record(worm).confirmed for worm in ("w1", "w4")] == [1, 0]
+
+
+def test_a_stated_hand_holds_for_the_refitted_atlas(run, tmp_path):
+    files = [write_worm(tmp_path / f"w{k}.csv", mirrored(toy_worm(k))) for k in (1, 2, 3)]
+    settings = Settings(mirror="yes")
+    cohort = run(*files, settings=settings).cohort
+    before = names_in(cohort.result("w1"))
+    refitted = build_atlas(trusted_worms(cohort)).atlas
+    assert len(run(*files, atlas=refitted, settings=settings).named) == 3
+    assert names_in(cohort.result("w1")) == before
 
 
 def test_a_refit_learns_nothing_from_what_is_doubted(run, tmp_path):
