@@ -1,4 +1,7 @@
-"""From the files that labs have to nuclei, and from named nuclei to files."""
+"""From the files that labs have to nuclei, and from named nuclei to files.
+
+Internal: programs import from `napari_gmfusion` itself.
+"""
 
 from napari_gmfusion.io.export import as_labelling
 from napari_gmfusion.io.options import ROLES, AmbiguousInputError, ReadOptions
