@@ -9,7 +9,6 @@ from qtpy.QtCore import QEvent, QSize, Qt, Signal
 from qtpy.QtWidgets import QLabel, QSizePolicy, QTabWidget, QWidget
 
 from napari_gmfusion.errors import InputError
-from napari_gmfusion.pipeline import Settings
 from napari_gmfusion.review import Review
 from napari_gmfusion.review.autosave import Keeper
 from napari_gmfusion.review.queue import DOUBTFUL, queue
@@ -73,7 +72,7 @@ class AnnotateWidget(QWidget):
         self.coordinator = coordinator = Coordinator(self)
         self.desk = Desk(viewer, coordinator, self._style)
         self._listening = Listening()
-        self._settings_shown: Settings | None = None
+        self._mirror = "auto"
         self._keys = Keys(self, viewer, coordinator, self._listening)
 
         self.recovery, self.status = Recovery(), StatusBar(coordinator)
@@ -184,6 +183,7 @@ class AnnotateWidget(QWidget):
         self.form.offer_to_ignore(sum(map(bool, names)), len(names))
         if work:
             self.form.ignore_names.setChecked(work.review.settings.ignore_names)
+        self.advanced.show_mirror(work.review.settings.mirror if work else None)
         self.form.show_as_repeat(work is not None)
         # Under another worm's name, they would pass for that worm's.
         self._results.setVisible(self.desk.holds(layer))
@@ -203,7 +203,7 @@ class AnnotateWidget(QWidget):
             )
             if review.atlas.template:
                 self.form.choose_template(work.template)
-            self._settings_shown = review.settings
+            self._mirror = review.settings.mirror
             self.advanced.show_settings(review.settings)
             self.tabs.setCurrentIndex(CHECK if review.decisions else ANNOTATE)
         self._on_worm_chosen()
@@ -222,9 +222,10 @@ class AnnotateWidget(QWidget):
         self.tabs.setTabText(CHECK, f"Check ({doubtful})" if doubtful else "Check")
         self.tabs.setTabText(MISSING, f"Missing ({missing})" if missing else "Missing")
         self.view.show_pair_options(bool(self.review and self.review.atlas.template))
-        if self.review and self.review.settings != self._settings_shown:  # by Mirror, or by undo
-            self._settings_shown = self.review.settings
-            self.advanced.show_settings(self.review.settings)
+        if self.review and self.review.settings.mirror != self._mirror:  # by Mirror, or by undo
+            self._mirror = self.review.settings.mirror
+            if self.desk.holds(self.form.worm.layer):
+                self.advanced.show_mirror(self._mirror)
 
     def _on_selected(self) -> None:
         if self.coordinator.nucleus is not None and self.tabs.currentIndex() == ANNOTATE:

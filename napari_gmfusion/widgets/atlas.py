@@ -13,7 +13,7 @@ from napari_gmfusion.progress import Report
 from napari_gmfusion.widgets import atlas_parts as parts
 from napari_gmfusion.widgets.annotate import dock
 from napari_gmfusion.widgets.atlas_worms import WormList
-from napari_gmfusion.widgets.layers import layer_data, show_worm
+from napari_gmfusion.widgets.layers import layer_data
 from napari_gmfusion.widgets.panel.parts import (
     GAP,
     button,
@@ -23,6 +23,7 @@ from napari_gmfusion.widgets.panel.parts import (
     plain_label,
     stack,
 )
+from napari_gmfusion.widgets.scene.camera import show_worm
 from napari_gmfusion.widgets.task_bar import TaskBar
 
 FROM_NAMES, WITHOUT_NAMES, NAME_CELLS = range(3)

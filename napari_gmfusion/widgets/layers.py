@@ -237,29 +237,3 @@ def face_colours(nuclei: Nuclei) -> NDArray[np.float64] | str:
     low, high = np.percentile(colours, [2, 95], axis=0)
     stretched = np.clip((colours - low) / np.where(high > low, high - low, 1), 0, 1)
     return 0.2 + 0.8 * stretched**0.7
-
-
-def show_worm(viewer: ViewerModel, layer: Layer) -> None:
-    """Show a layer in 3D, with the worm lying across the canvas and filling it."""
-    viewer.dims.ndisplay = 3
-    if not isinstance(layer, Points) or layer.ndim != 3 or len(layer.data) < 4:
-        viewer.fit_to_view(layers=[layer])
-        return
-    world = np.column_stack([layer.data, np.ones(len(layer.data))]) @ _to_world(layer)
-    world = world[:, np.argsort(np.argsort(viewer.dims.displayed))]
-    centred = world - world.mean(axis=0)
-    along = np.linalg.eigh(centred.T @ centred)[1][:, -1]
-    along *= np.sign(along[2]) or 1
-    # As near to the usual view down z as lets the body lie flat on the screen.
-    towards = np.eye(3)[0 if abs(along[0]) < 0.9 else 1]
-    depth = towards - along * (along @ towards)
-    depth /= np.linalg.norm(depth)
-    frame = np.array([depth, np.cross(along, depth), along])
-    low, high = np.min(world @ frame.T, axis=0), np.max(world @ frame.T, axis=0)
-    camera = viewer.scene.camera
-    camera.angles = (0, 0, 0)
-    usual = np.array([camera.view_direction, camera.up_direction])
-    camera.set_view_direction(*map(tuple, usual @ frame))
-    camera.center = tuple((low + high) / 2 @ frame)
-    span = (high - low)[1:] + 2 * typical_spacing(world)
-    camera.zoom = 0.95 * float(np.min(np.array(viewer.canvas.size) / span))

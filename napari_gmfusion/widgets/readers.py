@@ -22,7 +22,8 @@ from napari_gmfusion.io.repair import repair
 from napari_gmfusion.io.vaa3d import linked_files
 from napari_gmfusion.io.volumes import read_volume
 from napari_gmfusion.nuclei import COLOURS, Nuclei
-from napari_gmfusion.widgets.layers import ORIGIN, LayerData, layer_data, origin_of, show_worm
+from napari_gmfusion.widgets.layers import ORIGIN, LayerData, layer_data, origin_of
+from napari_gmfusion.widgets.scene.camera import show_worm
 
 Paths = str | Sequence[str]
 

@@ -87,6 +87,19 @@ def test_the_next_worm_takes_over_the_layer_of_marks(user, named):
     assert list(marks.translate) == [500, 0, 0]
 
 
+def test_mirroring_one_worm_says_nothing_of_the_next(user, named):
+    widget = user.widget
+    user.push(widget.outcome.turns["Mirror"])
+    assert widget.advanced.settings().mirror == "yes"
+    add(user.viewer)
+    assert widget.advanced.settings().mirror == "auto"
+    widget.advanced.fields.mirror.native.setCurrentText("No")
+    widget.form.worm.choose(named)
+    assert widget.advanced.settings().mirror == "yes"
+    add(user.viewer)
+    assert widget.advanced.settings().mirror == "no"
+
+
 def test_colours_suggest_the_atlas_until_a_person_chooses(viewer, widget):
     form = widget.form
     add(viewer, coloured=True)

@@ -39,13 +39,23 @@ class Advanced(QCollapsible):
         self.own_voxel_size.toggled.connect(self.voxel_size.setEnabled)
         for widget in (self.fields.native, self.own_voxel_size, self.voxel_size):
             self.addWidget(widget)
+        self._usual_mirror = "auto"
         self.show_settings(Settings())
+        self.fields.mirror.changed.connect(self._on_mirror)
 
     def show_settings(self, settings: Settings) -> None:
         for field in self.fields:
             # Work saved by a script may hold what the form cannot show.
-            with suppress(ValueError):
+            with suppress(ValueError), field.changed.blocked():
                 field.value = getattr(settings, field.name)
+
+    def show_mirror(self, mirror: str | None) -> None:
+        """One worm's hand says nothing of the next's, so None shows what was last chosen here."""
+        with self.fields.mirror.changed.blocked():
+            self.fields.mirror.value = mirror or self._usual_mirror
+
+    def _on_mirror(self, mirror: str) -> None:
+        self._usual_mirror = mirror
 
     def settings(self, **others: Any) -> Settings:
         return Settings(**self.fields.asdict(), **others)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from napari.layers import Layer
+from napari.layers import Layer, Points
 from napari.viewer import Viewer
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
@@ -156,3 +156,16 @@ def frame(viewer: Viewer, world: Array, margin: float) -> None:
     low, high = seen.min(axis=0), seen.max(axis=0)
     zoom = (view.size / (high - low + 2 * margin)[:2]).min()
     look_at(viewer, (low + high) / 2 @ view.axes, float(zoom))
+
+
+def show_worm(viewer: Viewer, layer: Layer) -> None:
+    """Show a new layer in 3D, with the worm lying across the canvas and filling it."""
+    viewer.dims.ndisplay = 3
+    if not isinstance(layer, Points) or layer.ndim != 3 or len(layer.data) < 4:
+        viewer.fit_to_view(layers=[layer])
+        return
+    placement = Placement.of(layer)
+    world = placement.to_world(layer.data[:, placement.places])
+    viewer.scene.camera.angles = (0, 0, 0)
+    turn_side_on(viewer, world)
+    frame(viewer, world, 2 * spacing(world))
