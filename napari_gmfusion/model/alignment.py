@@ -161,6 +161,14 @@ def candidates(
 
 def step(scene: Scene, state: Alignment, level: Level) -> Alignment:
     """Match softly, then bend the atlas to the matches. The score is that of the matching."""
+    state, found, probability = match_softly(scene, state, level)
+    return refit(scene, state, level, found, probability)
+
+
+def match_softly(
+    scene: Scene, state: Alignment, level: Level
+) -> tuple[Alignment, Candidates, Floats]:
+    """The alignment with its score, the possible pairs, and the probability of each."""
     found = candidates(scene, state, level)
     pinned = _flags(scene.pins.cells, len(found.presence))[found.pairs.cells]
     free = state.free.copy()
@@ -175,7 +183,7 @@ def step(scene: Scene, state: Alignment, level: Level) -> Alignment:
     )
     strain = student_cost(found.distances[pinned], 3).sum()
     state = replace(state, free=free, score=float(score), pin_strain=float(strain))
-    return refit(scene, state, level, found, probability)
+    return state, found, probability
 
 
 def refit(
@@ -185,12 +193,11 @@ def refit(
     cells, count = len(found.presence), max(state.covered().sum(), 1)
     if level.adapt:
         total = probability.sum()
-        squares = probability @ (found.distances * student_weight(found.distances, 3))
         state = replace(
             state,
             clutter=float(np.clip(FALSE_SHARE * (1 - total / count), RAREST, 0.5)),
             matched=total / count,
-            noise=float(np.clip(state.noise * (squares + 30) / (3 * total + 30), 0.7, 3.0)),
+            noise=better_noise(state.noise, found.distances, probability),
         )
     weights, means, spread = moments(
         found.pairs, probability, found.distances, state.aligned, cells
@@ -216,6 +223,12 @@ def refit(
         shape=replace(shape, means=transform(shape.means, back)),
         appearance=appearance,
     )
+
+
+def better_noise(noise: float, distances: Floats, probability: Floats) -> float:
+    """One step towards the factor on the atlas's variances that gave these squared distances."""
+    squares = probability @ (distances * student_weight(distances, 3))
+    return float(np.clip(noise * (squares + 30) / (3 * probability.sum() + 30), 0.7, 3.0))
 
 
 def _noise(scene: Scene, state: Alignment, level: Level) -> Floats:

@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from napari_gmfusion.model.alignment import RAREST, Alignment, start
+from napari_gmfusion.model.alignment import RAREST, Alignment, better_noise, start
 from napari_gmfusion.model.arrays import Floats, Ints
+from napari_gmfusion.model.field import invert, mahalanobis
 from napari_gmfusion.model.geometry import density, fit_affine, roll, transform
 from napari_gmfusion.model.pair_model import STIFF_MODES
 from napari_gmfusion.model.poses import same_spread
@@ -46,9 +47,16 @@ def with_matches(task: Task, state: Alignment, cells: Ints) -> Alignment:
         table[cells[matched]] = values[matched]
         return table
 
+    expected = shape.predict_robustly(by_cell(state.aligned), judge=shape.coarse(STIFF_MODES))
+    found, noise = cells[matched], state.noise
+    offsets = state.aligned[matched] - expected.means[found]
+    for _ in range(5):
+        precision = invert(noise * shape.noise[found] + expected.doubt[found])[0]
+        noise = better_noise(noise, mahalanobis(offsets, precision), np.ones(len(found)))
     return replace(
         state,
-        shape=shape.predict_robustly(by_cell(state.aligned), judge=shape.coarse(STIFF_MODES)),
+        shape=expected,
+        noise=noise,
         appearance=looks.predict_robustly(by_cell(scene.features)) if looks else None,
         matched=max(matched.mean(), 0.5),
         clutter=float(np.clip(1 - matched.mean(), RAREST, 0.5)),

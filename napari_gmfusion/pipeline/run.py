@@ -8,7 +8,7 @@ from threading import Event
 import numpy as np
 
 import gmfusion
-from napari_gmfusion.model.alignment import Alignment, step
+from napari_gmfusion.model.alignment import Alignment, match_softly, step
 from napari_gmfusion.model.atlas import Atlas
 from napari_gmfusion.model.costs import matching_costs
 from napari_gmfusion.model.poses import initial_poses
@@ -102,7 +102,8 @@ def _find_pose(
     if known and turn:
         poses = yield from _searched(task, [restart.turned(task, known, turn)], drafts=False)
     elif previous and known and restart.still_holds(task, known, previous):
-        poses = [step(task.scene, known, SHARP)]
+        # Scored again once it is bent, or the fit would drop with the first decision.
+        poses = [match_softly(task.scene, step(task.scene, known, SHARP), SHARP)[0]]
         if previous.fit.certainty > CERTAIN:
             return poses
         if len(task.hands) > 1:
