@@ -81,15 +81,15 @@ class Nuclei:
     @property
     def pins(self) -> dict[int, str]:
         """The names by row, less those that the input itself puts in doubt."""
-        doubted = self._rows_marked(Status.UNSURE) | self.excluded
+        doubted = self.rows_marked(Status.UNSURE) | self.excluded
         return {row: name for row, name in enumerate(self.names) if name and row not in doubted}
 
     @property
     def excluded(self) -> frozenset[int]:
         """The rows that the input marks as not a nucleus."""
-        return self._rows_marked(Status.NOT_A_NUCLEUS)
+        return self.rows_marked(Status.NOT_A_NUCLEUS)
 
-    def _rows_marked(self, status: "Status") -> frozenset[int]:
+    def rows_marked(self, status: "Status") -> frozenset[int]:
         marks = self.columns.get("status", ())
         return frozenset(row for row, mark in enumerate(marks) if str(mark) == status)
 

@@ -8,13 +8,16 @@ from scipy.special import expit, softmax
 from napari_gmfusion.model.alignment import Alignment
 from napari_gmfusion.model.arrays import Floats
 from napari_gmfusion.model.features import usable_features
-from napari_gmfusion.nuclei import COLOURS
+from napari_gmfusion.model.field import invert, mahalanobis
+from napari_gmfusion.nuclei import COLOURS, Status, name_key
 from napari_gmfusion.pipeline.annotation import Fit
 from napari_gmfusion.pipeline.task import Task
 
 POOR_FIT = 0.35
 SURE_POSE = 0.9
 STRETCHED = 2.0
+FAR_PIN = 30.0
+"""Deviations from its place that a right name reaches in about one L1 larva of twelve."""
 POSE_TEMPERATURE = 12.0
 """Neighbouring nuclei are not the independent witnesses that a pose's score takes them for."""
 
@@ -56,13 +59,15 @@ def _warnings(task: Task, pose: Alignment, score: float, hand: float) -> Iterato
         )
         if task.atlas.name == "l1" and usable_features(task.nuclei, COLOURS):
             yield "The worm has colours. If it is a NeuroPAL head, use the atlas neuropal-head."
-    elif hand < SURE_POSE:
-        advice = "Set the mirror option, or pin a cell whose side you know."
-        if len(task.hands) == 1:
-            advice = "Check the mirror option, which the worm contradicts."
+    elif hand < SURE_POSE and len(task.hands) == 1:
         yield (
-            f"The handedness is in doubt ({1 - hand:.0%} for the mirror image), so left and right "
-            f"names may be swapped. {advice}"
+            f"The worm fits much better {'un' * pose.mirrored}mirrored, so left and right names "
+            "may be swapped. Check the handedness that you gave."
+        )
+    elif hand < SURE_POSE:
+        yield (
+            f"The handedness is in doubt ({1 - hand:.0%} for the other), so left and right "
+            "names may be swapped. Set the mirror option, or pin a cell whose side you know."
         )
     if (stretch := np.exp(pose.distortion)) > STRETCHED:
         yield (
@@ -70,5 +75,28 @@ def _warnings(task: Task, pose: Alignment, score: float, hand: float) -> Iterato
             "axis than another. Check the voxel size."
         )
     if foreign := [task.constraints.pins[row] for row in task.rows[task.scene.taken]]:
-        more = f" and {len(foreign) - 5} more" if len(foreign) > 5 else ""
-        yield f"Names that the {model} lacks were kept: {', '.join(foreign[:5])}{more}."
+        yield f"Names that the {model} lacks were kept: {_some(foreign)}."
+    if score >= POOR_FIT and (far := _far_pins(task, pose)):
+        yield f"Names that lie far from where the {model} has them were kept: {_some(far)}."
+    if guessed := _pinned_predictions(task):
+        yield (
+            f"{guessed} names that the input marks as predicted were kept as if confirmed. "
+            "Ignore the input's names to have them found anew."
+        )
+
+
+def _some(names: Sequence[str]) -> str:
+    return ", ".join(names[:5]) + (f" and {len(names) - 5} more" if len(names) > 5 else "")
+
+
+def _far_pins(task: Task, pose: Alignment) -> list[str]:
+    cells, nuclei = task.scene.pins
+    covariance = pose.noise * task.atlas.shape.noise[cells] + pose.shape.doubt[cells]
+    distances = mahalanobis(pose.aligned[nuclei] - pose.shape.means[cells], invert(covariance)[0])
+    return [task.atlas.cells[cell] for cell in cells[distances > FAR_PIN**2]]
+
+
+def _pinned_predictions(task: Task) -> int:
+    nuclei, pins = task.nuclei, task.constraints.pins
+    rows = () if task.settings.ignore_names else nuclei.rows_marked(Status.PREDICTED)
+    return sum(row in pins and name_key(pins[row]) == name_key(nuclei.names[row]) for row in rows)

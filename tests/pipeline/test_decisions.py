@@ -79,3 +79,24 @@ def test_a_restart_follows_points_that_were_deleted_added_and_moved(blind, worm,
     found = blind(rows(worm, slice(None, -10)), l1, previous=blind(fewer, l1))
     assert agreement(found).top1 > 0.95
     assert found.names[10] == worm.names[10]
+
+
+def test_a_restart_with_no_news_changes_nothing(blind, worm, l1, named):
+    again = blind(worm, l1, previous=named)
+    assert again.names == named.names
+    assert again.fit.score == pytest.approx(named.fit.score, abs=0.01)
+
+
+def test_a_pin_at_the_wrong_end_is_kept_with_a_warning(blind, worm, l1, named):
+    pins = {worm.names.index(name): name for name in ("V3R", "V3L", "V1R", "H1L")}
+    assert not blind(worm, l1, previous=named, constraints=Constraints(pins=pins)).fit.warnings
+    pins[worm.names.index("H0L")] = "TL"
+    [warning] = blind(worm, l1, previous=named, constraints=Constraints(pins=pins)).fit.warnings
+    assert warning == "Names that lie far from where the atlas has them were kept: TL."
+
+
+def test_predictions_that_are_read_in_again_draw_a_warning(worm, l1, named):
+    status = np.array(["confirmed"] * (len(worm) - 7) + ["predicted"] * 7)
+    found = annotate(replace(worm, columns={"status": status}), l1, previous=named)
+    [warning] = found.fit.warnings
+    assert warning.startswith("7 names that the input marks as predicted")

@@ -165,6 +165,7 @@ def test_a_wrong_mirroring_stands_but_its_wrong_names_are_not_confident():
         found = review.annotation
         wrong = [row for row in agreement(found).differing if found.names[row]]
         assert found.fit.mirrored
+        assert "fits much better unmirrored" in found.fit.warnings[0]
         assert len(wrong) > 300
         assert found.confidence[wrong].mean() < 0.05
 
