@@ -5,7 +5,12 @@ from pathlib import Path
 
 from napari_gmfusion.cli import atlases, numbers
 from napari_gmfusion.cli.terminal import progress_bar, warn
-from napari_gmfusion.cohort.corrections import MIN_CONFIDENCE, bring_up_to_date, trusted_worms
+from napari_gmfusion.cohort.corrections import (
+    MIN_CONFIDENCE,
+    bring_up_to_date,
+    mixed_atlases,
+    trusted_worms,
+)
 from napari_gmfusion.cohort.folder import Cohort
 from napari_gmfusion.files import check_writable
 
@@ -30,7 +35,7 @@ def run(args: Namespace) -> int:
     cohort = Cohort.open(args.folder)
     check_writable(args.out)
     with progress_bar("Taking in corrections"):
-        for problem in bring_up_to_date(cohort):
+        for problem in bring_up_to_date(cohort) + mixed_atlases(cohort):
             warn(problem)
         worms = trusted_worms(
             cohort, min_confidence=args.min_confidence, reviewed_only=args.reviewed_only

@@ -35,6 +35,15 @@ def bring_up_to_date(cohort: Cohort) -> list[str]:
         return problems + (write_tables(cohort) if cohort.tables_are_stale else [])
 
 
+def mixed_atlases(cohort: Cohort) -> list[str]:
+    """A warning for a refit, if the worms may not all be of one kind."""
+    done = [record for record in cohort.records() if record.state == "done"]
+    names = sorted({str(record.method.get("atlas")) for record in done})
+    if len(names) < 2:
+        return []
+    return [f"the worms were named by {' and '.join(names)}; a refit takes them for one kind"]
+
+
 def trusted_worms(
     cohort: Cohort, *, min_confidence: float = MIN_CONFIDENCE, reviewed_only: bool = False
 ) -> list[Nuclei]:

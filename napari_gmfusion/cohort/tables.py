@@ -96,9 +96,9 @@ def _write_by_cell(cohort: Cohort, worms: list[str]) -> list[str]:
                 # A cell has no place if another run has just rewritten this worm.
                 rows = {places.get(cell): row for row, cell in enumerate(cells)}
                 order = [rows.get(place, -1) for place in place_of.values()]
-                for title in tables.keys() & columns.keys():
-                    values = [*columns[title], None]
-                    tables[title]([worm], [values[row] or b"" for row in order])
+                for title, add_row in tables.items():
+                    values = [*columns.get(title, [None] * len(cells)), None]
+                    add_row([worm], [values[row] or b"" for row in order])
     _drop_others(cohort, [path.name for _, path in paths])
     return list(problems.values())
 

@@ -11,7 +11,7 @@ from qtpy.QtGui import QDesktopServices
 from qtpy.QtWidgets import QDockWidget, QMainWindow, QSizePolicy, QTabWidget, QWidget
 
 from napari_gmfusion.cohort.batch import batches_again
-from napari_gmfusion.cohort.corrections import bring_up_to_date, trusted_worms
+from napari_gmfusion.cohort.corrections import bring_up_to_date, mixed_atlases, trusted_worms
 from napari_gmfusion.cohort.folder import Cohort
 from napari_gmfusion.cohort.records import Record
 from napari_gmfusion.errors import InputError
@@ -130,6 +130,8 @@ class CohortWidget(QWidget):
         records, problems = update
         self.model.show(records)
         if not self.status.running:
+            chosen = [self.model.records[at.row()] for at in self.table.selectedIndexes()[:1]]
+            problems += [remarks(record) for record in chosen if record.state != "done"]
             self.status.say(_tally(records), "\n".join(problems[:3]))
         self._refresh()
 
@@ -238,7 +240,7 @@ class CohortWidget(QWidget):
 
         def task(report: Report) -> Built:
             check_writable(path)
-            problems = bring_up_to_date(cohort)
+            problems = bring_up_to_date(cohort) + mixed_atlases(cohort)
             built = build_atlas(trusted_worms(cohort), name=path.stem, progress=report)
             built.atlas.save(path)
             return Built(built.atlas, (*problems, *built.findings))

@@ -8,7 +8,7 @@ import numpy as np
 
 from mishaps import mirrored
 from napari_gmfusion.cohort import tables
-from napari_gmfusion.cohort.corrections import bring_up_to_date, trusted_worms
+from napari_gmfusion.cohort.corrections import bring_up_to_date, mixed_atlases, trusted_worms
 from napari_gmfusion.cohort.folder import Cohort
 from napari_gmfusion.io import ReadOptions
 from napari_gmfusion.pipeline import Settings, build_atlas, template_atlas
@@ -97,6 +97,23 @@ def test_a_stated_hand_holds_for_the_refitted_atlas(run, tmp_path):
     refitted = build_atlas(trusted_worms(cohort)).atlas
     assert len(run(*files, atlas=refitted, settings=settings).named) == 3
     assert names_in(cohort.result("w1")) == before
+
+
+def test_a_worm_that_lacks_a_column_has_a_blank_row(run, tmp_path):
+    files = write_cohort(tmp_path / "in", 3)
+    write_worm(files[1], replace(toy_worm(2), columns={}))
+    cohort = run(*files).cohort
+    table = rows_by_worm(cohort.tables / "gfp.csv")
+    assert list(table) == list(rows_by_worm(cohort.tables / "confidence.csv"))
+    assert {table["w2"][cell] for cell in CELLS} == {""}
+
+
+def test_a_refit_is_warned_of_mixed_atlases(run, tmp_path):
+    first, second = write_cohort(tmp_path / "in", 2)
+    assert mixed_atlases(run(first).cohort) == []
+    other = template_atlas(replace(toy_worm(3), source=Path("t.csv")))
+    [warning] = mixed_atlases(run(second, atlas=other).cohort)
+    assert "t.csv and toy" in warning
 
 
 def test_a_refit_learns_nothing_from_what_is_doubted(run, tmp_path):
