@@ -95,6 +95,8 @@ def read_document(path: Path) -> dict[str, Any]:
     try:
         document = json.loads(content)
     except (ValueError, RecursionError) as error:
+        if path.suffix.lower() != SUFFIX:
+            raise InputError(f"{path}: is not saved work; drop a worm's file on napari") from error
         raise InputError(f"{path}: is not saved work, or is cut short") from error
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise InputError(f"{path}: is not saved work")

@@ -30,7 +30,7 @@ from napari_gmfusion.widgets.panel.recovery import Recovery
 from napari_gmfusion.widgets.panel.status import Messages, StatusBar
 from napari_gmfusion.widgets.panel.view_options import ViewOptions, legend
 from napari_gmfusion.widgets.scene.drawing import HELPER
-from napari_gmfusion.widgets.scene.palette import Style
+from napari_gmfusion.widgets.scene.palette import Colouring, Style
 
 __all__ = ["AnnotateWidget", "annotate_layer", "open_review"]
 
@@ -49,6 +49,8 @@ def annotate_layer(viewer: Viewer, layer: Layer, *, atlas: str | None = None) ->
     widget.form.worm.choose(layer)
     if atlas is not None:
         widget.form.choose_atlas(atlas)
+    else:
+        widget.form.do_without_template()
     widget.annotate()
     return widget
 
@@ -108,8 +110,10 @@ class AnnotateWidget(QWidget):
         coordinator, layers = self.coordinator, self.viewer.layers
         self.form.annotate.clicked.connect(self.annotate)
         self.form.worm_chosen.connect(self._on_worm_chosen)
+        self.form.worm.activated.connect(self._on_worm_picked)
         self.outcome.differences_wanted.connect(self._list_differences)
         self.view.changed.connect(self._on_style)
+        self.view.rearranged.connect(self._on_rearranged)
         self.files.wanted.connect(self.open_file)
         self.recovery.wanted.connect(self._recover)
         self.desk.opened.connect(self._on_opened)
@@ -176,6 +180,9 @@ class AnnotateWidget(QWidget):
                 self.form.welcome(layer)
                 self.tabs.setCurrentIndex(ANNOTATE)
 
+    def _on_worm_picked(self) -> None:
+        self.desk.turn_to(self.form.worm.layer)
+
     def _on_worm_chosen(self) -> None:
         layer = self.form.worm.layer
         work = self.desk.work if self.desk.holds(layer) else work_on(layer)
@@ -187,6 +194,8 @@ class AnnotateWidget(QWidget):
         self.form.show_as_repeat(work is not None)
         # Under another worm's name, they would pass for that worm's.
         self._results.setVisible(self.desk.holds(layer))
+        scene = self.desk.scene
+        self.status.name_worm(scene.layer.name if scene and not self.desk.holds(layer) else "")
 
     def _on_opened(self) -> None:
         scene, work = self.desk.scene, self.desk.work
@@ -222,6 +231,8 @@ class AnnotateWidget(QWidget):
         self.tabs.setTabText(CHECK, f"Check ({doubtful})" if doubtful else "Check")
         self.tabs.setTabText(MISSING, f"Missing ({missing})" if missing else "Missing")
         self.view.show_pair_options(bool(self.review and self.review.atlas.template))
+        if self.review and self._style.colouring is Colouring.OWN:
+            self.view.need_colours(self.review.nuclei)
         if self.review and self.review.settings.mirror != self._mirror:  # by Mirror, or by undo
             self._mirror = self.review.settings.mirror
             if self.desk.holds(self.form.worm.layer):
@@ -239,6 +250,10 @@ class AnnotateWidget(QWidget):
         self._legend.setText(legend(self._style.colouring, whole=False))
         if self.desk.scene is not None:
             self.desk.scene.redraw()
+
+    def _on_rearranged(self) -> None:
+        if self.desk.scene is not None:
+            self.desk.scene.travel()
 
     def _list_differences(self) -> None:
         self.nuclei.filter.setCurrentText("Unlike the input")

@@ -13,6 +13,7 @@ from napari_gmfusion.progress import Report
 from napari_gmfusion.widgets import atlas_parts as parts
 from napari_gmfusion.widgets.annotate import dock
 from napari_gmfusion.widgets.atlas_worms import WormList
+from napari_gmfusion.widgets.docks import take_turns
 from napari_gmfusion.widgets.layers import layer_data
 from napari_gmfusion.widgets.panel.parts import (
     GAP,
@@ -40,6 +41,7 @@ class AtlasWidget(QWidget):
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__()
         self.viewer = getattr(napari_viewer, "__wrapped__", napari_viewer)
+        take_turns(self.viewer, self)
         self._saved: tuple[Path, Built] | None = None
 
         self.task, self.hint = narrow_combo(), plain_label()

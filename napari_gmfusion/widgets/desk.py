@@ -91,6 +91,14 @@ class Desk(QObject):
         """Whether a layer is the open worm's, as it came or as it is named."""
         return bool(self.scene and layer and layer in (self.scene.layer, self.scene.source))
 
+    def turn_to(self, layer: Layer | None) -> None:
+        """Go back to a worm that has been named, given by either of its layers."""
+        for named in reversed(list(self._viewer.layers)):
+            if (work := work_on(named)) and layer is not None and layer in (named, work.source):
+                if not self.holds(layer):
+                    self.resume(named)
+                return
+
     def annotate(self, order: Order) -> None:
         """Read the layers and the atlas in the background, and then name the worm."""
         if work_on(order.worm) and not self.holds(order.worm):

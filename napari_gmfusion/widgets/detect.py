@@ -14,7 +14,7 @@ from napari_gmfusion.imaging.measure import label_ids
 from napari_gmfusion.nuclei import COLOURS
 from napari_gmfusion.progress import Report
 from napari_gmfusion.widgets.detect_fields import LayerChoice, VoxelSizeField, length_field
-from napari_gmfusion.widgets.docks import tuck_behind
+from napari_gmfusion.widgets.docks import take_turns, tuck_behind
 from napari_gmfusion.widgets.layers import (
     ORIGIN,
     axes_of,
@@ -37,6 +37,7 @@ class DetectWidget(QWidget):
     def __init__(self, napari_viewer: napari.Viewer) -> None:
         super().__init__()
         self.viewer = napari_viewer
+        take_turns(napari_viewer, self)
         self._stain: Image | None = None
         self._result: Labels | None = None
         self._build()

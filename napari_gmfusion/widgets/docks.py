@@ -3,6 +3,7 @@
 from typing import TypeVar
 
 from napari.viewer import Viewer
+from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QDockWidget, QMainWindow, QWidget
 
 Panel = TypeVar("Panel", bound=QWidget)
@@ -35,6 +36,22 @@ def tuck_behind(widget: QWidget, front: QWidget) -> None:
     if window.dockWidgetArea(back) == window.dockWidgetArea(ahead):
         window.tabifyDockWidget(ahead, back)
         ahead.raise_()
+
+
+def take_turns(viewer: Viewer, widget: QWidget) -> None:
+    """Once napari has docked the widget, put our other docks behind it, which it would squeeze."""
+
+    viewer = getattr(viewer, "__wrapped__", viewer)
+
+    def arrange() -> None:
+        for name, other in viewer.window.dock_widgets.items():
+            if other is not widget and name.endswith(f"({DISPLAY_NAME})"):
+                tuck_behind(other, widget)
+
+    timer = QTimer(widget)
+    timer.setSingleShot(True)
+    timer.timeout.connect(arrange)
+    timer.start(0)
 
 
 def _holder(widget: QWidget | None) -> QDockWidget | None:

@@ -2,8 +2,9 @@
 
 from functools import partial
 
+from napari.layers import Labels, Points, Shapes
 from napari.viewer import Viewer
-from qtpy.QtCore import QObject, Qt
+from qtpy.QtCore import QEvent, QObject, Qt
 from qtpy.QtGui import QKeySequence, QShortcut
 from qtpy.QtWidgets import (
     QAbstractSpinBox,
@@ -14,9 +15,10 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
-from napari_gmfusion.widgets.commands import COMMANDS
+from napari_gmfusion.widgets.commands import ACCEPT, COMMANDS, Command
 from napari_gmfusion.widgets.coordinator import Coordinator
 from napari_gmfusion.widgets.listening import Listening
+from napari_gmfusion.widgets.scene.drawing import HELPER
 
 _TEXT_FIELDS = (QLineEdit, QAbstractSpinBox, QTextEdit, QPlainTextEdit)
 
@@ -25,6 +27,7 @@ class Keys(QObject):
     """Qt shortcuts, which come before napari's layer keys (where 1 deletes the selected point).
 
     They rest while no review is open, the panel is hidden, or another layer is being edited.
+    While the user's own segmentation or points are selected, their tools keep their keys.
     """
 
     def __init__(
@@ -32,15 +35,17 @@ class Keys(QObject):
     ) -> None:
         super().__init__(panel)
         self._panel, self._viewer = panel, viewer
-        self._shortcuts = []
+        self._coordinator = coordinator
+        self._shortcuts: dict[str, QShortcut] = {}
+        self._held: set[int] = set()
         self._own_layer: object = None
         self._active_layer = listening.enter_context(Listening())
         for command in COMMANDS:
             for key in command.keys:
                 shortcut = QShortcut(QKeySequence(key), panel)
                 shortcut.setAutoRepeat(False)  # a held key must not decide unseen
-                shortcut.activated.connect(partial(command, coordinator))
-                self._shortcuts.append(shortcut)
+                shortcut.activated.connect(partial(self._on_key, command, key))
+                self._shortcuts[key] = shortcut
         application = QApplication.instance()
         assert isinstance(application, QApplication)
         listening.to(application.focusChanged, self._update)
@@ -52,10 +57,33 @@ class Keys(QObject):
         self._own_layer = layer
         self._update()
 
+    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
+        if event.type() != QEvent.Type.KeyRelease or event.key() not in self._held:
+            return False
+        if not event.isAutoRepeat():
+            self._held.discard(event.key())
+            watched.removeEventFilter(self)
+        return True
+
+    def _on_key(self, command: Command, key: str) -> None:
+        # napari would take the release for the end of a held tool key, and change the tool back.
+        if command is not ACCEPT:
+            self._held.add(ord(key[-1]))
+            (QApplication.focusWidget() or self._panel.window()).installEventFilter(self)
+        command(self._coordinator)
+
+    def _tool_keys(self) -> set[str]:
+        layer = self._viewer.layers.selection.active
+        editable = isinstance(layer, Labels | Points | Shapes) and layer.visible
+        if not editable or layer is self._own_layer or HELPER in layer.metadata:
+            return set()
+        return set(map(str, layer.class_keymap)) - set(ACCEPT.keys)
+
     def _follow_active_layer(self) -> None:
         self._active_layer.close()
         if (layer := self._viewer.layers.selection.active) is not None:
             self._active_layer.to(layer.events.mode, self._update)
+            self._active_layer.to(layer.events.visible, self._update)
         self._update()
 
     def _update(self) -> None:
@@ -67,6 +95,8 @@ class Keys(QObject):
         afloat = window.parentWidget() is not None and not QApplication.activePopupWidget()
         beyond = afloat and QApplication.activeWindow() is window.parentWidget()
         context = Qt.ShortcutContext
-        for shortcut in self._shortcuts:
+        serving = self._own_layer is not None and not (typing or editing_other)
+        tool_keys = self._tool_keys()
+        for key, shortcut in self._shortcuts.items():
             shortcut.setContext(context.ApplicationShortcut if beyond else context.WindowShortcut)
-            shortcut.setEnabled(self._own_layer is not None and not (typing or editing_other))
+            shortcut.setEnabled(serving and key not in tool_keys)

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from napari.settings import get_settings
 from qtpy.QtCore import QPoint, Qt, QTimer
 from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QApplication, QLineEdit
@@ -285,6 +286,49 @@ def test_a_segmentation_is_named_and_clicked(user, atlas_file, tmp_path):
     wait_until(lambda: user.news == "Exported named.tif.")
     again = read_nuclei(tmp_path / "named.tif")
     assert (again.ids, again.names) == (user.review.nuclei.ids, user.review.annotation.names)
+
+
+def test_the_picture_is_the_same_in_any_unit(user):
+    sizes = []
+    for unit in (1, 0.01):
+        worm = toy_worm(1)
+        worm = replace(worm, names=(), points=unit * worm.points)
+        open_review(user.viewer, Review(worm, toy_atlas()))
+        user.wait()
+        sizes.append(user.layer.size / unit)
+    assert sizes[1] == pytest.approx(sizes[0])
+
+
+def test_keys_go_where_they_are_meant_after_accept_all(user, toy):
+    card, search = user.widget.card, user.widget.nuclei.search
+    user.press("Return")
+    card.threshold.setValue(0)
+    user.push(card.accept_all)
+    user.press("Ctrl+Z")
+    assert not user.review.decisions
+    for field in (card.threshold, search):
+        QTest.mouseClick(field, LEFT)
+    user.type("urx")
+    assert (search.text(), user.review.decisions) == ("urx", {})
+
+
+def test_undo_leaves_the_tool_alone(user, toy, monkeypatch):
+    user.canvas.native.setFocus()
+    for key in ("Return", "Return", "P", "Z"):
+        user.press(key)
+    assert user.layer.mode == "pan_zoom"
+    monkeypatch.setattr(get_settings().application, "hold_button_delay", 0.001)
+    user.press("Ctrl+Z")
+    assert (user.layer.mode, user.review.decisions) == ("pan_zoom", {})
+
+
+def test_a_selected_segmentation_keeps_the_keys_of_its_tools(user, toy):
+    user.press("Return")
+    labels = user.viewer.add_labels(np.zeros((4, 5, 6), dtype=int))
+    user.canvas.native.setFocus()
+    user.press("U")
+    user.press("2")
+    assert (labels.mode, len(user.review.decisions)) == ("paint", 1)
 
 
 def test_napari_tools_edit_the_points(user, toy):

@@ -14,6 +14,7 @@ from napari_gmfusion.widgets.annotate import annotate_layer, dock
 from napari_gmfusion.widgets.detect import DetectWidget
 from napari_gmfusion.widgets.docks import open_dock, tuck_behind
 from napari_gmfusion.widgets.layers import layer_data
+from napari_gmfusion.widgets.scene.palette import Colouring
 from toyworms import toy_atlas, toy_worm
 from widgets.user import main_window, wait_until
 
@@ -49,6 +50,13 @@ def test_the_menu_and_the_plugin_open_the_same_dock(viewer, menu_first):
     widget = dock(viewer)
     assert list(viewer.window.dock_widgets.values()) == [widget]
     assert widget.isVisible()
+
+
+@pytest.mark.parametrize("title", ["Detect nuclei", "Build an atlas"])
+def test_a_second_dock_does_not_squeeze_the_first(viewer, widget, title):
+    choose_in_menu(viewer, title)
+    wait_until(lambda: main_window(viewer).tabifiedDockWidgets(widget.parent()), 10)
+    assert len(main_window(viewer).tabifiedDockWidgets(widget.parent())) == 1
 
 
 def test_a_dock_that_is_done_gives_up_its_height(viewer, widget):
@@ -98,6 +106,32 @@ def test_mirroring_one_worm_says_nothing_of_the_next(user, named):
     assert widget.advanced.settings().mirror == "yes"
     add(user.viewer)
     assert widget.advanced.settings().mirror == "no"
+
+
+def test_choosing_an_earlier_worm_goes_back_to_it(user, named):
+    widget, first = user.widget, user.review
+    second = add(user.viewer)
+    assert widget.status.worm.text() == f"Open: {user.layer.name}"
+    assert widget.status.worm.isVisible()
+    user.push(widget.form.annotate)
+    assert widget.desk.source is second
+    assert not widget.status.worm.isVisible()
+    QTest.keyClick(widget.form.worm, Qt.Key.Key_Home)
+    user.wait()
+    assert user.review is first
+    assert [layer for layer in user.viewer.layers if layer.visible] == [
+        user.layer,
+        user.helper("marks"),
+    ]
+
+
+def test_choices_that_do_not_suit_the_next_worm_are_dropped(user):
+    user.widget.form.choose_atlas(None)
+    user.widget.view.colouring.setCurrentText(Colouring.OWN)
+    annotate_layer(user.viewer, add(user.viewer))
+    user.wait()
+    assert user.review.atlas.name == "l1"
+    assert user.widget.view.colouring.currentText() == Colouring.CONFIDENCE
 
 
 def test_colours_suggest_the_atlas_until_a_person_chooses(viewer, widget):

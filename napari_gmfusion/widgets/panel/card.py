@@ -94,8 +94,10 @@ class Card(QWidget):
         self.threshold.setSuffix("% sure")
         self.threshold.setMinimumWidth(150)
         self.threshold.valueChanged.connect(self.refresh)
-        self.threshold.editingFinished.connect(self.setFocus)
+        self.threshold.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
+        self.threshold.editingFinished.connect(self._leave_threshold)
         self.accept_all = button("", "Confirm every predicted name of this confidence or more")
+        self.accept_all.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.accept_all.clicked.connect(self._accept_all)
 
         others = (
@@ -185,5 +187,10 @@ class Card(QWidget):
             note = f"{name} is now on nucleus {holder}." if holder else f"{name} is not yet found."
             self.buttons[command].show_choice(name, probability, QColor(palette.PINK), note)
 
+    def _leave_threshold(self) -> None:
+        if self.threshold.hasFocus():  # else a click has gone to another field
+            self.setFocus()
+
     def _accept_all(self) -> None:
+        self.setFocus()
         self._coordinator.act(lambda review: review.confirm_above(self.threshold.value() / 100))

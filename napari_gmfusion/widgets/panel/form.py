@@ -142,6 +142,13 @@ class Form(QWidget):
             self.reference.insertItem(place, f"Atlas: {Path(source).name}", source)
         self.reference.setCurrentIndex(self.reference.findData(source))
 
+    def do_without_template(self) -> None:
+        """Go back to an atlas if there is no other worm to match."""
+        if self.atlas_source is None and self.template.layer in (None, self.worm.layer):
+            self._suggestion = LARVA
+            self.choose_atlas(LARVA)
+            self._suggest_atlas()
+
     def list_layers(self) -> None:
         layers = [
             layer

@@ -57,7 +57,7 @@ class NucleusList(QWidget):
         super().__init__()
         self._coordinator = coordinator
         self.table = Table(self.TITLES, sort_by=2)
-        for column, widest in {0: "0000000", 2: "Sure000", 3: "confirmed00"}.items():
+        for column, widest in {0: "0000000", 2: "Sure000", 3: "confirmed0"}.items():
             self.table.fit_column(column, widest)
         self.search = _search_field(self.table)
         self.filter = QComboBox()
@@ -84,6 +84,7 @@ class NucleusList(QWidget):
         colours = palette.colours(annotation, palette.Colouring.CONFIDENCE).tolist()
         rows = zip(zip(*columns, strict=True), colours, strict=True)
         self.table.fill([Entry(row[0], row, colour) for row, colour in rows if row[0] in wanted])
+        self._mark()
         self.table.setColumnHidden(len(self.TITLES) - 1, not any(review.nuclei.names))
 
     def _choose(self, nucleus: str) -> None:

@@ -18,6 +18,7 @@ class Recovery(QFrame):
     def __init__(self) -> None:
         super().__init__()
         self._waiting: list[Unsaved] = []
+        self._put_off: set[Path] = set()
         self.text = plain_label()
         self.restore, self.discard, self.later = map(button, ("Restore", "Discard", "Not now"))
         stack(self, self.text, row(self.restore, self.discard, self.later))
@@ -28,7 +29,9 @@ class Recovery(QFrame):
         self.hide()
 
     def look(self, *, besides: Path | None = None) -> None:
-        self._waiting = [work for work in unsaved_work() if work.path != besides]
+        self._waiting = [
+            work for work in unsaved_work() if work.path not in {besides, *self._put_off}
+        ]
         self._show()
 
     def _show(self) -> None:
@@ -49,5 +52,5 @@ class Recovery(QFrame):
         self._pass_on()
 
     def _pass_on(self) -> None:
-        del self._waiting[0]
+        self._put_off.add(self._waiting.pop(0).path)
         self._show()

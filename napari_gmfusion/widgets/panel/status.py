@@ -14,6 +14,8 @@ from napari_gmfusion.widgets.scene import palette
 BAR_MILLISECONDS = 300
 MESSAGE_HEIGHT = 34
 GOOD_FIT = 0.8
+CONTRADICTED = 0.1
+"""Only a hand that a person stated can be so improbable."""
 FIT_TIP = "The fit is about 1 for a worm like the atlas's own, and 0 for a random cloud."
 
 
@@ -21,10 +23,13 @@ def summary(review: Review) -> str:
     annotation = review.annotation
     score = annotation.fit.score
     verdict = "Good" if score >= GOOD_FIT else "Fair" if score >= POOR_FIT else "Poor"
+    if annotation.fit.certainty < CONTRADICTED:
+        verdict = "Poor"
     verb = "named" if annotation.partners is None else "paired"
     count = sum(map(bool, annotation.names))
-    mirrored = ", mirrored" if annotation.fit.mirrored else ""
-    return f"{verdict} fit ({score:.2f}){mirrored} · {count} of {len(review.nuclei)} {verb}"
+    if annotation.fit.mirrored:  # the line has no room for more
+        return f"{verdict} fit ({score:.2f}), mirrored · {count} {verb}"
+    return f"{verdict} fit ({score:.2f}) · {count} of {len(review.nuclei)} {verb}"
 
 
 class Bar(QWidget):
@@ -67,17 +72,24 @@ class StatusBar(QWidget):
         super().__init__()
         self._coordinator = coordinator
         self._stage = ""
-        self.text = plain_label(wrap=False)
+        self.worm, self.text = plain_label(wrap=False), plain_label(wrap=False)
+        self.worm.hide()
         self.text.setToolTip(FIT_TIP)
         self.stop = button("Stop", "Keep the best names found so far")
         self.stop.clicked.connect(coordinator.stop)
         self.bar = Bar()
         self.warning = plain_label()
         tint(self.warning, palette.ORANGE)
-        stack(self, row(self.text, self.stop, stretch=0), self.bar, self.warning).setSpacing(2)
+        line = row(self.text, self.stop, stretch=0)
+        stack(self, self.worm, line, self.bar, self.warning).setSpacing(2)
         coordinator.progressed.connect(self._on_progress)
         coordinator.changed.connect(self._refresh)
         self._on_progress(None)
+
+    def name_worm(self, name: str) -> None:
+        """Say which worm is open, where the form below shows another."""
+        self.worm.setText(f"Open: {name}")
+        self.worm.setVisible(bool(name))
 
     def _on_progress(self, step: Progress | None) -> None:
         self.stop.setEnabled(step is not None)

@@ -77,6 +77,7 @@ class Table(QTableView):
         self.setShowGrid(False)
         self.setIconSize(QSize(8, 8))
         self.setWordWrap(False)
+        self.setTextElideMode(Qt.TextElideMode.ElideMiddle)  # names differ most in their ends
         self.setMinimumHeight(90)
         self.setStyleSheet("QHeaderView::section { padding: 2px; }")
         rows, columns = self.verticalHeader(), self.horizontalHeader()

@@ -5,14 +5,14 @@ from enum import StrEnum
 from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QCheckBox, QComboBox, QFormLayout, QLabel, QWidget
 
-from napari_gmfusion.nuclei import Status
+from napari_gmfusion.nuclei import COLOURS, Nuclei, Status
 from napari_gmfusion.widgets.panel.parts import narrow_combo
 from napari_gmfusion.widgets.scene import palette
 
 GLYPHS = {"disc": "●", "square": "■", "triangle_up": "▲", "diamond": "◆", "x": "✕"}
 
 
-def legend(colouring: palette.Colouring, *, whole: bool) -> str:
+def legend(colouring: palette.Colouring, *, whole: bool, paired: bool = False) -> str:
     """Rich text; one line of it unless `whole`."""
 
     def entry(glyph: str, colour: str, words: str) -> str:
@@ -35,13 +35,17 @@ def legend(colouring: palette.Colouring, *, whole: bool) -> str:
         return f"<small>{' &nbsp;'.join(entries)}</small>"
     entries += map(of_status, (Status.UNSURE, Status.UNNAMED, Status.NOT_A_NUCLEUS))
     entries.append(entry("◯", palette.ORANGE, "renamed after your last decision"))
-    entries.append(entry("✚", palette.PINK, "where an alternative is expected"))
-    entries.append("✚&nbsp;where the present name is expected")
+    if paired:
+        entries += [entry("◯", palette.PINK, "an alternative partner"), "◯&nbsp;the partner"]
+    else:
+        entries.append(entry("✚", palette.PINK, "where an alternative is expected"))
+        entries.append("✚&nbsp;where the present name is expected")
     return "<br>".join(entries)
 
 
 class ViewOptions(QWidget):
     changed = Signal()
+    rearranged = Signal()
 
     def __init__(self, style: palette.Style) -> None:
         super().__init__()
@@ -56,11 +60,18 @@ class ViewOptions(QWidget):
         self.click_to_pair.setChecked(style.click_to_pair)
         self.click_to_pair.toggled.connect(lambda on: self._set("click_to_pair", on))
         self._form.addRow(self.click_to_pair)
-        self._legend = QLabel(legend(style.colouring, whole=True))
+        self._legend = QLabel()
         self._form.addRow(self._legend)
         self.show_pair_options(False)
 
+    def need_colours(self, nuclei: Nuclei) -> None:
+        """A worm with no colours of its own would be all grey."""
+        if not set(COLOURS) <= set(nuclei.columns):
+            self.colouring.setCurrentText(palette.Colouring.CONFIDENCE)
+
     def show_pair_options(self, shown: bool) -> None:
+        self._paired = shown
+        self._show_legend()
         for widget in (self.arrangement, self.lines, self.click_to_pair):
             widget.setVisible(shown)
             if label := self._form.labelForField(widget):
@@ -77,5 +88,10 @@ class ViewOptions(QWidget):
 
     def _set(self, field: str, value: object) -> None:
         setattr(self._style, field, value)
-        self._legend.setText(legend(self._style.colouring, whole=True))
+        self._show_legend()
         self.changed.emit()
+        if field == "layout":
+            self.rearranged.emit()
+
+    def _show_legend(self) -> None:
+        self._legend.setText(legend(self._style.colouring, whole=True, paired=self._paired))

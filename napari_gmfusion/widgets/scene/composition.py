@@ -46,7 +46,8 @@ class Composition:
         self._places = self._geometry.nuclei
         self._radius = max(self._geometry.radius * view.zoom, LEAST_RADIUS_PIXELS)
         self._seen = self._geometry.in_sight(self._places, view)
-        self._lit = self._seen & (self._geometry.near(self._places, self._spotlight) | view.flat)
+        near = self._geometry.near(self._places, self._spotlight)
+        self._lit = self._seen & (near | view.flat | self._rivals())
         self._renamed = [state.rows[nucleus] for nucleus in state.changed if nucleus in state.rows]
         self._marks: list[Mark] = []
         self._captions: list[Caption] = []
@@ -74,6 +75,12 @@ class Composition:
         if self._stage.side_by_side and self._spotlight is None and len(self._places):
             self._add_titles()
         return self._marks + self._captions_with_room()
+
+    def _rivals(self) -> np.ndarray:
+        """Which nuclei hold the selected one's likely alternatives."""
+        ranked = alternatives(self._stage.coordinator)
+        names = {name for name, chance in ranked if chance >= WORTH_MARKING}
+        return np.array([name in names for name in self._annotation.names], dtype=bool)
 
     def _add_nucleus(self, row: int, scale: float = 1.0, *, filled: bool = True) -> None:
         symbol = palette.STATUS_SYMBOLS[self._annotation.status[row]]

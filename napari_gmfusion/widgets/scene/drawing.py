@@ -108,7 +108,10 @@ def _writable(layer: Layer, name: str, value: Any) -> bool:
     """Whether to write in place: these setters redraw even while the layer's events are blocked."""
     if name.endswith("_color"):
         return bool(getattr(layer, f"{name}_mode") == "direct")
-    return name == "size" or (name == "data" and np.shape(value) == layer.data.shape)
+    if name not in ("size", "data"):
+        return False
+    present = getattr(layer, name)  # napari's first sizes are integers, which would round ours
+    return present.dtype.kind == "f" and np.shape(value) == present.shape
 
 
 def _same(present: Any, wanted: Any) -> bool:

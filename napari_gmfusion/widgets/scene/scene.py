@@ -86,6 +86,11 @@ class Scene(Listening):
     def redraw(self) -> None:
         self._chores.add(self._write_features, *self._paints)
 
+    def travel(self) -> None:
+        """Take the camera to the selection, or to the whole worm."""
+        self._chores.drop(*self._paints)
+        self._chores.add(self._travel)
+
     def leave(self) -> None:
         """Stop following the review, and leave its layer up to date and undimmed."""
         self.close()
@@ -96,8 +101,7 @@ class Scene(Listening):
     def _on_selected(self, show: bool) -> None:
         self._clicks.forget()
         if show:
-            self._chores.drop(*self._paints)
-            self._chores.add(self._travel)
+            self.travel()
         else:
             self._repaint()
 
