@@ -125,7 +125,7 @@ def measure(
         assert widget.review.revision == number
         assert widget.review.settled
     return {
-        "Annotate to first names, s": f"{first:.2f}",
+        "Annotate to first names in the layer and the table, s": f"{first:.2f}",
         "Annotate to final names, s": f"{final:.2f}",
         "Decision to updated names, median, s": f"{np.median(waits):.2f}",
         "Decision to updated names, longest, s": f"{max(waits):.2f}",
