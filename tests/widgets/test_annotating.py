@@ -312,6 +312,17 @@ def test_keys_go_where_they_are_meant_after_accept_all(user, toy):
     assert (search.text(), user.review.decisions) == ("urx", {})
 
 
+def test_the_table_keeps_the_selected_row_in_sight(user, toy):
+    table = user.widget.nuclei.table
+    user.press("Return")
+    user.widget.coordinator.select(table.entries[-1].key)
+    user.wait()
+    table.scrollToTop()
+    user.widget.coordinator.name(toy[user.selected], go_on=False)
+    user.wait()
+    assert table.viewport().rect().contains(table.visualRect(table.currentIndex()).center())
+
+
 def test_undo_leaves_the_tool_alone(user, toy, monkeypatch):
     user.canvas.native.setFocus()
     for key in ("Return", "Return", "P", "Z"):

@@ -120,6 +120,8 @@ class Table(QTableView):
             self.selectRow(row)
         if not scroll:
             self.verticalScrollBar().setValue(place)
+        elif row is not None:  # Qt scrolls by itself only to a row that was not yet selected
+            self.scrollTo(self._model.index(row, 0))
         self._quiet = False
 
     def _arrange(self) -> None:
