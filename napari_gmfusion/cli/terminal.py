@@ -1,8 +1,10 @@
 """Results go to standard output; notes, errors and progress bars to standard error."""
 
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
+
+from napari_gmfusion.progress import Report
 
 
 class UsageError(Exception):
@@ -26,7 +28,7 @@ def complain(message: str) -> None:
 
 
 @contextmanager
-def progress_bar(first_stage: str) -> Iterator[Callable[[str, float], None]]:
+def progress_bar(first_stage: str) -> Iterator[Report]:
     """Give a function that shows a stage and the fraction done. Logs and pipes get no bar."""
     if not sys.stderr.isatty():
         yield lambda stage, fraction: None

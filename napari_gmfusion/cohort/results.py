@@ -40,13 +40,14 @@ def publish(cohort: Cohort, record: Record, review: Review, review_digest: str) 
     labelling = review.labelling()
     # The review remembers where the input was when it was first read.
     labelling = replace(labelling, nuclei=replace(labelling.nuclei, source=Path(record.source)))
+    reading = vars(options_of(record))
     for kind in record.formats:
         path = cohort.root / f"{record.name}.{kind}"
         if kind == "dd":
             problem = matching_problem(review.annotation, review.atlas, review.constraints)
             gmfusion.write_dd(problem, path)
         else:
-            write_labelling(labelling, path, **vars(options_of(record)))
+            write_labelling(labelling, path, **reading)
     write_measures(review.annotation, cohort.measures(record.name))
     record = replace(
         _described(record, review),

@@ -64,7 +64,7 @@ def result_columns(labelling: Labelling) -> dict[str, Sequence[Any]]:
     }
     if labelling.partners is not None:
         columns["partner"] = labelling.partners
-    own: dict[str, Sequence[Any]] = {t: np.asarray(c).tolist() for t, c in nuclei.columns.items()}
+    own: dict[str, Sequence[Any]] = {t: c.tolist() for t, c in nuclei.columns.items()}
     pairs = zip(nuclei.names, labelling.names, strict=True)
     if any(old and name_key(old) != name_key(new) for old, new in pairs):
         own.setdefault("input_name", nuclei.names)

@@ -225,6 +225,12 @@ def refit(
     )
 
 
+def misfit(scene: Scene, state: Alignment, pairs: Pairs) -> Floats:
+    """The squared Mahalanobis distance of each pair's nucleus from where its cell is expected."""
+    precision = invert(state.noise * scene.atlas.shape.noise + state.shape.doubt)[0]
+    return pair_distances(pairs, state.shape.means, precision, state.aligned)
+
+
 def better_noise(noise: float, distances: Floats, probability: Floats) -> float:
     """One step towards the factor on the atlas's variances that gave these squared distances."""
     squares = probability @ (distances * student_weight(distances, 3))

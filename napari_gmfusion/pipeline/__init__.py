@@ -8,7 +8,6 @@ from napari_gmfusion.model.atlas_file import SHIPPED_ATLASES, load_atlas
 from napari_gmfusion.model.fitting import Built
 from napari_gmfusion.model.simulation import simulate_worm
 from napari_gmfusion.model.template import template_atlas
-from napari_gmfusion.nuclei import name_key
 from napari_gmfusion.pipeline.annotation import Annotation, Fit, Progress
 from napari_gmfusion.pipeline.building import build_atlas, name_cells
 from napari_gmfusion.pipeline.evaluation import Agreement, agreement
@@ -34,7 +33,6 @@ __all__ = [
     "load_atlas",
     "matching_problem",
     "name_cells",
-    "name_key",
     "simulate_worm",
     "template_atlas",
     "warm_up",

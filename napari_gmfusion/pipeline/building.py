@@ -91,5 +91,5 @@ def _nuclei_only(worm: Nuclei) -> Nuclei:
         points=worm.points[rows],
         names=tuple(worm.names[row] for row in rows),
         ids=tuple(worm.ids[row] for row in rows),
-        columns={title: np.asarray(column)[rows] for title, column in worm.columns.items()},
+        columns={title: column[rows] for title, column in worm.columns.items()},
     )

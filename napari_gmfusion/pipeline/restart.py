@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from napari_gmfusion.model.alignment import RAREST, Alignment, better_noise, start
+from napari_gmfusion.model.alignment import RAREST, Alignment, better_noise, misfit, start
 from napari_gmfusion.model.arrays import Floats, Ints
-from napari_gmfusion.model.field import invert, mahalanobis
 from napari_gmfusion.model.geometry import density, fit_affine, roll, transform
 from napari_gmfusion.model.pair_model import STIFF_MODES
 from napari_gmfusion.model.poses import same_spread
+from napari_gmfusion.model.soft_matching import Pairs
 from napari_gmfusion.model.symmetry import left_right_mirror
 from napari_gmfusion.pipeline.annotation import Annotation
 from napari_gmfusion.pipeline.settings import Turn
@@ -47,20 +47,18 @@ def with_matches(task: Task, state: Alignment, cells: Ints) -> Alignment:
         table[cells[matched]] = values[matched]
         return table
 
-    expected = shape.predict_robustly(by_cell(state.aligned), judge=shape.coarse(STIFF_MODES))
-    found, noise = cells[matched], state.noise
-    offsets = state.aligned[matched] - expected.means[found]
-    for _ in range(5):
-        precision = invert(noise * shape.noise[found] + expected.doubt[found])[0]
-        noise = better_noise(noise, mahalanobis(offsets, precision), np.ones(len(found)))
-    return replace(
+    state = replace(
         state,
-        shape=expected,
-        noise=noise,
+        shape=shape.predict_robustly(by_cell(state.aligned), judge=shape.coarse(STIFF_MODES)),
         appearance=looks.predict_robustly(by_cell(scene.features)) if looks else None,
         matched=max(matched.mean(), 0.5),
         clutter=float(np.clip(1 - matched.mean(), RAREST, 0.5)),
     )
+    pairs, certain = Pairs(cells[matched], np.flatnonzero(matched)), np.ones(matched.sum())
+    for _ in range(5):
+        noise = better_noise(state.noise, misfit(scene, state, pairs), certain)
+        state = replace(state, noise=noise)
+    return state
 
 
 def still_holds(task: Task, state: Alignment, previous: Annotation) -> bool:

@@ -5,10 +5,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy.special import expit, softmax
 
-from napari_gmfusion.model.alignment import Alignment
+from napari_gmfusion.model.alignment import Alignment, misfit
 from napari_gmfusion.model.arrays import Floats
 from napari_gmfusion.model.features import usable_features
-from napari_gmfusion.model.field import invert, mahalanobis
 from napari_gmfusion.nuclei import COLOURS, Status, name_key
 from napari_gmfusion.pipeline.annotation import Fit
 from napari_gmfusion.pipeline.task import Task
@@ -90,10 +89,9 @@ def _some(names: Sequence[str]) -> str:
 
 
 def _far_pins(task: Task, pose: Alignment) -> list[str]:
-    cells, nuclei = task.scene.pins
-    covariance = pose.noise * task.atlas.shape.noise[cells] + pose.shape.doubt[cells]
-    distances = mahalanobis(pose.aligned[nuclei] - pose.shape.means[cells], invert(covariance)[0])
-    return [task.atlas.cells[cell] for cell in cells[distances > FAR_PIN**2]]
+    pins = task.scene.pins
+    far = misfit(task.scene, pose, pins) > FAR_PIN**2
+    return [task.atlas.cells[cell] for cell in pins.cells[far]]
 
 
 def _pinned_predictions(task: Task) -> int:

@@ -40,7 +40,6 @@ def tuck_behind(widget: QWidget, front: QWidget) -> None:
 
 def take_turns(viewer: Viewer, widget: QWidget) -> None:
     """Once napari has docked the widget, put our other docks behind it, which it would squeeze."""
-
     viewer = getattr(viewer, "__wrapped__", viewer)
 
     def arrange() -> None:

@@ -56,10 +56,8 @@ def new_lines_layer(nuclei_layer: Layer) -> Vectors:
 def paint_template(
     layer: Points, geometry: Geometry, spotlight: Array | None, background: Array
 ) -> None:
-    lit, points = (
-        geometry.near(geometry.cells, spotlight),
-        geometry.placement.to_data(geometry.cells),
-    )
+    lit = geometry.near(geometry.cells, spotlight)
+    points = geometry.placement.to_data(geometry.cells)
     if layer.visible and not np.array_equal(layer.data, points):
         layer.data = points  # unlike `restyle`, this tells napari of the new extent
     restyle(
