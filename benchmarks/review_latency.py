@@ -20,8 +20,8 @@ from qtpy.QtWidgets import QApplication, QOpenGLWidget
 
 from napari_gmfusion.nuclei import name_key
 from napari_gmfusion.pipeline import warm_up
-from napari_gmfusion.widgets.annotate import AnnotateWidget, dock
-from napari_gmfusion.widgets.commands import alternatives, current_name
+from napari_gmfusion.widgets.annotate.commands import alternatives, current_name
+from napari_gmfusion.widgets.annotate.dock import AnnotateWidget, dock
 
 DRAWING = (QEvent.Type.Expose, QEvent.Type.Paint, QEvent.Type.UpdateRequest)
 

@@ -16,7 +16,7 @@ from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QApplication
 from scipy.spatial import KDTree
 
-from napari_gmfusion.widgets.annotate import AnnotateWidget, dock
+from napari_gmfusion.widgets.annotate.dock import AnnotateWidget, dock
 
 IMAGES = Path(__file__).parent / "images"
 LEFT_DOCKS = 300

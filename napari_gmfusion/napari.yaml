@@ -5,40 +5,40 @@ contributions:
   commands:
     - id: napari-gmfusion.annotate
       title: Annotate nuclei
-      python_name: napari_gmfusion.widgets.annotate:AnnotateWidget
+      python_name: napari_gmfusion.widgets.annotate.dock:AnnotateWidget
     - id: napari-gmfusion.detect
       title: Detect nuclei
-      python_name: napari_gmfusion.widgets.detect:DetectWidget
+      python_name: napari_gmfusion.widgets.detect.dock:DetectWidget
     - id: napari-gmfusion.atlas
       title: Build an atlas
-      python_name: napari_gmfusion.widgets.atlas:AtlasWidget
+      python_name: napari_gmfusion.widgets.atlas.dock:AtlasWidget
     - id: napari-gmfusion.cohort
       title: Review a cohort
-      python_name: napari_gmfusion.widgets.cohort:CohortWidget
+      python_name: napari_gmfusion.widgets.cohort.dock:CohortWidget
     - id: napari-gmfusion.read_worm
       title: Open a worm
-      python_name: napari_gmfusion.widgets.readers:get_reader
+      python_name: napari_gmfusion.widgets.hooks.readers:get_reader
     - id: napari-gmfusion.read_review
       title: Open saved work
-      python_name: napari_gmfusion.widgets.saved:get_reader
+      python_name: napari_gmfusion.widgets.hooks.saved:get_reader
     - id: napari-gmfusion.write_points
       title: Save named nuclei
-      python_name: napari_gmfusion.widgets.writers:write_nuclei
+      python_name: napari_gmfusion.widgets.hooks.writers:write_nuclei
     - id: napari-gmfusion.write_labels
       title: Save a segmentation's nuclei
-      python_name: napari_gmfusion.widgets.writers:write_nuclei
+      python_name: napari_gmfusion.widgets.hooks.writers:write_nuclei
     - id: napari-gmfusion.simulated_worm_1
       title: Open the first simulated worm
-      python_name: napari_gmfusion.widgets.samples:first_worm
+      python_name: napari_gmfusion.widgets.hooks.samples:first_worm
     - id: napari-gmfusion.simulated_worm_2
       title: Open the second simulated worm
-      python_name: napari_gmfusion.widgets.samples:second_worm
+      python_name: napari_gmfusion.widgets.hooks.samples:second_worm
     - id: napari-gmfusion.simulated_volume
       title: Open a simulated image volume
-      python_name: napari_gmfusion.widgets.samples:volume
+      python_name: napari_gmfusion.widgets.hooks.samples:volume
     - id: napari-gmfusion.real_worm
       title: Download and open a real worm
-      python_name: napari_gmfusion.widgets.samples:downloaded_worm
+      python_name: napari_gmfusion.widgets.hooks.samples:downloaded_worm
   widgets:
     - command: napari-gmfusion.annotate
       display_name: Annotate nuclei

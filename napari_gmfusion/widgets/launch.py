@@ -5,9 +5,9 @@ from pathlib import Path
 import napari
 from qtpy.QtCore import QTimer
 
-from napari_gmfusion.widgets.annotate import annotate_layer
-from napari_gmfusion.widgets.cohort import CohortWidget
-from napari_gmfusion.widgets.docks import open_dock
+from napari_gmfusion.widgets.annotate.dock import annotate_layer
+from napari_gmfusion.widgets.cohort.dock import CohortWidget
+from napari_gmfusion.widgets.qt.docks import open_dock
 
 PLUGIN = "napari-gmfusion"
 

@@ -8,8 +8,8 @@ from napari.qt import get_qapp
 from qtpy.QtCore import QEvent
 from qtpy.QtWidgets import QApplication
 
-from napari_gmfusion.widgets.annotate import dock
-from napari_gmfusion.widgets.gl_guard import guard_layer_removal
+from napari_gmfusion.widgets.annotate.dock import dock
+from napari_gmfusion.widgets.qt.gl_guard import guard_layer_removal
 from widgets.user import User, main_window
 
 

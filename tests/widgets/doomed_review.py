@@ -8,7 +8,7 @@ import psutil
 
 from napari_gmfusion.pipeline import template_atlas
 from napari_gmfusion.review import Review
-from napari_gmfusion.widgets.annotate import open_review
+from napari_gmfusion.widgets.annotate.dock import open_review
 from toyworms import toy_worm
 from widgets.user import User
 

@@ -16,10 +16,16 @@ from napari_gmfusion.nuclei import Nuclei
 from napari_gmfusion.pipeline import load_atlas
 from napari_gmfusion.review import Review
 from napari_gmfusion.samples import simulated_worm
-from napari_gmfusion.widgets.annotate import ANNOTATE, CHECK, MISSING, annotate_layer, open_review
+from napari_gmfusion.widgets.annotate.canvas.palette import Colouring
+from napari_gmfusion.widgets.annotate.dock import (
+    ANNOTATE,
+    CHECK,
+    MISSING,
+    annotate_layer,
+    open_review,
+)
+from napari_gmfusion.widgets.annotate.panel.file_bar import EXPORT_FORMATS
 from napari_gmfusion.widgets.layers import layer_data
-from napari_gmfusion.widgets.panel.file_bar import EXPORT_FORMATS
-from napari_gmfusion.widgets.scene.palette import Colouring
 from toyworms import toy_atlas, toy_worm
 from widgets.user import LEFT, wait_until
 

@@ -8,8 +8,8 @@ from qtpy.QtGui import QDropEvent
 from qtpy.QtWidgets import QFileDialog
 
 from napari_gmfusion.pipeline import load_atlas
-from napari_gmfusion.widgets import atlas as atlas_widget
-from napari_gmfusion.widgets.annotate import dock
+from napari_gmfusion.widgets.annotate.dock import dock
+from napari_gmfusion.widgets.atlas import dock as atlas_widget
 from toyworms import CELLS, toy_worm, write_cohort, write_worm
 from widgets.user import LEFT, PLAIN, User, wait_until
 

@@ -6,8 +6,8 @@ from qtpy.QtCore import QObject
 from qtpy.QtWidgets import QWidget
 
 from napari_gmfusion.errors import InputError
-from napari_gmfusion.widgets import chores
-from napari_gmfusion.widgets.worker import Worker
+from napari_gmfusion.widgets.annotate import chores
+from napari_gmfusion.widgets.qt.worker import Worker
 
 
 def test_a_superseded_job_is_stopped_and_silent(qtbot):

@@ -5,7 +5,11 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-from napari_gmfusion.widgets.scene.captions import LETTER_PIXELS, LINE_PIXELS, place_captions
+from napari_gmfusion.widgets.annotate.canvas.captions import (
+    LETTER_PIXELS,
+    LINE_PIXELS,
+    place_captions,
+)
 
 SIZE = np.array([700, 500])
 

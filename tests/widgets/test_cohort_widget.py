@@ -12,10 +12,10 @@ from napari_gmfusion.cohort import batch
 from napari_gmfusion.imaging.detect import detect_nuclei
 from napari_gmfusion.imaging.render import Microscope, render_stain
 from napari_gmfusion.pipeline import load_atlas
-from napari_gmfusion.widgets import cohort_follower
-from napari_gmfusion.widgets.annotate import dock
-from napari_gmfusion.widgets.panel.form import FROM_FILE
-from napari_gmfusion.widgets.scene.nuclei_layer import NAME_ENDING
+from napari_gmfusion.widgets.annotate.canvas.nuclei_layer import NAME_ENDING
+from napari_gmfusion.widgets.annotate.dock import dock
+from napari_gmfusion.widgets.annotate.panel.form import FROM_FILE
+from napari_gmfusion.widgets.cohort import follower as cohort_follower
 from toyworms import names_in, rows_by_worm, toy_atlas, toy_worm, write_cohort, write_worm
 from widgets.user import User, wait_until
 

@@ -4,7 +4,7 @@ import napari
 import pytest
 
 from napari_gmfusion.cli import main
-from napari_gmfusion.widgets.annotate import dock
+from napari_gmfusion.widgets.annotate.dock import dock
 from toyworms import toy_atlas, write_cohort
 from widgets.user import wait_until
 

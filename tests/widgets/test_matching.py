@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from napari_gmfusion.widgets.annotate import ANNOTATE
+from napari_gmfusion.widgets.annotate.dock import ANNOTATE
 from napari_gmfusion.widgets.layers import layer_data
 from toyworms import read_rows, toy_worm
 from widgets.user import wait_until

@@ -10,11 +10,11 @@ from qtpy.QtTest import QTest
 
 from napari_gmfusion.nuclei import COLOURS
 from napari_gmfusion.pipeline import Settings
-from napari_gmfusion.widgets.annotate import annotate_layer, dock
-from napari_gmfusion.widgets.detect import DetectWidget
-from napari_gmfusion.widgets.docks import open_dock, tuck_behind
+from napari_gmfusion.widgets.annotate.canvas.palette import Colouring
+from napari_gmfusion.widgets.annotate.dock import annotate_layer, dock
+from napari_gmfusion.widgets.detect.dock import DetectWidget
 from napari_gmfusion.widgets.layers import layer_data
-from napari_gmfusion.widgets.scene.palette import Colouring
+from napari_gmfusion.widgets.qt.docks import open_dock, tuck_behind
 from toyworms import toy_atlas, toy_worm
 from widgets.user import main_window, wait_until
 

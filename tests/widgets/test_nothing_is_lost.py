@@ -13,7 +13,7 @@ from qtpy.QtWidgets import QApplication
 
 from napari_gmfusion.pipeline import template_atlas
 from napari_gmfusion.review import Review, load_review, state
-from napari_gmfusion.widgets.annotate import annotate_layer, dock, open_review
+from napari_gmfusion.widgets.annotate.dock import annotate_layer, dock, open_review
 from toyworms import toy_atlas, toy_worm
 from widgets.user import User, wait_until
 

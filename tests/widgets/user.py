@@ -8,7 +8,7 @@ from qtpy.QtGui import QKeySequence
 from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QApplication
 
-from napari_gmfusion.widgets.commands import COMMANDS
+from napari_gmfusion.widgets.annotate.commands import COMMANDS
 
 LEFT = Qt.MouseButton.LeftButton
 PLAIN = Qt.KeyboardModifier.NoModifier

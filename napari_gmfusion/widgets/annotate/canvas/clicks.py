@@ -1,0 +1,101 @@
+"""What a click on the canvas means: select a nucleus, or with a second click pin a pair."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from napari.layers import Labels, Layer
+from napari.viewer import Viewer
+
+from napari_gmfusion.widgets.annotate.canvas.camera import View, pick
+from napari_gmfusion.widgets.annotate.canvas.drawing import Geometry
+from napari_gmfusion.widgets.annotate.canvas.stage import Stage
+
+DRAG_PIXELS = 4
+LEFT_BUTTON = 1
+
+
+class Clicks:
+    """A mouse callback for the viewer, so that it works whichever layer is active."""
+
+    def __init__(self, stage: Stage, source: Layer | None) -> None:
+        self._stage, self._coordinator, self._style = stage, stage.coordinator, stage.style
+        self._source = source
+        self._first: tuple[str, str] | None = None
+        """The first click of a pair: "nucleus" and an id, or "cell" and a name."""
+
+    def forget(self) -> None:
+        self._first = None
+
+    def on_mouse(self, viewer: Viewer, event: Any) -> Iterator[None]:
+        active = viewer.layers.selection.active
+        mode = "pan_zoom" if active is None else active.mode
+        if event.button != LEFT_BUTTON or event.modifiers or mode not in ("pan_zoom", "select"):
+            return
+        start, dragged = np.array(event.pos), False
+        yield
+        while event.type == "mouse_move":
+            dragged = dragged or bool(np.abs(event.pos - start).max() > DRAG_PIXELS)
+            yield
+        if not dragged and (view := View.of(viewer)):
+            self._click(view, event)
+
+    def _click(self, view: View, event: Any) -> None:
+        coordinator, geometry = self._coordinator, self._stage.geometry
+        annotation = geometry.annotation
+        if annotation is None:
+            return
+        count = len(geometry.nuclei)
+        places = np.concatenate([geometry.nuclei, geometry.cells[: None if geometry.paired else 0]])
+        seen = np.flatnonzero(geometry.in_sight(places, view))
+        ray = view.axes[2] if view.flat else np.array(event.view_direction[-3:])
+        # In 3D the nuclei in the spotlight are drawn in front of the rest.
+        lit = np.flatnonzero(geometry.near(geometry.nuclei, self._stage.spotlights[0]))
+        in_front = np.isin(seen, lit) & (not view.flat) & (len(lit) < count)
+        origin = np.array(event.position[-3:])
+        hit = pick(places[seen], in_front, origin, ray, geometry.radius, view.zoom)
+        segment = self._segment(event) if view.flat or hit is None else None
+        if segment in annotation.nuclei.ids:
+            self._chose("nucleus", segment, geometry)
+        elif hit is None:
+            self.forget()
+            coordinator.said.emit("")
+        elif seen[hit] < count:
+            self._chose("nucleus", annotation.nuclei.ids[seen[hit]], geometry)
+        else:
+            self._chose("cell", annotation.cells[seen[hit] - count], geometry)
+
+    def _segment(self, event: Any) -> str | None:
+        layer = self._source
+        if not (isinstance(layer, Labels) and layer.visible):
+            return None
+        value = layer.get_value(
+            event.position,
+            view_direction=event.view_direction,
+            dims_displayed=event.dims_displayed,
+            world=True,
+        )
+        label = value[1] if isinstance(value, tuple) else value  # a pyramid adds its level
+        return str(label) if label else None
+
+    def _chose(self, side: str, which: str, geometry: Geometry) -> None:
+        coordinator, first = self._coordinator, self._first
+        assert coordinator.review is not None
+        if first is not None and first[0] != side and self._style.click_to_pair:
+            pair = dict([first, (side, which)])
+            coordinator.select(pair["nucleus"])
+            coordinator.name(pair["cell"], go_on=False)
+            return
+        nucleus = which if side == "nucleus" else coordinator.review.holder_of(which)
+        if nucleus is None:
+            coordinator.seek(which, show=False)
+        elif coordinator.cell is not None and not geometry.paired:
+            coordinator.seek(coordinator.cell, nucleus=nucleus, show=False)
+        else:
+            coordinator.select(nucleus)
+        if geometry.paired and self._style.click_to_pair:
+            self._first = side, which
+            other = "template" if side == "nucleus" else "worm"
+            coordinator.said.emit(
+                f"Click a nucleus of the {other} to pin the pair, or empty space not to."
+            )

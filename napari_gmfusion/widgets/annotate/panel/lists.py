@@ -1,0 +1,146 @@
+"""The list of all nuclei, and that of the cells not yet found."""
+
+from collections.abc import Callable
+
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QComboBox, QLineEdit, QWidget
+
+from napari_gmfusion.nuclei import Status
+from napari_gmfusion.pipeline import agreement
+from napari_gmfusion.review import Review
+from napari_gmfusion.review.queue import DOUBTFUL, missing_cells, queue
+from napari_gmfusion.widgets.annotate.canvas import palette
+from napari_gmfusion.widgets.annotate.coordinator import Coordinator
+from napari_gmfusion.widgets.qt.parts import button, plain_label, row, stack
+from napari_gmfusion.widgets.qt.table import Entry, Table
+
+
+def _with_status(status: Status) -> Callable[[Review], set[str]]:
+    def ids(review: Review) -> set[str]:
+        rows = zip(review.nuclei.ids, review.annotation.status, strict=True)
+        return {nucleus for nucleus, its in rows if its is status}
+
+    return ids
+
+
+FILTERS: dict[str, Callable[[Review], set[str]]] = {
+    "All nuclei": lambda review: set(review.nuclei.ids),
+    "Doubtful": lambda review: set(queue(review.annotation, DOUBTFUL)),
+    "Just renamed": lambda review: set(review.state.changed),
+    "Unlike the input": lambda review: {
+        review.nuclei.ids[row] for row in agreement(review.annotation).differing
+    },
+    **{status.capitalize(): _with_status(status) for status in Status},
+}
+
+
+def _search_field(table: Table) -> QLineEdit:
+    """Enter goes to the first row found, and hands the keys back."""
+    field = QLineEdit()
+    field.setPlaceholderText("Search…")
+    field.setClearButtonEnabled(True)
+    field.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
+    field.textChanged.connect(table.search)
+
+    def choose_first() -> None:
+        table.setFocus()
+        table.selectRow(0)
+
+    field.returnPressed.connect(choose_first)
+    return field
+
+
+class NucleusList(QWidget):
+    TITLES = ("Id", "Name", "Sure", "Status", "Came as")
+
+    def __init__(self, coordinator: Coordinator) -> None:
+        super().__init__()
+        self._coordinator = coordinator
+        self.table = Table(self.TITLES, sort_by=2)
+        for column, widest in {0: "0000000", 2: "Sure000", 3: "confirmed0"}.items():
+            self.table.fit_column(column, widest)
+        self.search = _search_field(self.table)
+        self.filter = QComboBox()
+        self.filter.addItems(FILTERS)
+        stack(self, row(self.search, self.filter, stretch=0), self.table)
+        self.filter.currentIndexChanged.connect(self.refresh)
+        self.table.chosen.connect(self._choose)
+        coordinator.caught_up.connect(self.refresh)
+        coordinator.selected.connect(self._follow)
+
+    def refresh(self) -> None:
+        review, annotation = self._coordinator.review, self._coordinator.annotation
+        if review is None or annotation is None:
+            self.table.fill([])
+            return
+        wanted = FILTERS[self.filter.currentText()](review)
+        columns = (
+            review.nuclei.ids,
+            annotation.names,
+            annotation.confidence.tolist(),
+            annotation.status,
+            review.nuclei.names,
+        )
+        colours = palette.colours(annotation, palette.Colouring.CONFIDENCE).tolist()
+        rows = zip(zip(*columns, strict=True), colours, strict=True)
+        self.table.fill([Entry(row[0], row, colour) for row, colour in rows if row[0] in wanted])
+        self._mark()
+        self.table.setColumnHidden(len(self.TITLES) - 1, not any(review.nuclei.names))
+
+    def _choose(self, nucleus: str) -> None:
+        self._coordinator.select(nucleus, show=True)
+
+    def _follow(self) -> None:
+        self._coordinator.chores.add(self._mark)
+
+    def _mark(self) -> None:
+        self.table.mark(self._coordinator.nucleus)
+
+
+class MissingList(QWidget):
+    def __init__(self, coordinator: Coordinator) -> None:
+        super().__init__()
+        self._coordinator = coordinator
+        self.table = Table(("Cell", "Likeliest nucleus", "Chance"), sort_by=0)
+        self.search = _search_field(self.table)
+        self.give = button("", "Confirm the selected nucleus as this cell")
+        self._candidates: dict[str, tuple[float, str]] = {}
+        hint = plain_label("Cells that no nucleus has. Choose one to see where it is expected.")
+        stack(self, hint, self.search, self.table, self.give)
+        self.table.chosen.connect(self._choose)
+        self.give.clicked.connect(self._give)
+        coordinator.selected.connect(self._update_button)
+        self._update_button()
+
+    def refresh(self) -> int:
+        """List the missing cells, and count them."""
+        annotation = self._coordinator.annotation
+        self._candidates = dict.fromkeys(missing_cells(annotation) if annotation else (), (0.0, ""))
+        if annotation is not None:
+            for nucleus, ranked in zip(annotation.nuclei.ids, annotation.alternatives, strict=True):
+                for name, probability in ranked:
+                    if name in self._candidates:
+                        self._candidates[name] = max(self._candidates[name], (probability, nucleus))
+        self.table.fill(
+            [
+                Entry(cell, (cell, nucleus, probability))
+                for cell, (probability, nucleus) in self._candidates.items()
+            ]
+        )
+        self._update_button()
+        return len(self._candidates)
+
+    def _choose(self, cell: str) -> None:
+        self._coordinator.seek(cell, nucleus=self._candidates[cell][1] or None)
+
+    def _update_button(self) -> None:
+        cell, nucleus = self._coordinator.cell, self._coordinator.nucleus
+        ready = cell in self._candidates and nucleus is not None
+        self.table.mark(cell)
+        self.give.setEnabled(ready)
+        self.give.setText(f"Give this name to nucleus {nucleus}" if ready else "Give this name")
+
+    def _give(self) -> None:
+        if (cell := self._coordinator.cell) is not None:
+            self._coordinator.name(cell, go_on=False)
+            self._coordinator.select(self._coordinator.nucleus)

@@ -1,0 +1,97 @@
+"""The choices of what the canvas shows, and the legend."""
+
+from enum import StrEnum
+
+from qtpy.QtCore import Signal
+from qtpy.QtWidgets import QCheckBox, QComboBox, QFormLayout, QLabel, QWidget
+
+from napari_gmfusion.nuclei import COLOURS, Nuclei, Status
+from napari_gmfusion.widgets.annotate.canvas import palette
+from napari_gmfusion.widgets.qt.parts import narrow_combo
+
+GLYPHS = {"disc": "●", "square": "■", "triangle_up": "▲", "diamond": "◆", "x": "✕"}
+
+
+def legend(colouring: palette.Colouring, *, whole: bool, paired: bool = False) -> str:
+    """Rich text; one line of it unless `whole`."""
+
+    def entry(glyph: str, colour: str, words: str) -> str:
+        return f'<span style="color: {colour}">{glyph}</span>&nbsp;{words.replace(" ", "&nbsp;")}'
+
+    def of_status(status: Status) -> str:
+        own = colouring is palette.Colouring.STATUS or status not in palette.SOLVERS_WORD
+        own = own and colouring not in (palette.Colouring.NAME, palette.Colouring.OWN)
+        colour = palette.STATUS_COLOURS[status] if own else palette.GREY
+        return entry(GLYPHS[palette.STATUS_SYMBOLS[status]], colour, status)
+
+    entries = [of_status(Status.PREDICTED)]
+    if colouring is palette.Colouring.CONFIDENCE:
+        entries = [
+            entry("●", hue, f"&lt;{limit:.0%}" if limit < 1 else "sure")
+            for limit, hue in palette.CONFIDENCE_BANDS.items()
+        ]
+    entries.append(of_status(Status.CONFIRMED))
+    if not whole:
+        return f"<small>{' &nbsp;'.join(entries)}</small>"
+    entries += map(of_status, (Status.UNSURE, Status.UNNAMED, Status.NOT_A_NUCLEUS))
+    entries.append(entry("◯", palette.ORANGE, "renamed after your last decision"))
+    if paired:
+        entries += [entry("◯", palette.PINK, "an alternative partner"), "◯&nbsp;the partner"]
+    else:
+        entries.append(entry("✚", palette.PINK, "where an alternative is expected"))
+        entries.append("✚&nbsp;where the present name is expected")
+    return "<br>".join(entries)
+
+
+class ViewOptions(QWidget):
+    changed = Signal()
+    rearranged = Signal()
+
+    def __init__(self, style: palette.Style) -> None:
+        super().__init__()
+        self._style = style
+        self._form = QFormLayout(self)
+        self._form.setContentsMargins(0, 0, 0, 0)
+        self.colouring = self._choice("Colour by", "colouring")
+        self.naming = self._choice("Show names", "naming")
+        self.arrangement = self._choice("Worms", "layout")
+        self.lines = self._choice("Lines", "lines")
+        self.click_to_pair = QCheckBox("Two clicks pin a pair")
+        self.click_to_pair.setChecked(style.click_to_pair)
+        self.click_to_pair.toggled.connect(lambda on: self._set("click_to_pair", on))
+        self._form.addRow(self.click_to_pair)
+        self._legend = QLabel()
+        self._form.addRow(self._legend)
+        self.show_pair_options(False)
+
+    def need_colours(self, nuclei: Nuclei) -> None:
+        """A worm with no colours of its own would be all grey."""
+        if not set(COLOURS) <= set(nuclei.columns):
+            self.colouring.setCurrentText(palette.Colouring.CONFIDENCE)
+
+    def show_pair_options(self, shown: bool) -> None:
+        self._paired = shown
+        self._show_legend()
+        for widget in (self.arrangement, self.lines, self.click_to_pair):
+            widget.setVisible(shown)
+            if label := self._form.labelForField(widget):
+                label.setVisible(shown)
+
+    def _choice(self, title: str, field: str) -> QComboBox:
+        current: StrEnum = getattr(self._style, field)
+        kind, combo = type(current), narrow_combo()
+        combo.addItems(list(kind))
+        combo.setCurrentText(current)
+        combo.currentTextChanged.connect(lambda text: self._set(field, kind(text)))
+        self._form.addRow(title, combo)
+        return combo
+
+    def _set(self, field: str, value: object) -> None:
+        setattr(self._style, field, value)
+        self._show_legend()
+        self.changed.emit()
+        if field == "layout":
+            self.rearranged.emit()
+
+    def _show_legend(self) -> None:
+        self._legend.setText(legend(self._style.colouring, whole=True, paired=self._paired))

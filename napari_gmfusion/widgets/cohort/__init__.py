@@ -1,0 +1,1 @@
+"""The dock that names a folder of worms and leads through them."""

@@ -1,0 +1,44 @@
+"""The image that a cohort's worm came from, as layers to lie under its nuclei."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from napari_gmfusion.cohort.images import options_of
+from napari_gmfusion.cohort.records import Record
+from napari_gmfusion.imaging.volume import Volume
+from napari_gmfusion.io import ReadOptions
+from napari_gmfusion.io.images import segmentation_of, source_grid
+from napari_gmfusion.io.nwb import read_nwb
+from napari_gmfusion.io.paths import IMAGE_SUFFIXES
+from napari_gmfusion.io.vaa3d import links_of
+from napari_gmfusion.io.volumes import read_volume
+from napari_gmfusion.nuclei import Nuclei
+from napari_gmfusion.widgets.annotate.canvas.drawing import HELPER
+from napari_gmfusion.widgets.hooks.readers import image_layers
+from napari_gmfusion.widgets.layers import LayerData
+
+
+def layers_under(record: Record, nuclei: Nuclei) -> list[LayerData]:
+    """A worm's image if it has one, or else its segmentation. This may run on any thread."""
+    source, options = Path(record.source), options_of(record)
+    if volume := _image(source, options):
+        return image_layers(replace(volume, voxel_size=nuclei.voxel_size), record.name)
+    labels, _ = source_grid(replace(nuclei, source=source), options)
+    if labels is None:
+        return []
+    # Marked as ours, or it would be offered as one more worm to name.
+    settings = {"name": record.name, "scale": nuclei.voxel_size[::-1], "metadata": {HELPER: True}}
+    return [(labels.astype(np.int64) if labels.dtype.kind == "f" else labels, settings, "labels")]
+
+
+def _image(source: Path, options: ReadOptions) -> Volume | None:
+    if source.suffix.lower() == ".nwb":
+        return read_nwb(source, options)[1]
+    if image := options.image or links_of(source, options.encoding).get("image"):
+        return read_volume(image, options)
+    if source.suffix.lower() not in IMAGE_SUFFIXES:
+        return None
+    volume = read_volume(source, options)
+    return volume if segmentation_of(volume, options) is None else None

@@ -1,0 +1,1 @@
+"""The dock that finds the nuclei in an image."""

@@ -1,0 +1,209 @@
+"""The dock that calibrates an image and finds the nuclei in it."""
+
+from typing import Any
+
+import napari
+import numpy as np
+from napari.layers import Image, Labels, Layer, Points
+from numpy.typing import NDArray
+from qtpy.QtWidgets import QFormLayout, QPushButton, QVBoxLayout, QWidget
+
+from napari_gmfusion.errors import InputError
+from napari_gmfusion.imaging.detect import detect_nuclei
+from napari_gmfusion.imaging.measure import label_ids
+from napari_gmfusion.nuclei import COLOURS
+from napari_gmfusion.progress import Report
+from napari_gmfusion.widgets.annotate.canvas.drawing import HELPER
+from napari_gmfusion.widgets.detect.fields import LayerChoice, VoxelSizeField, length_field
+from napari_gmfusion.widgets.layers import (
+    ORIGIN,
+    axes_of,
+    channel_name,
+    images_under,
+    volume_of,
+)
+from napari_gmfusion.widgets.qt.docks import take_turns, tuck_behind
+from napari_gmfusion.widgets.qt.listening import Listening
+from napari_gmfusion.widgets.qt.task_bar import TaskBar
+
+_USUAL_SIZE = 2.0
+"""Micrometres: between the nuclei of a young larva and those of an adult's neurons."""
+_USUAL_VOXELS = 10.0
+
+
+class DetectWidget(QWidget):
+    """Turns an Image layer of a nuclear stain into a Labels layer, in the background."""
+
+    def __init__(self, napari_viewer: napari.Viewer) -> None:
+        super().__init__()
+        self.viewer = napari_viewer
+        take_turns(napari_viewer, self)
+        self._stain: Image | None = None
+        self._result: Labels | None = None
+        self._build()
+        listening, events = Listening(), self.viewer.layers.events
+        for signal in (events.inserted, events.removed, events.renamed):
+            listening.to(signal, self._on_layers)
+        self.destroyed.connect(lambda: listening.close())
+        self._on_layers()
+
+    def _build(self) -> None:
+        self.layer = LayerChoice()
+        self.layer.currentIndexChanged.connect(self._on_choice)
+        self.voxel_size = VoxelSizeField()
+        self.apply_button = QPushButton("Apply voxel size")
+        self.apply_button.setToolTip("Sets the scale of the layer and of the images under it.")
+        self.apply_button.clicked.connect(self.apply_voxel_size)
+        self.nucleus_size = length_field(_USUAL_SIZE)
+        self.nucleus_size.setToolTip("Of a typical nucleus, in the unit of the voxel size.")
+        self.form = QFormLayout()
+        self.form.setRowWrapPolicy(QFormLayout.RowWrapPolicy.WrapAllRows)
+        self.form.addRow("Layer", self.layer)
+        self.form.addRow("Voxel size", self.voxel_size)
+        self.form.addRow(self.apply_button)
+        self.form.addRow("Nucleus diameter, in the same unit", self.nucleus_size)
+        self.colours = {colour: LayerChoice(optional=True) for colour in COLOURS}
+        self.colour_box = QWidget()
+        colour_form = QFormLayout(self.colour_box)
+        colour_form.setContentsMargins(0, 0, 0, 0)
+        for colour, choice in self.colours.items():
+            choice.activated.connect(self._assign_colours)
+            colour_form.addRow(f"NeuroPAL {colour}", choice)
+        self.detect_button = QPushButton("Detect nuclei")
+        self.detect_button.clicked.connect(self.detect)
+        self.task = TaskBar()
+        self.task.busy.connect(self._on_busy)
+        self.annotate_button = QPushButton("Name them")
+        self.annotate_button.clicked.connect(self._annotate)
+        self.annotate_button.hide()
+        column = QVBoxLayout(self)
+        column.addLayout(self.form)
+        for widget in (self.colour_box, self.detect_button, self.task, self.annotate_button):
+            column.addWidget(widget)
+        column.addStretch()
+
+    def _on_layers(self, _: object = None) -> None:
+        layers = [
+            layer
+            for layer in self.viewer.layers
+            if isinstance(layer, Image | Labels | Points) and HELPER not in layer.metadata
+        ]
+        if self._stain not in layers:
+            self.task.cancel()
+        if self._result not in layers:
+            self._result = None
+            self.annotate_button.hide()
+        images = [layer for layer in layers if isinstance(layer, Image)]
+        for colour, choice in self.colours.items():
+            choice.offer(images, next((i for i in images if channel_name(i) == colour), None))
+        self.colour_box.setVisible(len(images) >= len(COLOURS))
+        before = self.layer.current()
+        keep = before in layers and (isinstance(before, Image) or not images)
+        self.layer.offer(layers, before if keep else next(iter(images or layers), None))
+        if before is None or self.layer.current() is not before:
+            self._on_choice()
+
+    def _on_choice(self, _: object = None) -> None:
+        layer = self.layer.current()
+        self.detect_button.setEnabled(False)
+        self.apply_button.setEnabled(False)
+        if layer is None:
+            self.task.say("Open a 3D image of a nuclear stain.")
+            return
+        try:
+            voxel_size = axes_of(layer).voxel_size
+        except InputError as error:
+            self.task.say("", str(error))
+            return
+        self.voxel_size.set_value(voxel_size)
+        usual = _USUAL_VOXELS if voxel_size == (1, 1, 1) else _USUAL_SIZE
+        self.nucleus_size.setValue(layer.metadata.get(ORIGIN, {}).get("nucleus_size", usual))
+        self.apply_button.setEnabled(True)
+        self.detect_button.setEnabled(isinstance(layer, Image))
+        ready = "This layer holds nuclei already: name them in Annotate nuclei."
+        self.task.say("" if isinstance(layer, Image) else ready)
+
+    def apply_voxel_size(self) -> None:
+        """Scale the chosen layer, and with it the layers that lie on the same voxels."""
+        layer = self.layer.current()
+        if layer is None:
+            return
+        axes = axes_of(layer)
+        factors = np.array(self.voxel_size.value()) / np.abs(axes.voxel_size)
+        if np.allclose(np.round(np.abs(axes.voxel_size), 4), self.voxel_size.value(), atol=0):
+            return
+        images = images_under(self.viewer, layer)
+        above = [o for o in self.layer.layers if set(images) & set(images_under(self.viewer, o))]
+        for one in {layer, *images, *above}:
+            scale = np.array(one.scale)
+            scale[list(axes.places)] *= factors
+            one.scale = scale
+        self.viewer.fit_to_view()
+
+    def _assign_colours(self, _: object = None) -> None:
+        """Name the chosen channels after their colours, under which they are then measured."""
+        for image in self.colours["red"].layers:
+            colour = next((c for c, box in self.colours.items() if box.current() is image), None)
+            origin = image.metadata.setdefault(ORIGIN, {})
+            if colour:
+                origin["channel"] = image.colormap = colour
+            elif origin.get("channel") in COLOURS:
+                del origin["channel"]
+
+    def detect(self) -> None:
+        """Start on the chosen image, at the time point on view."""
+        stain = self.layer.current()
+        if not isinstance(stain, Image):
+            return
+        self.apply_voxel_size()
+        axes, nucleus_size = axes_of(stain), self.nucleus_size.value()
+        on_view = stain.world_to_data(self.viewer.dims.point)
+        frame = next((round(on_view[axis]) for axis in axes.others(stain.ndim)), None)
+
+        def task(report: Report) -> tuple[NDArray[Any], int]:
+            volume = volume_of(stain, frame)
+            labels = detect_nuclei(volume, axes.voxel_size, nucleus_size, stain.name, report)
+            return labels, len(label_ids(labels, stain.name))
+
+        self._stain = stain
+        self.task.run("Reading the image", task, lambda found: self._add_labels(stain, *found))
+
+    def _on_busy(self, busy: bool) -> None:
+        self.annotate_button.setVisible(not busy and self._result is not None)
+        fields = (self.layer, self.voxel_size, self.apply_button, self.nucleus_size)
+        for field in (*fields, self.detect_button):
+            field.setEnabled(not busy)
+
+    def _add_labels(self, stain: Image, labels: NDArray[Any], count: int) -> None:
+        # An earlier result may have been corrected by hand, so it is hidden and not replaced.
+        if self._result is not None:
+            self._result.visible = False
+        self._result = self.viewer.add_layer(_labels_over(stain, labels))
+        self.annotate_button.show()
+        self.task.say(f"Found {count} nuclei. Correct them with the Labels tools, or name them.")
+
+    def _annotate(self) -> None:
+        from napari_gmfusion.widgets.annotate.dock import annotate_layer
+
+        if self._result is not None:
+            tuck_behind(self, annotate_layer(self.viewer, self._result))
+
+
+def _labels_over(stain: Layer, labels: NDArray[Any]) -> Labels:
+    """A layer of z, y, x labels that lies exactly on the image they were found in."""
+    places = axes_of(stain).places
+    spatial = sorted(places)
+    data = labels.transpose(np.argsort(places[::-1]))
+    affine = stain.affine.affine_matrix[np.ix_([*spatial, -1], [*spatial, -1])]
+    return Labels(
+        data,
+        name=f"{stain.name} nuclei",
+        scale=np.array(stain.scale)[spatial],
+        translate=np.array(stain.translate)[spatial],
+        rotate=np.array(stain.rotate)[np.ix_(spatial, spatial)],
+        shear=stain.shear if stain.ndim == 3 else None,
+        affine=affine,
+        axis_labels=[stain.axis_labels[axis] for axis in spatial],
+        units=[stain.units[axis] for axis in spatial],
+        metadata={ORIGIN: {"source": stain.source.path}},
+    )

@@ -1,0 +1,1 @@
+"""What napari.yaml calls, the docks aside: readers, writers and samples."""

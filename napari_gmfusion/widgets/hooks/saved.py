@@ -1,0 +1,25 @@
+"""What happens when saved work is dropped on napari."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import napari
+
+from napari_gmfusion.errors import InputError
+from napari_gmfusion.review import SUFFIX
+
+
+def get_reader(path: str | Sequence[str]) -> Callable[[str], list[Any]] | None:
+    """napari's way in."""
+    return open_saved_work if isinstance(path, str) and path.lower().endswith(SUFFIX) else None
+
+
+def open_saved_work(path: str) -> list[Any]:
+    viewer = napari.current_viewer()
+    if viewer is None:
+        raise InputError(f"{path}: saved work opens in a napari window")
+    from napari_gmfusion.widgets.annotate.dock import dock  # A script may have no Qt at all.
+
+    dock(viewer).open_file(Path(path))
+    return [(None,)]  # napari's word for "dealt with, and no layer to add"
