@@ -9,7 +9,7 @@ from scipy.special import expit, logit
 from napari_gmfusion.model.arrays import Flags, Floats, Ints
 from napari_gmfusion.model.field import TAILS, Prediction, invert, student_cost, student_weight
 from napari_gmfusion.model.geometry import fit_affine, inverse, transform
-from napari_gmfusion.model.scene import Scene
+from napari_gmfusion.model.givens import Givens
 from napari_gmfusion.model.soft_matching import (
     Pairs,
     marginals,
@@ -70,6 +70,8 @@ class Alignment:
     """The log likelihood of the worm in this pose, over that of a random cloud of its shape."""
     pin_strain: float = 0.0
     """The part of the score that pinned nuclei lose by lying far from their cells."""
+    handicap: float = 0.0
+    """What the pose must make up in its merit, as it goes against the hand that was stated."""
 
     @property
     def evidence(self) -> float:
@@ -84,7 +86,7 @@ class Alignment:
     def merit(self) -> float:
         """What poses are ranked by: the score, a person's word, and how little they stretch."""
         stretch = 5 * np.log1p((self.distortion / 0.5) ** 2)
-        return self.score - PIN_WEIGHT * self.pin_strain - float(stretch)
+        return self.score - PIN_WEIGHT * self.pin_strain - float(stretch) - self.handicap
 
     @property
     def mirrored(self) -> bool:
@@ -111,9 +113,9 @@ class Candidates:
     """The prior probability that each nucleus is no cell."""
 
 
-def start(scene: Scene, aligned: Floats, density: Floats, linear: Floats) -> Alignment:
+def start(givens: Givens, aligned: Floats, density: Floats, linear: Floats) -> Alignment:
     """An alignment that knows no more than a pose."""
-    shape, look = scene.atlas.shape, scene.appearance
+    shape, look = givens.atlas.shape, givens.appearance
     appearance = Prediction(look.means, look.coarse(0).noise - look.noise) if look else None
     return Alignment(
         aligned,
@@ -126,19 +128,19 @@ def start(scene: Scene, aligned: Floats, density: Floats, linear: Floats) -> Ali
 
 
 def candidates(
-    scene: Scene, state: Alignment, level: Level, pairs: Pairs | None = None
+    givens: Givens, state: Alignment, level: Level, pairs: Pairs | None = None
 ) -> Candidates:
     """Weigh the given pairs, or else all those within the level's gate."""
-    covariance = _noise(scene, state, level) + state.shape.doubt
+    covariance = _noise(givens, state, level) + state.shape.doubt
     precision, determinant = invert(covariance)
     if pairs is None:
         order = np.argsort(state.aligned[:, 0])
         reach = np.sqrt(level.gate * np.abs(covariance[:, 0, 0]))
         points = np.ascontiguousarray(state.aligned[order].T)
         cells, ranks = nearby_pairs(state.shape.means, precision, reach, points, level.gate, 48)
-        pairs = _decided(scene, Pairs(cells, order[ranks]), len(order))
+        pairs = _decided(givens, Pairs(cells, order[ranks]), len(order))
 
-    presence = _presence(scene, state, level)
+    presence = _presence(givens, state, level)
     distances = pair_distances(pairs, state.shape.means, precision, state.aligned)
     odds = _student(distances, 3)
     if level.strays:
@@ -147,30 +149,32 @@ def candidates(
         odds += STRAY * far * np.sqrt(determinant / volume)[pairs.cells]
     per_cell = presence / (1 - presence) / np.sqrt(determinant)
     feature_distances = distances[:0]
-    if scene.appearance and state.appearance:
-        precision, determinant = invert(scene.appearance.noise + state.appearance.doubt)
-        feature_distances = pair_distances(pairs, state.appearance.means, precision, scene.features)
-        odds *= _student(feature_distances, scene.features.shape[1])
+    if givens.appearance and state.appearance:
+        precision, determinant = invert(givens.appearance.noise + state.appearance.doubt)
+        feature_distances = pair_distances(
+            pairs, state.appearance.means, precision, givens.features
+        )
+        odds *= _student(feature_distances, givens.features.shape[1])
         per_cell /= np.sqrt(determinant)
     clutter = 1 - (1 - state.clutter) * state.covered()
-    chance = clutter * state.density * scene.feature_density
+    chance = clutter * state.density * givens.feature_density
     odds *= per_cell[pairs.cells] / chance[pairs.nuclei]
     odds = np.clip(odds, 1e-30, 1e14)
     return Candidates(pairs, odds, distances, feature_distances, presence, clutter)
 
 
-def step(scene: Scene, state: Alignment, level: Level) -> Alignment:
+def step(givens: Givens, state: Alignment, level: Level) -> Alignment:
     """Match softly, then bend the atlas to the matches. The score is that of the matching."""
-    state, found, probability = match_softly(scene, state, level)
-    return refit(scene, state, level, found, probability)
+    state, found, probability = match_softly(givens, state, level)
+    return refit(givens, state, level, found, probability)
 
 
 def match_softly(
-    scene: Scene, state: Alignment, level: Level
+    givens: Givens, state: Alignment, level: Level
 ) -> tuple[Alignment, Candidates, Floats]:
     """The alignment with its score, the possible pairs, and the probability of each."""
-    found = candidates(scene, state, level)
-    pinned = _flags(scene.pins.cells, len(found.presence))[found.pairs.cells]
+    found = candidates(givens, state, level)
+    pinned = _flags(givens.pins.cells, len(found.presence))[found.pairs.cells]
     free = state.free.copy()
     odds = np.where(pinned, 1e9, found.odds)
     probability, evidence = marginals(found.pairs, odds, len(found.presence), free, 12)
@@ -187,7 +191,7 @@ def match_softly(
 
 
 def refit(
-    scene: Scene, state: Alignment, level: Level, found: Candidates, probability: Floats
+    givens: Givens, state: Alignment, level: Level, found: Candidates, probability: Floats
 ) -> Alignment:
     """Predict every cell anew, given a probability for each pair."""
     cells, count = len(found.presence), max(state.covered().sum(), 1)
@@ -202,19 +206,21 @@ def refit(
     weights, means, spread = moments(
         found.pairs, probability, found.distances, state.aligned, cells
     )
-    precision = invert(_noise(scene, state, level) + spread)[0]
-    shape = scene.atlas.shape.coarse(level.modes).predict(means, weights[:, None, None] * precision)
+    precision = invert(_noise(givens, state, level) + spread)[0]
+    shape = givens.atlas.shape.coarse(level.modes).predict(
+        means, weights[:, None, None] * precision
+    )
 
     appearance = None
-    if scene.appearance:
+    if givens.appearance:
         weights, means, spread = moments(
-            found.pairs, probability, found.feature_distances, scene.features, cells
+            found.pairs, probability, found.feature_distances, givens.features, cells
         )
-        precision = invert(scene.appearance.noise + spread)[0]
-        appearance = scene.appearance.predict(means, weights[:, None, None] * precision)
+        precision = invert(givens.appearance.noise + spread)[0]
+        appearance = givens.appearance.predict(means, weights[:, None, None] * precision)
 
     # The affine part moves the worm instead, as the covariances hold in the atlas's frame.
-    back = inverse(fit_affine(scene.atlas.means, shape.means, weights + 1e-3))
+    back = inverse(fit_affine(givens.atlas.means, shape.means, weights + 1e-3))
     return replace(
         state,
         aligned=transform(state.aligned, back),
@@ -225,9 +231,9 @@ def refit(
     )
 
 
-def misfit(scene: Scene, state: Alignment, pairs: Pairs) -> Floats:
+def misfit(givens: Givens, state: Alignment, pairs: Pairs) -> Floats:
     """The squared Mahalanobis distance of each pair's nucleus from where its cell is expected."""
-    precision = invert(state.noise * scene.atlas.shape.noise + state.shape.doubt)[0]
+    precision = invert(state.noise * givens.atlas.shape.noise + state.shape.doubt)[0]
     return pair_distances(pairs, state.shape.means, precision, state.aligned)
 
 
@@ -237,8 +243,8 @@ def better_noise(noise: float, distances: Floats, probability: Floats) -> float:
     return float(np.clip(noise * (squares + 30) / (3 * probability.sum() + 30), 0.7, 3.0))
 
 
-def _noise(scene: Scene, state: Alignment, level: Level) -> Floats:
-    return state.noise * scene.atlas.shape.coarse(level.modes).noise + level.blur**2 * BLUR
+def _noise(givens: Givens, state: Alignment, level: Level) -> Floats:
+    return state.noise * givens.atlas.shape.coarse(level.modes).noise + level.blur**2 * BLUR
 
 
 def _student(distances: Floats, dimensions: int) -> Floats:
@@ -248,10 +254,10 @@ def _student(distances: Floats, dimensions: int) -> Floats:
     return peak * (1 + distances / TAILS) ** -power
 
 
-def _presence(scene: Scene, state: Alignment, level: Level) -> Floats:
+def _presence(givens: Givens, state: Alignment, level: Level) -> Floats:
     """The probability that each cell is among the nuclei, in a view that may be partial."""
     visible = _within(state.shape.means[:, 0], state.aligned[:, 0], slack=0.25 + level.blur / 2)
-    usual, shift = logit(scene.atlas.presence), 0.0
+    usual, shift = logit(givens.atlas.presence), 0.0
     most = (1 - RAREST if level.adapt else PRESENT) * visible.sum()
     wanted = min(state.matched * state.covered().sum(), most)
     for _ in range(5):
@@ -266,18 +272,18 @@ def _within(places: Floats, others: Floats, slack: float) -> Floats:
     return expit(3 + np.minimum(places - others.min(), others.max() - places) / slack)
 
 
-def _decided(scene: Scene, pairs: Pairs, nuclei: int) -> Pairs:
+def _decided(givens: Givens, pairs: Pairs, nuclei: int) -> Pairs:
     """The pairs without those that a person ruled out, and with all that a person pinned."""
-    if not len(scene.pins.cells) + len(scene.taken) + len(scene.forbidden):
+    if not len(givens.pins.cells) + len(givens.taken) + len(givens.forbidden):
         return pairs
     keep = ~(
-        _flags(scene.pins.cells, len(scene.atlas.cells))[pairs.cells]
-        | _flags(np.r_[scene.pins.nuclei, scene.taken], nuclei)[pairs.nuclei]
-        | np.isin(pairs.cells * nuclei + pairs.nuclei, scene.forbidden)
+        _flags(givens.pins.cells, len(givens.atlas.cells))[pairs.cells]
+        | _flags(np.r_[givens.pins.nuclei, givens.taken], nuclei)[pairs.nuclei]
+        | np.isin(pairs.cells * nuclei + pairs.nuclei, givens.forbidden)
     )
-    cells = np.r_[pairs.cells[keep], scene.pins.cells]
+    cells = np.r_[pairs.cells[keep], givens.pins.cells]
     order = np.argsort(cells, kind="stable")
-    return Pairs(cells[order], np.r_[pairs.nuclei[keep], scene.pins.nuclei][order])
+    return Pairs(cells[order], np.r_[pairs.nuclei[keep], givens.pins.nuclei][order])
 
 
 def _flags(places: Ints, count: int) -> Flags:

@@ -10,8 +10,8 @@ import gmfusion
 from napari_gmfusion.model.alignment import Alignment, Candidates, Level, candidates, refit
 from napari_gmfusion.model.arrays import Floats, Ints, best_in_groups
 from napari_gmfusion.model.field import TAILS, invert, student_cost
+from napari_gmfusion.model.givens import Givens
 from napari_gmfusion.model.pair_model import STIFF_MODES
-from napari_gmfusion.model.scene import Scene
 from napari_gmfusion.model.soft_matching import Pairs, marginals
 
 CANDIDATES = 15
@@ -55,9 +55,9 @@ class Costs:
         return _listed(self.nuclei)
 
 
-def matching_costs(scene: Scene, state: Alignment, level: Level) -> Costs:
+def matching_costs(givens: Givens, state: Alignment, level: Level) -> Costs:
     """Unary: a nucleus's distance from its cell. Pairwise: whether neighbours stray together."""
-    found = candidates(scene, state, level)
+    found = candidates(givens, state, level)
     cells, count = len(found.presence), len(state.aligned)
     belief = marginals(found.pairs, found.odds, cells, state.free.copy(), 30)[0]
     slots = _best(found, belief)
@@ -66,18 +66,18 @@ def matching_costs(scene: Scene, state: Alignment, level: Level) -> Costs:
 
     # Pairs of cells are judged against a stiffer atlas, which has not yet bent to their matches.
     stiff_level = replace(level, modes=STIFF_MODES)
-    stiff = refit(scene, state, replace(stiff_level, adapt=False), found, belief)
-    stiff_odds = candidates(scene, stiff, stiff_level, _listed(nuclei)).odds
+    stiff = refit(givens, state, replace(stiff_level, adapt=False), found, belief)
+    stiff_odds = candidates(givens, stiff, stiff_level, _listed(nuclei)).odds
     unary = np.zeros(slots.shape)
     unary[listed] = -STIFF_WEIGHT * np.log(stiff_odds)
     unary[listed] -= (1 - STIFF_WEIGHT) * np.log(found.odds[slots[listed]])
 
-    edges = scene.atlas.edges
+    edges = givens.atlas.edges
     offsets = stiff.aligned[nuclei] - stiff.shape.means[:, None]
-    pairwise = pairwise_costs(offsets, nuclei, edges, state.noise * scene.atlas.edge_covariance)
+    pairwise = pairwise_costs(offsets, nuclei, edges, state.noise * givens.atlas.edge_covariance)
     # A pin outweighs all its edges, so that it also holds in an exported problem.
-    strongest = np.abs(pairwise[np.isin(edges, scene.pins.cells).any(1)]).max(initial=0)
-    unary[scene.pins.cells, 0] = -10 - strongest * np.bincount(edges.ravel()).max(initial=0)
+    strongest = np.abs(pairwise[np.isin(edges, givens.pins.cells).any(1)]).max(initial=0)
+    unary[givens.pins.cells, 0] = -10 - strongest * np.bincount(edges.ravel()).max(initial=0)
     return Costs(nuclei, unary, edges, pairwise, np.r_[belief, 0][slots], count)
 
 

@@ -15,9 +15,9 @@ from napari_gmfusion.model.covariance import Learnt, fit_appearance, fit_shape
 from napari_gmfusion.model.features import normalised_features, usable_features
 from napari_gmfusion.model.field import mahalanobis, student_cost
 from napari_gmfusion.model.geometry import density, transform
+from napari_gmfusion.model.givens import gather_givens
 from napari_gmfusion.model.pair_model import fit_edges
 from napari_gmfusion.model.registration import FEWEST_NAMES, NamedWorm, Registration, register
-from napari_gmfusion.model.scene import set_scene
 from napari_gmfusion.model.search import ROUNDS
 from napari_gmfusion.nuclei import Nuclei, name_key
 from napari_gmfusion.progress import Report
@@ -196,9 +196,9 @@ def _oddities(worms: Sequence[Nuclei], frame: Registration, fitted: Fitted) -> I
 
 def _evidence(atlas: Atlas, worm: Nuclei, aligned: Floats) -> float:
     """How well a worm fits, names aside."""
-    scene = set_scene(atlas, worm)
-    state = start(scene, aligned, density(aligned), np.eye(3))
+    givens = gather_givens(atlas, worm)
+    state = start(givens, aligned, density(aligned), np.eye(3))
     for current in ROUNDS[1:]:
         for level in current.levels:
-            state = step(scene, state, level)
+            state = step(givens, state, level)
     return state.evidence

@@ -11,7 +11,7 @@ from napari_gmfusion.model.arrays import Floats
 from napari_gmfusion.model.atlas import Atlas
 from napari_gmfusion.model.checks import FEWEST_NUCLEI
 from napari_gmfusion.model.geometry import density, inliers, roll
-from napari_gmfusion.model.scene import Scene
+from napari_gmfusion.model.givens import Givens
 
 ROLLS = 8
 MOST_VIEWS = 4
@@ -35,15 +35,15 @@ class View(NamedTuple):
         )
 
 
-def initial_poses(scene: Scene, body: Floats, hands: Sequence[bool]) -> Iterator[Alignment]:
+def initial_poses(givens: Givens, body: Floats, hands: Sequence[bool]) -> Iterator[Alignment]:
     """Poses of a worm whose long axis is x, for each way of being mirrored or not."""
     local = density(body)
-    for direction, nuclei, cells in _views(scene.atlas, body[inliers(body)]):
+    for direction, nuclei, cells in _views(givens.atlas, body[inliers(body)]):
         for mirrored, turn in product(hands, range(ROLLS)):
             hand = np.diag([direction, 1, -direction if mirrored else direction])
             linear = same_spread(nuclei, hand @ roll(360 * turn / ROLLS), cells)
             aligned = (body - nuclei.mean(0)) @ linear + cells.mean(0)
-            yield start(scene, aligned, local / abs(np.linalg.det(linear)), linear)
+            yield start(givens, aligned, local / abs(np.linalg.det(linear)), linear)
 
 
 def _views(atlas: Atlas, body: Floats) -> list[View]:

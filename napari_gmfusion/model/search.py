@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from napari_gmfusion.model.alignment import Alignment, Level, step
-from napari_gmfusion.model.scene import Scene
+from napari_gmfusion.model.givens import Givens
 from napari_gmfusion.model.tissue import AFFINE_MODES, MODES
 
 SHARP = Level(blur=0, modes=AFFINE_MODES + MODES, gate=400.0, adapt=True, strays=True)
@@ -30,7 +30,7 @@ ROUNDS = (
 
 
 def search(
-    scene: Scene, poses: Sequence[Alignment]
+    givens: Givens, poses: Sequence[Alignment]
 ) -> Iterator[tuple[float, Level, list[Alignment]]]:
     """Yield the share of the work that is done, and after each round the survivors, best first."""
     for number, current in enumerate(ROUNDS):
@@ -38,15 +38,15 @@ def search(
         for done, state in enumerate(poses):
             yield (number + done / len(poses)) / len(ROUNDS), current.levels[0], []
             for level in current.levels:
-                state = step(scene, state, level)
+                state = step(givens, state, level)
             refined.append(state)
         poses = _survivors(refined, current)
         yield (number + 1) / len(ROUNDS), current.levels[-1], poses
 
 
-def settle(scene: Scene, poses: Sequence[Alignment]) -> list[Alignment]:
+def settle(givens: Givens, poses: Sequence[Alignment]) -> list[Alignment]:
     """The poses that survive the whole search, best first."""
-    *_, (_, _, survivors) = search(scene, poses)
+    *_, (_, _, survivors) = search(givens, poses)
     return survivors
 
 

@@ -19,6 +19,13 @@ class Fit:
     certainty: float = 1.0
     """The probability of this pose against its rivals, of which the mirror image is the chief."""
     warnings: tuple[str, ...] = ()
+    mirror_odds: float = 0.0
+    """The natural log of the odds that the worm is mirrored, by this worm alone.
+
+    Whatever hand was stated plays no part. It lies within ±20.
+    """
+    animals: int = 1
+    """How many animals, or parts of them, were found among the nuclei."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -44,6 +51,8 @@ class Annotation:
     fit: Fit
     partners: tuple[str, ...] | None = None
     """Worm to worm: the id of each nucleus's partner in the template, or empty text."""
+    optional: frozenset[str] = frozenset()
+    """Cells that are not missed: many animals lack them, or the strain does not mark them."""
 
     def decisions(self) -> Constraints:
         """The pins and exclusions that the statuses record."""

@@ -23,13 +23,13 @@ def match(
     task: Task, poses: list[Alignment], matchings: int, stop: Event | None
 ) -> Iterator[Progress]:
     """Solve the graph matching problem, and bend the atlas to the probable matches, in turn."""
-    settings, scene, pose = task.settings, task.scene, poses[0]
+    settings, givens, pose = task.settings, task.givens, poses[0]
     weights = pose_probabilities(poses)
     rivals = [rival for rival, w in zip(poses[1:], weights[1:], strict=True) if w > 1e-3]
     others = [naming.soft_table(task, rival, SHARP) for rival in rivals]
     for number in range(1, matchings + 1):
         fraction = (number - 0.5) / matchings
-        costs = matching_costs(scene, pose, SHARP)
+        costs = matching_costs(givens, pose, SHARP)
         for result in gmfusion.iterate(
             costs.problem(),
             time_limit=None,
@@ -39,7 +39,7 @@ def match(
             generator=settings.generator,
             fuser=settings.fuser,
             initial=costs.likeliest(),
-            forced=list(zip(*scene.pins, strict=True)),
+            forced=list(zip(*givens.pins, strict=True)),
             stop=stop,
         ):
             yield Progress(
@@ -59,4 +59,6 @@ def match(
             annotation=naming.annotation(task, [pose, *rivals], result.assignment, tables),
         )
         if not last:
-            pose = refit(scene, pose, SHARP, candidates(scene, pose, SHARP, costs.pairs()), chances)
+            pose = refit(
+                givens, pose, SHARP, candidates(givens, pose, SHARP, costs.pairs()), chances
+            )

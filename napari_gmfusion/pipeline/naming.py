@@ -1,7 +1,7 @@
 """From a matching and its probabilities to an annotation in the user's rows and coordinates."""
 
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import compress, pairwise
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -16,6 +16,10 @@ from napari_gmfusion.pipeline.task import Task
 from napari_gmfusion.pipeline.verdict import judge, pose_probabilities, trust
 
 ALTERNATIVES = 5
+USUAL = 0.9
+"""A cell is missed only if it is seen this often, beside the cell that is seen most."""
+WELL_NAMED = 0.25
+"""With a smaller share of usual cells, an atlas's gaps are names left out, not cells lacking."""
 
 
 def table(task: Task, pairs: Pairs, probability: Floats) -> csr_array:
@@ -25,7 +29,7 @@ def table(task: Task, pairs: Pairs, probability: Floats) -> csr_array:
 
 
 def soft_table(task: Task, pose: Alignment, level: Level) -> csr_array:
-    found = candidates(task.scene, pose, level)
+    found = candidates(task.givens, pose, level)
     belief = marginals(found.pairs, found.odds, len(task.atlas.cells), pose.free.copy(), 20)[0]
     return table(task, found.pairs, belief)
 
@@ -36,7 +40,7 @@ def draft(task: Task, poses: Sequence[Alignment], level: Level) -> Annotation:
     likely = (chances > 0.5).tocoo()
     assignment = np.full(len(task.atlas.cells), -1)
     assignment[likely.col] = likely.row
-    assignment[task.scene.pins.cells] = task.scene.pins.nuclei
+    assignment[task.givens.pins.cells] = task.givens.pins.nuclei
     return annotation(task, poses[:1], assignment, [chances])
 
 
@@ -89,7 +93,14 @@ def annotation(
         expected=carry(pose.shape.means, pose.aligned, nuclei.points[rows]),
         fit=fit,
         partners=partners,
+        optional=_optional(task),
     )
+
+
+def _optional(task: Task) -> frozenset[str]:
+    atlas = task.atlas
+    usual = atlas.presence >= USUAL * atlas.presence.max()
+    return frozenset(compress(atlas.cells, ~usual) if usual.mean() > WELL_NAMED else ())
 
 
 def _runners_up(

@@ -34,13 +34,13 @@ def resumed(task: Task, previous: Annotation) -> Alignment | None:
     aligned = transform(body, affine)
     local = density(body) / abs(np.linalg.det(affine[:3]))
     cells = np.where(kept, previous.assignment[before], -1)
-    return with_matches(task, start(task.scene, aligned, local, affine[:3]), cells)
+    return with_matches(task, start(task.givens, aligned, local, affine[:3]), cells)
 
 
 def with_matches(task: Task, state: Alignment, cells: Ints) -> Alignment:
     """The alignment bent to a cell, or -1, for each nucleus."""
-    scene, matched = task.scene, cells >= 0
-    shape, looks = task.atlas.shape, scene.appearance
+    givens, matched = task.givens, cells >= 0
+    shape, looks = task.atlas.shape, givens.appearance
 
     def by_cell(values: Floats) -> Floats:
         table = np.full((len(task.atlas.cells), values.shape[1]), np.nan)
@@ -50,20 +50,20 @@ def with_matches(task: Task, state: Alignment, cells: Ints) -> Alignment:
     state = replace(
         state,
         shape=shape.predict_robustly(by_cell(state.aligned), judge=shape.coarse(STIFF_MODES)),
-        appearance=looks.predict_robustly(by_cell(scene.features)) if looks else None,
+        appearance=looks.predict_robustly(by_cell(givens.features)) if looks else None,
         matched=max(matched.mean(), 0.5),
         clutter=float(np.clip(1 - matched.mean(), RAREST, 0.5)),
     )
     pairs, certain = Pairs(cells[matched], np.flatnonzero(matched)), np.ones(matched.sum())
     for _ in range(5):
-        noise = better_noise(state.noise, misfit(scene, state, pairs), certain)
+        noise = better_noise(state.noise, misfit(givens, state, pairs), certain)
         state = replace(state, noise=noise)
     return state
 
 
 def still_holds(task: Task, state: Alignment, previous: Annotation) -> bool:
     """Whether the newest pins lie where this pose can have them."""
-    pins = task.scene.pins
+    pins = task.givens.pins
     offsets = (state.aligned[pins.nuclei] - state.shape.means[pins.cells]) / [6, 1, 1]
     noise = np.sqrt(task.atlas.shape.noise[pins.cells, 1:, 1:].trace(axis1=1, axis2=2))
     astray = np.linalg.norm(offsets, axis=1) > np.maximum(ASTRAY, 4 * noise)
@@ -84,4 +84,4 @@ def turned(task: Task, state: Alignment, turn: Turn) -> Alignment:
     centre = state.aligned.mean(0)
     linear = same_spread(state.aligned - centre, change, state.aligned)
     aligned = (state.aligned - centre) @ linear + centre
-    return start(task.scene, aligned, state.density, state.linear @ linear)
+    return start(task.givens, aligned, state.density, state.linear @ linear)

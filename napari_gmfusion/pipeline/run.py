@@ -89,7 +89,7 @@ def matching_problem(
     pose = restart.resumed(task, annotation)
     if pose is None:
         raise ValueError("the annotation was made with another atlas")
-    costs = matching_costs(task.scene, step(task.scene, pose, SHARP), SHARP)
+    costs = matching_costs(task.givens, step(task.givens, pose, SHARP), SHARP)
     rows = np.where(costs.nuclei >= 0, task.rows[costs.nuclei], -1)
     return replace(costs, nuclei=rows, count=len(task.nuclei)).problem()
 
@@ -103,25 +103,25 @@ def _find_pose(
         poses = yield from _searched(task, [restart.turned(task, known, turn)], drafts=False)
     elif previous and known and restart.still_holds(task, known, previous):
         # Scored again once it is bent, or the fit would drop with the first decision.
-        poses = [match_softly(task.scene, step(task.scene, known, SHARP), SHARP)[0]]
+        poses = [match_softly(task.givens, step(task.givens, known, SHARP), SHARP)[0]]
         if previous.fit.certainty > CERTAIN:
             return poses
         if len(task.hands) > 1:
             return sorted(poses + _mirror_image(task, poses[0]), key=lambda pose: -pose.merit)
     else:
-        starts = [p for body in task.bodies for p in initial_poses(task.scene, body, task.hands)]
+        starts = [p for body in task.bodies for p in initial_poses(task.givens, body, task.hands)]
         poses = yield from _searched(task, starts, drafts=not known)
         if len(task.hands) > 1:
             return poses
     # The stated hand stands, but a worm that plainly has the other gets no confident names.
     [rival] = _mirror_image(task, poses[0])
-    return [*poses, replace(rival, score=rival.score - STATED_HAND)]
+    return [*poses, replace(rival, handicap=STATED_HAND)]
 
 
 def _searched(
     task: Task, poses: list[Alignment], drafts: bool
 ) -> Generator[Progress, None, list[Alignment]]:
-    for done, level, survivors in search(task.scene, poses):
+    for done, level, survivors in search(task.givens, poses):
         poses = survivors or poses
         shown = naming.draft(task, poses, level) if survivors and drafts else None
         yield Progress(stage="Aligning", fraction=SEARCHED * done, annotation=shown)
@@ -129,4 +129,4 @@ def _searched(
 
 
 def _mirror_image(task: Task, pose: Alignment) -> list[Alignment]:
-    return settle(task.scene, [restart.turned(task, pose, Turn(mirror=True))])
+    return settle(task.givens, [restart.turned(task, pose, Turn(mirror=True))])

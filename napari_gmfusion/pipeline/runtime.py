@@ -12,7 +12,7 @@ from napari_gmfusion.model.alignment import start, step
 from napari_gmfusion.model.confidence import probabilities
 from napari_gmfusion.model.costs import matching_costs
 from napari_gmfusion.model.geometry import density
-from napari_gmfusion.model.scene import set_scene
+from napari_gmfusion.model.givens import gather_givens
 from napari_gmfusion.model.search import SHARP
 from napari_gmfusion.model.template import template_atlas
 from napari_gmfusion.nuclei import Nuclei
@@ -25,10 +25,10 @@ def warm_up() -> None:
     """Compile the kernels, or load them from Numba's cache, by matching a tiny cloud to itself."""
     gmfusion.warm_up()
     cloud = Nuclei(np.random.default_rng(0).normal(size=(12, 3)))
-    scene = set_scene(template_atlas(cloud), cloud)
-    means = scene.atlas.means
-    pose = step(scene, start(scene, means, density(means), np.eye(3)), SHARP)
-    costs = matching_costs(scene, pose, SHARP)
+    givens = gather_givens(template_atlas(cloud), cloud)
+    means = givens.atlas.means
+    pose = step(givens, start(givens, means, density(means), np.eye(3)), SHARP)
+    costs = matching_costs(givens, pose, SHARP)
     probabilities(costs, costs.likeliest(), sweeps=1, seed=0)
 
 

@@ -10,7 +10,7 @@ from napari_gmfusion.model.arrays import Floats, Ints
 from napari_gmfusion.model.atlas import Atlas
 from napari_gmfusion.model.centre_line import body_frames
 from napari_gmfusion.model.checks import check_cloud
-from napari_gmfusion.model.scene import Scene, set_scene
+from napari_gmfusion.model.givens import Givens, gather_givens
 from napari_gmfusion.nuclei import Nuclei, name_key
 from napari_gmfusion.pipeline.settings import HANDS, Constraints, Settings
 
@@ -23,7 +23,7 @@ class Task:
     rows: Ints
     """The rows that are nuclei. The model sees no others, and counts within these."""
     bodies: list[Floats]
-    scene: Scene
+    givens: Givens
 
     @classmethod
     def of(
@@ -42,7 +42,7 @@ class Task:
 
         named = [(cell(name), place[row]) for row, name in constraints.pins.items()]
         rejected = [(cell(name), place[row]) for row, name in constraints.rejected if row in place]
-        scene = set_scene(
+        givens = gather_givens(
             atlas,
             nuclei,
             rows,
@@ -50,11 +50,11 @@ class Task:
             taken=[nucleus for known, nucleus in named if known < 0],
             forbidden=[pair for pair in rejected if pair[0] >= 0],
         )
-        return cls(nuclei, settings, constraints, rows, body_frames(nuclei.positions[rows]), scene)
+        return cls(nuclei, settings, constraints, rows, body_frames(nuclei.positions[rows]), givens)
 
     @property
     def atlas(self) -> Atlas:
-        return self.scene.atlas
+        return self.givens.atlas
 
     @property
     def hands(self) -> list[bool]:

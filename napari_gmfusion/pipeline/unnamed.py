@@ -20,8 +20,8 @@ from napari_gmfusion.model.fitting import (
     fit_cells,
 )
 from napari_gmfusion.model.geometry import density, transform
+from napari_gmfusion.model.givens import gather_givens
 from napari_gmfusion.model.registration import NamedWorm, Registration, register
-from napari_gmfusion.model.scene import set_scene
 from napari_gmfusion.model.search import settle
 from napari_gmfusion.model.template import template_atlas
 from napari_gmfusion.nuclei import Nuclei
@@ -111,10 +111,10 @@ def _first_template(worms: Sequence[Nuclei]) -> Atlas:
 
 
 def _rematch(worm: Nuclei, atlas: Atlas, body: Floats, affine: Floats) -> Annotation:
-    scene = set_scene(atlas, worm)
-    task = Task(worm, QUICK, Constraints(), np.arange(len(worm)), [body], scene)
+    givens = gather_givens(atlas, worm)
+    task = Task(worm, QUICK, Constraints(), np.arange(len(worm)), [body], givens)
     aligned = transform(body, affine)
-    poses = settle(scene, [start(scene, aligned, density(aligned), affine[:3])])
+    poses = settle(givens, [start(givens, aligned, density(aligned), affine[:3])])
     found = deque(match(task, poses, matchings=1, stop=None), 1)[0].annotation
     assert found is not None
     return found

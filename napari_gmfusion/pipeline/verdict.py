@@ -19,6 +19,8 @@ FAR_PIN = 30.0
 """Deviations from its place that a right name reaches in about one L1 larva of twelve."""
 POSE_TEMPERATURE = 12.0
 """Neighbouring nuclei are not the independent witnesses that a pose's score takes them for."""
+SUREST_HAND = 20.0
+"""The log odds of a hand whose rival fell out of the search."""
 
 
 def pose_probabilities(poses: Sequence[Alignment]) -> Floats:
@@ -26,7 +28,7 @@ def pose_probabilities(poses: Sequence[Alignment]) -> Floats:
 
 
 def fit_score(task: Task, pose: Alignment) -> float:
-    share = task.scene.features.shape[1] / max(len(task.atlas.features), 1)
+    share = task.givens.features.shape[1] / max(len(task.atlas.features), 1)
     return max(pose.evidence / float(np.interp(share, (0, 1), task.atlas.typical_evidence)), 0.0)
 
 
@@ -45,7 +47,16 @@ def judge(task: Task, poses: Sequence[Alignment]) -> Fit:
         mirrored=best.mirrored,
         certainty=float(chances[0]),
         warnings=tuple(_warnings(task, best, score, hand)),
+        mirror_odds=mirror_odds(poses) * trust(score),
     )
+
+
+def mirror_odds(poses: Sequence[Alignment]) -> float:
+    """The log odds of the mirrored poses against the others, by the worm and its pins alone."""
+    merits = np.array([pose.merit + pose.handicap for pose in poses]) / POSE_TEMPERATURE
+    mirrored = np.array([pose.mirrored for pose in poses])
+    odds = np.logaddexp.reduce(merits[mirrored]) - np.logaddexp.reduce(merits[~mirrored])
+    return float(np.clip(odds, -SUREST_HAND, SUREST_HAND))
 
 
 def _warnings(task: Task, pose: Alignment, score: float, hand: float) -> Iterator[str]:
@@ -73,7 +84,7 @@ def _warnings(task: Task, pose: Alignment, score: float, hand: float) -> Iterato
             f"To fit the {model}, the worm had to be stretched {stretch:.1f} times more along one "
             "axis than another. Check the voxel size."
         )
-    if foreign := [task.constraints.pins[row] for row in task.rows[task.scene.taken]]:
+    if foreign := [task.constraints.pins[row] for row in task.rows[task.givens.taken]]:
         yield f"Names that the {model} lacks were kept: {_some(foreign)}."
     if score >= POOR_FIT and (far := _far_pins(task, pose)):
         yield f"Names that lie far from where the {model} has them were kept: {_some(far)}."
@@ -89,8 +100,8 @@ def _some(names: Sequence[str]) -> str:
 
 
 def _far_pins(task: Task, pose: Alignment) -> list[str]:
-    pins = task.scene.pins
-    far = misfit(task.scene, pose, pins) > FAR_PIN**2
+    pins = task.givens.pins
+    far = misfit(task.givens, pose, pins) > FAR_PIN**2
     return [task.atlas.cells[cell] for cell in pins.cells[far]]
 
 

@@ -77,6 +77,7 @@ def from_annotation(annotation: Annotation, nuclei: Nuclei) -> Json:
         "aligned": annotation.aligned.tolist(),
         "expected": annotation.expected.tolist(),
         "fit": asdict(annotation.fit),
+        "optional": sorted(annotation.optional),
     }
 
 
@@ -107,7 +108,10 @@ def to_annotation(saved: Json, nuclei: Nuclei) -> Annotation:
             mirrored=bool(fit["mirrored"]),
             certainty=float(fit["certainty"]),
             warnings=_texts(fit["warnings"]),
+            mirror_odds=float(fit.get("mirror_odds", 0.0)),
+            animals=int(fit.get("animals", 1)),
         ),
+        optional=frozenset(_texts(saved.get("optional", []))),
         partners=None if saved["partners"] is None else _texts(saved["partners"]),
     )
 

@@ -20,6 +20,6 @@ def queue(annotation: Annotation, below: float = np.inf) -> list[str]:
 
 
 def missing_cells(annotation: Annotation) -> list[str]:
-    """The cells that no nucleus has been given."""
-    found = set(annotation.names)
+    """The cells that should be there, and that no nucleus has been given."""
+    found = annotation.optional.union(annotation.names)
     return [cell for cell in annotation.cells if cell not in found]

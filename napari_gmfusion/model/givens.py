@@ -15,7 +15,7 @@ from napari_gmfusion.nuclei import Nuclei
 
 
 @dataclass(frozen=True, eq=False)
-class Scene:
+class Givens:
     atlas: Atlas
     appearance: Field | None
     """The atlas's model of those features that this worm has."""
@@ -28,15 +28,15 @@ class Scene:
     """Pairs as cell * nuclei + nucleus."""
 
 
-def set_scene(
+def gather_givens(
     atlas: Atlas,
     worm: Nuclei,
     rows: Ints | None = None,
     pins: Collection[tuple[int, int]] = (),
     taken: Collection[int] = (),
     forbidden: Collection[tuple[int, int]] = (),
-) -> Scene:
-    """The scene of some rows of a worm. Decisions are pairs of a cell and a place in `rows`."""
+) -> Givens:
+    """What is given of some rows of a worm. Decisions are pairs of a cell and a place in `rows`."""
     rows = np.arange(len(worm)) if rows is None else rows
     titles = usable_features(worm, atlas.features)
     features = normalised_features(worm, titles)[rows]
@@ -46,6 +46,6 @@ def set_scene(
         chance = density(features) / len(rows)
     pinned = np.array(sorted(pins), dtype=np.int64).reshape(-1, 2).T.copy()
     codes = np.array([cell * len(rows) + nucleus for cell, nucleus in forbidden], dtype=np.int64)
-    return Scene(
+    return Givens(
         atlas, appearance, features, chance, Pairs(*pinned), np.fromiter(taken, int), codes
     )
