@@ -6,8 +6,8 @@ A sample obeys the one-name-once rule and pays the pairwise costs, so the probab
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from gmfusion.jit import kernel
 from napari_gmfusion.model.arrays import Floats, Ints
 from napari_gmfusion.model.costs import Costs
 
@@ -68,7 +68,7 @@ def _shares(weights: Floats) -> Floats:
     return weights / weights.sum(1, keepdims=True)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(allocates=True)
 def _sample(
     graph: _Graph,
     proposal: Floats,

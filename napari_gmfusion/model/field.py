@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numba import njit
 from scipy.linalg import get_blas_funcs, lapack
 
+from gmfusion.jit import kernel
 from napari_gmfusion.model.arrays import Floats, Ints
 
 TAILS = 5.0
@@ -101,7 +101,7 @@ def student_weight(distance: Floats, dimensions: int) -> Floats:
     return (TAILS + dimensions) / (TAILS + distance)
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(allocates=True, fastmath=True)
 def _gram(blocks: Floats) -> Floats:
     cells, dimensions, count = blocks.shape
     gram = np.empty((cells, dimensions, dimensions))
@@ -115,7 +115,7 @@ def _gram(blocks: Floats) -> Floats:
     return gram
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(allocates=True)
 def _roots(matrices: Floats) -> Floats:
     """Upper Cholesky factors of many tiny matrices, some of which may be zero."""
     roots = np.zeros_like(matrices)
@@ -132,7 +132,7 @@ def _roots(matrices: Floats) -> Floats:
     return roots
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(allocates=True)
 def invert(matrices: Floats) -> tuple[Floats, Floats]:
     """Inverses and determinants of many tiny matrices that need no pivoting.
 

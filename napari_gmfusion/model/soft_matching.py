@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from gmfusion.jit import kernel
 from napari_gmfusion.model.arrays import Floats, Ints
 from napari_gmfusion.model.field import TAILS
 
@@ -16,7 +16,7 @@ class Pairs(NamedTuple):
     nuclei: Ints
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(allocates=True, fastmath=True)
 def nearby_pairs(
     means: Floats, precision: Floats, reach: Floats, points: Floats, gate: float, most: int
 ) -> tuple[Ints, Ints]:
@@ -57,7 +57,7 @@ def nearby_pairs(
     return cells[:total], nuclei[:total]
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(allocates=True, fastmath=True)
 def pair_distances(pairs: Pairs, means: Floats, precision: Floats, values: Floats) -> Floats:
     """The squared Mahalanobis distance of each pair."""
     distances = np.zeros(len(pairs.cells))
@@ -72,7 +72,7 @@ def pair_distances(pairs: Pairs, means: Floats, precision: Floats, values: Float
     return distances
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(allocates=True)
 def marginals(pairs: Pairs, odds: Floats, cells: int, free: Floats, sweeps: int) -> tuple:
     """Belief propagation on the matchings (Williams and Lau, 2014).
 
@@ -110,7 +110,7 @@ def marginals(pairs: Pairs, odds: Floats, cells: int, free: Floats, sweeps: int)
     return probability, evidence
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(allocates=True, fastmath=True)
 def moments(
     pairs: Pairs, probability: Floats, distances: Floats, values: Floats, cells: int
 ) -> tuple[Floats, Floats, Floats]:

@@ -1,15 +1,14 @@
 """How kernels are compiled: serial, free of the GIL, on first use, and cached on disk."""
 
 import functools
-import sys
-import zlib
 from collections.abc import Callable
-from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, overload
 
 import numba
 import numpy as np
 from numpy.typing import NDArray
+
+from gmfusion.kernel_cache import KernelCache
 
 Ints = NDArray[np.int32]
 Longs = NDArray[np.int64]
@@ -25,33 +24,32 @@ wide: Any = np.int64
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Kernels allocate nothing, so they go without Numba's reference counts, which would otherwise be
-# updated for each array of each tuple in each call.
-_OPTIONS: Any = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_OPTIONS: Any = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
-def kernel(function: Function) -> Function:
-    """Compile a function that Python calls."""
-    # Numba stamps its cache with the function's own file alone, but files it under this name.
-    function.__qualname__ += f"_{_fingerprint(function.__module__):08x}"
-    try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:  # no folder is writable
-        return numba.njit(**_OPTIONS)(function)
+@overload
+def kernel(function: Function, /) -> Function: ...
+@overload
+def kernel(
+    *, allocates: bool = False, fastmath: bool = False
+) -> Callable[[Function], Function]: ...
+def kernel(function: Any = None, /, *, allocates: bool = False, fastmath: bool = False) -> Any:
+    """Compile a function that Python calls. Dividing by zero gives infinity or NaN, as in NumPy.
+
+    Args:
+        function: what is decorated, if no options are given.
+        allocates: whether it makes or returns arrays. Others go without Numba's reference counts,
+            which are updated for each array of each tuple in each call, and compile sooner.
+        fastmath: whether sums may be reordered. It must then meet no infinity and no NaN.
+    """
+    if function is None:
+        return functools.partial(kernel, allocates=allocates, fastmath=fastmath)
+    compiled = numba.njit(_nrt=allocates, fastmath=fastmath, **_OPTIONS)(function)
+    if compiled is not function:  # as it is under NUMBA_DISABLE_JIT
+        compiled._cache = KernelCache(compiled)
+    return compiled
 
 
 def inline(function: Function) -> Function:
-    """Compile a function that only kernels call, to be inlined into them."""
-    return numba.njit(forceinline=True, **_OPTIONS | {"no_cpython_wrapper": True})(function)
-
-
-@functools.cache
-def _fingerprint(name: str) -> int:
-    """Checksum a module's source and that of each module of ours that it has imported from."""
-    module = sys.modules[name]
-    origins = {str(getattr(value, "__module__", "")) for value in vars(module).values()}
-    checksum = zlib.crc32(Path(module.__file__ or "").read_bytes())
-    for origin in sorted(origins - {name}):
-        if origin.startswith("gmfusion."):
-            checksum = zlib.crc32(_fingerprint(origin).to_bytes(4), checksum)
-    return checksum
+    """Compile a function that only kernels call, to be inlined into them. It makes no arrays."""
+    return numba.njit(forceinline=True, _nrt=False, no_cpython_wrapper=True, **_OPTIONS)(function)

@@ -1,14 +1,11 @@
-"""The ground that kernels stand on: vectors, threads, and a cache that notices edits."""
-
-import importlib
-import sys
+"""The ground that kernels stand on: vectors and threads."""
 
 import numba
 import numpy as np
 import pytest
 
 import gmfusion
-from gmfusion import dual, jit
+from gmfusion import dual
 from gmfusion.crew import Crew
 from gmfusion.simd import two_least
 
@@ -29,23 +26,6 @@ def test_the_sweep_over_edges_is_vector_code():
     code = fresh.inspect_llvm(fresh.signatures[0])
     assert "fadd <8 x float>" in code
     assert "fadd float" not in code
-
-
-def test_editing_a_callee_renames_the_callers_cache(tmp_path, monkeypatch):
-    monkeypatch.setattr(gmfusion, "__path__", [*gmfusion.__path__, str(tmp_path)])
-    monkeypatch.setattr(sys, "dont_write_bytecode", True)
-    (tmp_path / "caller.py").write_text(
-        "from gmfusion.callee import value\nfrom gmfusion.jit import kernel\n"
-        "@kernel\ndef call(): return value()\n"
-    )
-    for answer in (1, 2):
-        (tmp_path / "callee.py").write_text(
-            f"from gmfusion.jit import inline\n@inline\ndef value(): return {answer}\n"
-        )
-        importlib.invalidate_caches()
-        jit._fingerprint.cache_clear()
-        assert importlib.import_module("gmfusion.caller").call() == answer
-        del sys.modules["gmfusion.caller"], sys.modules["gmfusion.callee"]
 
 
 @pytest.mark.parametrize("threads", [1, 3])
