@@ -33,11 +33,6 @@ def add_batch_flags(parser: ArgumentParser) -> None:
         help="write this beside each CSV; may be repeated: "
         + ", ".join(f"{kind} ({words})" for kind, words in FORMATS.items() if kind != "csv"),
     )
-    parser.add_argument(
-        "--ignore-names",
-        action="store_true",
-        help="set the files' own names aside and compare with them, instead of keeping them",
-    )
     worm_flags.add_settings(parser)
     worm_flags.add_workers(parser)
     worm_flags.add_reading(parser)

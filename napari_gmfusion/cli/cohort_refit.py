@@ -1,9 +1,11 @@
 """`gmfusion cohort refit`."""
 
 from argparse import ArgumentParser, Namespace
+from functools import partial
 from pathlib import Path
 
-from napari_gmfusion.cli import atlases, numbers
+from napari_gmfusion.cli import atlases
+from napari_gmfusion.cli.flags import number
 from napari_gmfusion.cli.terminal import progress_bar, warn
 from napari_gmfusion.cohort.corrections import (
     MIN_CONFIDENCE,
@@ -13,6 +15,7 @@ from napari_gmfusion.cohort.corrections import (
 )
 from napari_gmfusion.cohort.folder import Cohort
 from napari_gmfusion.files import check_writable
+from napari_gmfusion.parameters import SHARE
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -20,7 +23,7 @@ def configure(parser: ArgumentParser) -> None:
     atlases.add_atlas_out(parser)
     parser.add_argument(
         "--min-confidence",
-        type=numbers.share,
+        type=partial(number, float, SHARE),
         default=MIN_CONFIDENCE,
         metavar="P",
         help="use a predicted name only if it is at least this sure (default: %(default)s)",

@@ -5,13 +5,15 @@ from functools import cache, partial
 from pathlib import Path
 from statistics import fmean
 
-from napari_gmfusion.cli import numbers, worm_flags
+from napari_gmfusion.cli import worm_flags
+from napari_gmfusion.cli.flags import number
 from napari_gmfusion.cli.terminal import complain, progress_bar, tell
 from napari_gmfusion.cohort.failures import failure
 from napari_gmfusion.cohort.images import options_for, without_images
 from napari_gmfusion.cohort.inputs import find_worms
 from napari_gmfusion.cohort.workers import WORKER_DIED, share_out
 from napari_gmfusion.io import ReadOptions, read_nuclei
+from napari_gmfusion.parameters import SHARE
 from napari_gmfusion.pipeline import SHIPPED_ATLASES, agreement, annotate, load_atlas
 from napari_gmfusion.pipeline.settings import Settings
 
@@ -26,12 +28,12 @@ def configure(parser: ArgumentParser) -> None:
     worm_flags.add_atlas(parser)
     parser.add_argument(
         "--min-top1",
-        type=numbers.share,
+        type=partial(number, float, SHARE),
         default=0.0,
         metavar="SHARE",
         help="fail if the mean top-1 is below this",
     )
-    worm_flags.add_settings(parser)
+    worm_flags.add_settings(parser, without=["ignore_names"])
     worm_flags.add_workers(parser)
     worm_flags.add_reading(parser)
     parser.set_defaults(ignore_names=True)

@@ -3,14 +3,16 @@
 import json
 import math
 from argparse import ArgumentParser, Namespace
+from functools import partial
 from pathlib import Path
 
 import gmfusion
-from napari_gmfusion.cli import numbers
-from napari_gmfusion.cli.solver_flags import add_solver_flags
+from napari_gmfusion.cli.flags import add_flags, number
 from napari_gmfusion.cli.terminal import progress_bar
 from napari_gmfusion.errors import InputError
 from napari_gmfusion.files import atomic_write, check_writable, spare_inputs
+from napari_gmfusion.method import Method
+from napari_gmfusion.parameters import NUMBER, SECONDS
 
 DEFAULT_SECONDS = 0.5
 
@@ -26,18 +28,21 @@ def configure(parser: ArgumentParser) -> None:
     )
     parser.add_argument(
         "--time-limit",
-        type=numbers.seconds,
+        type=partial(number, float, SECONDS),
         metavar="SECONDS",
         help=f"when to stop (default: {DEFAULT_SECONDS}, or never if --iterations is given)",
     )
     parser.add_argument(
-        "--target", type=numbers.number, metavar="ENERGY", help="stop at this energy or a lower one"
+        "--target",
+        type=partial(number, float, NUMBER),
+        metavar="ENERGY",
+        help="stop at this energy or a lower one",
     )
     parser.add_argument(
         "--out", type=Path, metavar="PATH.csv", help="write each node's label here, -1 for none"
     )
     parser.add_argument("--json", action="store_true", help="print the result as one JSON object")
-    add_solver_flags(parser, iterations=None)
+    add_flags(parser, "solver", Method, iterations=None)
 
 
 def run(args: Namespace) -> int:

@@ -1,12 +1,12 @@
 """What a user can say about a file, and the error that asks for it."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import Annotated, Literal
 
 from napari_gmfusion.errors import InputError
+from napari_gmfusion.parameters import COUNT, LENGTH, About, check
 
 ROLES = ("x", "y", "z", "name", "id", "red", "green", "blue", "frame")
 
@@ -15,27 +15,82 @@ ROLES = ("x", "y", "z", "name", "id", "red", "green", "blue", "frame")
 class ReadOptions:
     """Answers to what a file leaves open. Each is ignored by the files it does not concern."""
 
-    voxel_size: tuple[float, float, float] | None = None
-    """The x, y and z of a voxel, for inputs in voxels. It overrides an image's own."""
-    columns: Mapping[str, str | int] | None = None
-    """For any of `ROLES` a column's title, its number from 1, or `none`."""
-    axes: str | None = None
-    """The order of unnamed coordinate columns or of an image's axes, such as `zyx` or `zcyx`."""
-    frame: int | None = None
-    """The time point: a value of a table's frame column, or an image's frame counted from 1."""
-    sheet: str | None = None
-    encoding: str | None = None
-    decimal: str | None = None
-    """The decimal mark, `.` or `,`."""
-    kind: Literal["labels", "stain"] | None = None
-    nucleus_size: float | None = None
-    """The diameter of a typical nucleus in a raw stain, in the unit of the voxel size."""
-    channel: int | None = None
-    """The channel that shows all nuclei, counted from 1."""
-    colours: tuple[int, int, int] | None = None
-    """The channels that are NeuroPAL's red, green and blue, counted from 1."""
-    image: Path | None = None
-    """An image in which to measure the nuclei of a segmentation or a table."""
+    voxel_size: Annotated[
+        tuple[float, float, float] | None,
+        About(
+            "Voxel size",
+            "the size of a voxel, for inputs in voxels; it overrides an image's own",
+            "X Y Z",
+            LENGTH,
+        ),
+    ] = None
+    columns: Annotated[
+        Mapping[str, str | int] | None,
+        About(
+            "Columns",
+            f"the column, by title or number from 1, that is {', '.join(ROLES)}, such as "
+            "x=centroid-2; 'none' if there is none",
+            "ROLE=TITLE",
+            choices=ROLES,
+            flag="--column",
+        ),
+    ] = None
+    axes: Annotated[
+        str | None,
+        About("Order of the axes", "of untitled coordinates or of an image: zyx, zcyx", "ORDER"),
+    ] = None
+    frame: Annotated[
+        int | None,
+        About(
+            "Time point",
+            "where there are several: a value of a table's frame column, or an image's from 1",
+            "N",
+        ),
+    ] = None
+    sheet: Annotated[str | None, About("Sheet", "the sheet of a workbook", "NAME")] = None
+    encoding: Annotated[
+        str | None, About("Encoding", "the encoding of a text file, such as cp1252", "NAME")
+    ] = None
+    decimal: Annotated[
+        str | None, About("Decimal mark", "the decimal mark: . or ,", "MARK", choices=(".", ","))
+    ] = None
+    kind: Annotated[
+        Literal["labels", "stain"] | None,
+        About(
+            "Images are",
+            "an image is a segmentation, or a raw stain",
+            choices={"labels": "Segmentations", "stain": "Raw stains"},
+        ),
+    ] = None
+    nucleus_size: Annotated[
+        float | None,
+        About(
+            "Nucleus diameter",
+            "of a typical nucleus in a raw stain, in the unit of the voxel size",
+            "DIAMETER",
+            LENGTH,
+        ),
+    ] = None
+    channel: Annotated[
+        int | None, About("Nuclear channel", "the channel that shows all nuclei", "N", COUNT)
+    ] = None
+    colours: Annotated[
+        tuple[int, int, int] | None,
+        About(
+            "NeuroPAL channels",
+            "the channels that are NeuroPAL's red, green and blue",
+            "R G B",
+            COUNT,
+        ),
+    ] = None
+    image: Annotated[
+        Path | None,
+        About(
+            "Image",
+            "an image in which to measure the nuclei, or a folder with one named after each worm",
+            "PATH",
+        ),
+    ] = None
 
     def __post_init__(self) -> None:
         # A caller may give lists or arrays, as a cohort's records do.
@@ -44,23 +99,11 @@ class ReadOptions:
                 object.__setattr__(self, name, tuple(map(kind, given)))
         if self.image is not None:
             object.__setattr__(self, "image", Path(self.image))
-        if self.colours is not None and len(self.colours) != 3:
-            raise InputError("--colours takes three channels: R G B")
-        size = self.voxel_size
-        if size is not None and (len(size) != 3 or not all(0 < side < math.inf for side in size)):
-            raise InputError("--voxel-size takes three numbers above zero: X Y Z")
-        if self.nucleus_size is not None and not 0 < self.nucleus_size < math.inf:
-            raise InputError("--nucleus-size takes a number above zero")
-        if unknown := sorted(set(self.columns or ()) - set(ROLES)):
-            raise InputError(f"--column knows no role '{unknown[0]}', only {', '.join(ROLES)}")
+        check(self)
         if self.axes is not None:
             letters = sorted(self.axes.lower())
             if "".join(letters) not in ("xyz", "cxyz", "txyz", "ctxyz"):
                 raise InputError("--axes takes x, y and z once each, and for images c and t too")
-        if self.decimal not in (None, ".", ","):
-            raise InputError("--decimal takes '.' or ','")
-        if self.kind not in (None, "labels", "stain"):
-            raise InputError("--kind takes 'labels' or 'stain'")
 
 
 class AmbiguousInputError(InputError):

@@ -2,32 +2,74 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Annotated, Literal
 
-from napari_gmfusion.errors import InputError
+from napari_gmfusion.method import Method
+from napari_gmfusion.parameters import COUNT, About, check
 
 HANDS = {"auto": [False, True], "no": [False], "yes": [True]}
 """The ways of being mirrored or not that each setting allows."""
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings:
-    """The choices behind a run. The defaults suit every worm."""
+class Settings(Method):
+    """The choices behind a run. The defaults suit a whole worm with all its nuclei stained.
 
-    mirror: Literal["auto", "no", "yes"] = "auto"
-    """Whether the worm is a mirror image of the atlas."""
-    ignore_names: bool = False
-    """Set the input's names aside, where they would otherwise be pins."""
-    generator: str = "bca-greedy"
-    fuser: str = "qpbo-i"
-    iterations: int = 4
-    """The most solver iterations for one problem: a count, unlike a time, repeats exactly."""
-    threads: int = 1
-    seed: int = 0
+    Args:
+        mirror: Whether the worm is a mirror image of the atlas: `"yes"`, `"no"`, or `"auto"` to
+            find out.
+        cells: The only cells that can be present, as in a reporter strain: names, classes such
+            as `"RMD"`, or tissues. All of the atlas's if empty.
+        animal: Which of several animals in the field to name, from 1 for the most complete.
+        ignore_names: Set the input's names aside, where they would otherwise be pins.
+        generator: What draws the solver's proposals: one of `gmfusion.GENERATORS`.
+        fuser: What fuses each proposal with the best so far: one of `gmfusion.FUSERS`.
+        iterations: The most solver iterations for one problem. A count, unlike a time, repeats
+            exactly.
+        threads: The solver's threads for one problem.
+        seed: The seed of all random choices.
+    """
+
+    mirror: Annotated[
+        Literal["auto", "no", "yes"],
+        About(
+            "Mirrored",
+            "whether the worms are mirror images of the atlas or template",
+            choices={"auto": "Find out", "no": "No", "yes": "Yes"},
+        ),
+    ] = "auto"
+    cells: Annotated[
+        tuple[str, ...],
+        About(
+            "Cells",
+            "the only cells that can be present, as in a reporter strain: names, classes such as "
+            "RMD, or tissues, apart by commas or in a file with one on each line",
+            "FILE",
+        ),
+    ] = ()
+    animal: Annotated[
+        int,
+        About(
+            "Animal",
+            "which of several animals in the field to name, from 1 for the most complete",
+            "N",
+            COUNT,
+        ),
+    ] = 1
+    ignore_names: Annotated[
+        bool,
+        About(
+            "Ignore the given names",
+            "set the worms' own names aside and compare with them, instead of keeping them",
+        ),
+    ] = False
 
     def __post_init__(self) -> None:
-        if self.mirror not in HANDS:
-            raise InputError(f"mirror must be one of {', '.join(HANDS)}, not {self.mirror!r}")
+        # Saved work gives a list, and a caller may give one name.
+        cells = (self.cells,) if isinstance(self.cells, str) else tuple(self.cells)
+        object.__setattr__(self, "cells", cells)
+        # The solver checks its own, and takes more than a form offers, such as no iterations.
+        check(self, ("mirror", "animal"))
 
 
 @dataclass(frozen=True, kw_only=True)
