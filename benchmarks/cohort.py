@@ -17,8 +17,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 import psutil
 
-from napari_gmfusion.io import worm_files
-from napari_gmfusion.io.export import write_csv
+from napari_gmfusion.io import worm_files, write_csv
 from napari_gmfusion.pipeline import load_atlas, simulate_worm
 
 

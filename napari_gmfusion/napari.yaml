@@ -56,6 +56,7 @@ contributions:
         - "*.tsv"
         - "*.txt"
         - "*.xlsx"
+        - "*.xlsm"
         - "*.apo"
         - "*.marker"
         - "*.ano"

@@ -11,8 +11,7 @@ from pathlib import Path
 import numpy as np
 
 import gmfusion
-from napari_gmfusion.io import read_nuclei, worm_files
-from napari_gmfusion.io.export import write_csv
+from napari_gmfusion.io import read_nuclei, worm_files, write_csv
 from napari_gmfusion.nuclei import COLOURS, Nuclei
 from napari_gmfusion.pipeline import (
     annotate,

@@ -7,7 +7,7 @@ from napari_gmfusion.cohort.folder import Cohort
 from napari_gmfusion.cohort.results import is_corrected, take_corrections
 from napari_gmfusion.cohort.tables import write_tables
 from napari_gmfusion.errors import InputError
-from napari_gmfusion.io.export import without_results
+from napari_gmfusion.io import without_results
 from napari_gmfusion.model.fitting import FEWEST_WORMS
 from napari_gmfusion.nuclei import Nuclei, Status
 from napari_gmfusion.pipeline import Annotation

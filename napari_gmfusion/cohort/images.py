@@ -7,10 +7,9 @@ from pathlib import Path
 
 from napari_gmfusion.cohort.records import Record
 from napari_gmfusion.errors import InputError
-from napari_gmfusion.io import ReadOptions, worm_stem
-from napari_gmfusion.io.paths import IMAGE_SUFFIXES
+from napari_gmfusion.io import IMAGE_SUFFIXES, ReadOptions, worm_stem
 
-_SUFFIXES = (*IMAGE_SUFFIXES, ".ome.tif", ".ome.tiff", ".TIF", ".TIFF")
+_SUFFIXES = (*IMAGE_SUFFIXES, ".TIF", ".TIFF")
 
 
 def options_for(worm: Path, reading: ReadOptions) -> ReadOptions:

@@ -15,8 +15,7 @@ from napari_gmfusion.cohort.images import options_for
 from napari_gmfusion.cohort.records import Record
 from napari_gmfusion.cohort.results import is_corrected, publish, take_corrections, withdraw
 from napari_gmfusion.errors import InputError
-from napari_gmfusion.io import ReadOptions, read_nuclei
-from napari_gmfusion.io.reading import companions
+from napari_gmfusion.io import ReadOptions, companions, read_nuclei
 from napari_gmfusion.pipeline import Atlas, load_atlas
 from napari_gmfusion.pipeline.settings import Settings
 from napari_gmfusion.progress import Report

@@ -8,7 +8,7 @@ import numpy as np
 
 from napari_gmfusion.errors import InputError
 from napari_gmfusion.files import atomic_write
-from napari_gmfusion.io.export import without_results
+from napari_gmfusion.io import without_results
 from napari_gmfusion.pipeline import Annotation
 
 Columns = dict[str, list[bytes | None]]

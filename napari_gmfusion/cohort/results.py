@@ -7,21 +7,18 @@ from pathlib import Path
 
 import numpy as np
 
-import gmfusion
 from napari_gmfusion.cohort.folder import Cohort, file_digest
 from napari_gmfusion.cohort.images import options_of
 from napari_gmfusion.cohort.measures import write_measures
 from napari_gmfusion.cohort.records import Record
 from napari_gmfusion.errors import InputError
-from napari_gmfusion.io import WRITE_FORMATS, write_labelling
-from napari_gmfusion.io.paths import names_table
+from napari_gmfusion.io import EXPORT_FORMATS, names_table
 from napari_gmfusion.nuclei import Status
-from napari_gmfusion.pipeline import agreement, matching_problem
+from napari_gmfusion.pipeline import agreement
 from napari_gmfusion.review import Review, load_review
+from napari_gmfusion.review.export import export
 
-FORMATS = {suffix[1:]: words for suffix, words in WRITE_FORMATS.items()} | {
-    "dd": "Graph matching problem"
-}
+FORMATS = {suffix[1:]: words for suffix, words in EXPORT_FORMATS.items()}
 
 
 def result_names(worm: str, formats: Sequence[str]) -> list[str]:
@@ -37,17 +34,11 @@ def publish(cohort: Cohort, record: Record, review: Review, review_digest: str) 
     results = result_names(record.name, record.formats)
     warnings = [*record.warnings, *_make_way(cohort, record, results)]
     cohort.store(replace(record, state="unfinished", files=dict.fromkeys(results, "")))
-    labelling = review.labelling()
     # The review remembers where the input was when it was first read.
-    labelling = replace(labelling, nuclei=replace(labelling.nuclei, source=Path(record.source)))
+    state = replace(review.state, nuclei=replace(review.nuclei, source=Path(record.source)))
     reading = vars(options_of(record))
     for kind in record.formats:
-        path = cohort.root / f"{record.name}.{kind}"
-        if kind == "dd":
-            problem = matching_problem(review.annotation, review.atlas, review.constraints)
-            gmfusion.write_dd(problem, path)
-        else:
-            write_labelling(labelling, path, **reading)
+        export(state, cohort.root / f"{record.name}.{kind}", **reading)
     write_measures(review.annotation, cohort.measures(record.name))
     record = replace(
         _described(record, review),

@@ -14,7 +14,7 @@ from napari_gmfusion.cohort.measures import read_measures
 from napari_gmfusion.cohort.records import Record
 from napari_gmfusion.errors import InputError
 from napari_gmfusion.files import atomic_write
-from napari_gmfusion.io.text import guard
+from napari_gmfusion.io import guard
 from napari_gmfusion.nuclei import name_key
 
 TABLES_AT_ONCE = 64

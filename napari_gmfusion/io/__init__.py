@@ -3,21 +3,37 @@
 Internal: programs import from `napari_gmfusion` itself.
 """
 
-from napari_gmfusion.io.export import as_labelling
+from napari_gmfusion.io.export.table import as_labelling, without_results, write_csv
+from napari_gmfusion.io.formats import (
+    EXPORT_FORMATS,
+    IMAGE_SUFFIXES,
+    READ_SUFFIXES,
+    WRITE_FORMATS,
+    names_table,
+    worm_stem,
+)
 from napari_gmfusion.io.options import ROLES, AmbiguousInputError, ReadOptions
-from napari_gmfusion.io.paths import READ_SUFFIXES, worm_stem
-from napari_gmfusion.io.reading import read_nuclei, worm_files
-from napari_gmfusion.io.writing import WRITE_FORMATS, write_labelling
+from napari_gmfusion.io.parts import companions, worm_files
+from napari_gmfusion.io.reading import read_nuclei
+from napari_gmfusion.io.text import guard
+from napari_gmfusion.io.writing import write_labelling
 
 __all__ = [
+    "EXPORT_FORMATS",
+    "IMAGE_SUFFIXES",
     "READ_SUFFIXES",
     "ROLES",
     "WRITE_FORMATS",
     "AmbiguousInputError",
     "ReadOptions",
     "as_labelling",
+    "companions",
+    "guard",
+    "names_table",
     "read_nuclei",
+    "without_results",
     "worm_files",
     "worm_stem",
+    "write_csv",
     "write_labelling",
 ]

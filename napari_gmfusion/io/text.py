@@ -3,7 +3,8 @@
 import codecs
 import re
 import stat
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from napari_gmfusion.errors import InputError
@@ -17,9 +18,19 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_TELLING_BYTES, _MOSTLY, _SELDOM = 400, 0.8, 0.1
 _BINARY = re.compile(r"[\x00-\x08\x0e-\x1f]")
 _FORMULA = re.compile(r"'*\s*[=+\-@]")
 _PLAIN_NUMBER = re.compile(r"[+-]?\d+(\.\d*)?([eE][+-]?\d+)?")
+
+
+@contextmanager
+def naming_errors(path: Path) -> Iterator[None]:
+    """Turn the system's errors into ours."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror or error}") from error
 
 
 def check_file(path: Path, limit: int | None = None) -> None:
@@ -61,11 +72,10 @@ def _marked_encoding(data: bytes) -> str | None:
         if data.startswith(mark):
             return encoding
     # UTF-16 without its mark: every other byte of mostly ASCII text is zero.
-    even, odd = data[0:400:2], data[1:400:2]
-    if odd.count(0) > 0.8 * len(odd) and even.count(0) < 0.1 * len(even):
-        return "utf-16-le"
-    if even.count(0) > 0.8 * len(even) and odd.count(0) < 0.1 * len(odd):
-        return "utf-16-be"
+    even, odd = data[0:_TELLING_BYTES:2], data[1:_TELLING_BYTES:2]
+    for high, low, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
+        if high.count(0) > _MOSTLY * len(high) and low.count(0) < _SELDOM * len(low):
+            return encoding
     return None
 
 

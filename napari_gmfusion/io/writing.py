@@ -7,21 +7,10 @@ from numpy.typing import NDArray
 
 from napari_gmfusion.errors import InputError
 from napari_gmfusion.files import spare_inputs
-from napari_gmfusion.io import vaa3d
-from napari_gmfusion.io.export import result_columns, write_csv, write_workbook
+from napari_gmfusion.io.formats import WRITE_FORMATS, format_of, function, names_table
 from napari_gmfusion.io.options import ReadOptions
-from napari_gmfusion.io.paths import names_table
-from napari_gmfusion.io.reading import companions
+from napari_gmfusion.io.parts import companions
 from napari_gmfusion.nuclei import Labelling
-
-WRITE_FORMATS = {
-    ".csv": "Table",
-    ".xlsx": "Excel workbook",
-    ".apo": "Vaa3D point cloud",
-    ".marker": "Vaa3D markers",
-    ".tif": "Label image with a table of names",
-    ".png": "Picture of the labelled worm",
-}
 
 
 def write_labelling(
@@ -38,27 +27,9 @@ def write_labelling(
     source = labelling.nuclei.source
     inputs = [] if source is None else [source, *companions(source, reading.encoding)]
     inputs += filter(None, [reading.image])
-    spare_inputs(path, inputs)
-    match path.suffix.lower():
-        case ".csv":
-            write_csv(result_columns(labelling), path)
-        case ".xlsx":
-            write_workbook(result_columns(labelling), path)
-        case ".apo":
-            vaa3d.write_points(labelling, path, vaa3d.APO)
-        case ".marker":
-            vaa3d.write_points(labelling, path, vaa3d.MARKER)
-        case ".tif" | ".tiff":
-            # The libraries for images are slow to import, and tables need none of them.
-            from napari_gmfusion.io.images import source_grid
-            from napari_gmfusion.io.label_image import write_label_image
-
-            spare_inputs(names_table(path), inputs)
-            grid = source_grid(labelling.nuclei, reading) if labels is None else (labels, None)
-            write_label_image(labelling, path, *grid)
-        case ".png":
-            from napari_gmfusion.io.picture import write_picture
-
-            write_picture(labelling, path)
-        case _:
-            raise InputError(f"{path.name}: the name must end in one of {' '.join(WRITE_FORMATS)}")
+    kind = format_of(path)
+    if not kind.write or path.suffix.lower() not in (*WRITE_FORMATS, ".tiff"):
+        raise InputError(f"{path.name}: the name must end in one of {' '.join(WRITE_FORMATS)}")
+    for written in (path, names_table(path)) if kind.image else (path,):
+        spare_inputs(written, inputs)
+    function(kind.write)(labelling, path, labels, reading)

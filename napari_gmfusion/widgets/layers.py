@@ -16,10 +16,10 @@ from napari_gmfusion.imaging.limits import check_count, check_voxels
 from napari_gmfusion.imaging.measure import measure_labels, measure_points, typical_spacing
 from napari_gmfusion.imaging.volume import Volume, VoxelSize
 from napari_gmfusion.io import worm_stem
-from napari_gmfusion.io.label_image import by_label
-from napari_gmfusion.io.numbers import cell_text, id_text, typed_column
+from napari_gmfusion.io.images.names import by_label
 from napari_gmfusion.io.repair import repair
-from napari_gmfusion.io.titles import places_of
+from napari_gmfusion.io.tables.numbers import cell_text, id_text, typed_column
+from napari_gmfusion.io.tables.titles import places_of
 from napari_gmfusion.nuclei import COLOURS, Nuclei
 
 LayerData = tuple[Any, dict[str, Any], str]

@@ -9,7 +9,8 @@ import pytest
 import tifffile
 
 from napari_gmfusion.errors import InputError
-from napari_gmfusion.io import hdf5, read_nuclei, worm_files, worm_stem
+from napari_gmfusion.io import read_nuclei, worm_files, worm_stem
+from napari_gmfusion.io.sources import hdf5
 from napari_gmfusion.nuclei import COLOURS, Nuclei
 from realdata import DATA, needs_data
 

@@ -9,11 +9,8 @@ from napari_gmfusion.cohort.images import options_of
 from napari_gmfusion.cohort.records import Record
 from napari_gmfusion.imaging.volume import Volume
 from napari_gmfusion.io import ReadOptions
-from napari_gmfusion.io.images import segmentation_of, source_grid
-from napari_gmfusion.io.nwb import read_nwb
-from napari_gmfusion.io.paths import IMAGE_SUFFIXES
-from napari_gmfusion.io.vaa3d import links_of
-from napari_gmfusion.io.volumes import read_volume
+from napari_gmfusion.io.images.nuclei import segmentation_of, source_voxels
+from napari_gmfusion.io.parts import NoImageError, parts_of, read_volume
 from napari_gmfusion.nuclei import Nuclei
 from napari_gmfusion.widgets.annotate.canvas.drawing import HELPER
 from napari_gmfusion.widgets.hooks.readers import image_layers
@@ -25,7 +22,7 @@ def layers_under(record: Record, nuclei: Nuclei) -> list[LayerData]:
     source, options = Path(record.source), options_of(record)
     if volume := _image(source, options):
         return image_layers(replace(volume, voxel_size=nuclei.voxel_size), record.name)
-    labels, _ = source_grid(replace(nuclei, source=source), options)
+    labels, _ = source_voxels(replace(nuclei, source=source), options)
     if labels is None:
         return []
     # Marked as ours, or it would be offered as one more worm to name.
@@ -34,11 +31,12 @@ def layers_under(record: Record, nuclei: Nuclei) -> list[LayerData]:
 
 
 def _image(source: Path, options: ReadOptions) -> Volume | None:
-    if source.suffix.lower() == ".nwb":
-        return read_nwb(source, options)[1]
-    if image := options.image or links_of(source, options.encoding).get("image"):
-        return read_volume(image, options)
-    if source.suffix.lower() not in IMAGE_SUFFIXES:
+    points, mask, image = parts_of(source, options.encoding)
+    if (path := options.image or image) is None:
         return None
-    volume = read_volume(source, options)
-    return volume if segmentation_of(volume, options) is None else None
+    try:
+        volume = read_volume(path, options)
+    except NoImageError:
+        return None
+    is_stain = points or mask or options.image or segmentation_of(volume, options) is None
+    return volume if is_stain else None

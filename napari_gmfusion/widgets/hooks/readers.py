@@ -1,6 +1,7 @@
 """What happens when a worm's file is dropped on napari."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,14 +14,16 @@ from napari.utils.notifications import show_error, show_info
 from napari_gmfusion.errors import InputError
 from napari_gmfusion.imaging.measure import label_ids
 from napari_gmfusion.imaging.volume import Volume
-from napari_gmfusion.io import AmbiguousInputError, ReadOptions, read_nuclei, worm_stem
-from napari_gmfusion.io.images import segmentation_of
-from napari_gmfusion.io.label_image import saved_names
-from napari_gmfusion.io.nwb import read_nwb
-from napari_gmfusion.io.paths import IMAGE_SUFFIXES, READ_SUFFIXES
-from napari_gmfusion.io.repair import repair
-from napari_gmfusion.io.vaa3d import linked_files
-from napari_gmfusion.io.volumes import read_volume
+from napari_gmfusion.io import (
+    READ_SUFFIXES,
+    AmbiguousInputError,
+    ReadOptions,
+    read_nuclei,
+    worm_stem,
+)
+from napari_gmfusion.io.images.names import saved_names
+from napari_gmfusion.io.images.nuclei import segmentation_of
+from napari_gmfusion.io.parts import NoImageError, parts_of, read_volume
 from napari_gmfusion.nuclei import COLOURS, Nuclei
 from napari_gmfusion.widgets.annotate.canvas.camera import show_worm
 from napari_gmfusion.widgets.layers import ORIGIN, LayerData, layer_data, origin_of
@@ -34,7 +37,7 @@ _NOTHING: list[Any] = [(None,)]
 
 def get_reader(path: Paths) -> Callable[[Paths], list[LayerData]] | None:
     """napari's way in."""
-    return open_worms if all(p.suffix.lower() in READ_SUFFIXES for p in _paths(path)) else None
+    return open_worms if all(p.name.lower().endswith(READ_SUFFIXES) for p in _paths(path)) else None
 
 
 def _paths(path: Paths) -> list[Path]:
@@ -79,22 +82,17 @@ def _ask_until_read(path: Path) -> list[LayerData]:
 
 
 def _read(path: Path, options: ReadOptions) -> list[LayerData]:
-    suffix = path.suffix.lower()
-    if suffix in IMAGE_SUFFIXES:
-        return _image_or_labels(path, options)
-    if suffix == ".nwb":
-        nuclei, volume = read_nwb(path, options)
-        return [*(image_layers(volume, worm_stem(path)) if volume else []), _told(repair(nuclei))]
-    if suffix != ".ano":
-        return [_told(read_nuclei(path, **vars(options)))]
-    links = linked_files(path)
-    kinds: dict[str, Any] = {"image": "stain", "mask": "labels"}
+    points, mask, image = parts_of(path)
     layers = []
-    for role, kind in kinds.items():
-        if role in links:
-            layers += _image_or_labels(links[role], replace(options, kind=kind))
-    if "points" in links:
-        scale = layers[0][1]["scale"][::-1] if layers else None
+    if image:
+        with suppress(NoImageError):
+            layers += _image_or_labels(
+                image, replace(options, kind="stain") if points or mask else options
+            )
+    if mask:
+        layers += _image_or_labels(mask, replace(options, kind="labels"))
+    if points:
+        scale = layers[0][1]["scale"][::-1] if layers else options.voxel_size
         layers.append(_told(read_nuclei(path, **vars(replace(options, voxel_size=scale)))))
     return layers
 

@@ -5,19 +5,21 @@ from dataclasses import dataclass, field
 from typing import NoReturn
 
 from napari_gmfusion.errors import InputError
-from napari_gmfusion.io.numbers import is_missing
 from napari_gmfusion.io.options import AmbiguousInputError, ReadOptions
-from napari_gmfusion.io.table import Table
+from napari_gmfusion.io.tables.header import Table
+from napari_gmfusion.io.tables.numbers import is_missing
+from napari_gmfusion.io.tables.titles import coordinate_sets, is_trackmate, numbered_sets, places_of
 from napari_gmfusion.io.text import listed, quoted
-from napari_gmfusion.io.titles import coordinate_sets, is_trackmate, numbered_sets, places_of
 from napari_gmfusion.nuclei import COLOURS
 
 _NAME_THEM = "name the columns with --column x=TITLE --column y=TITLE --column z=TITLE"
 _PREVIEW_ROWS = 8
+_LEAST_PER_FRAME = 4
+_LONGEST_NAME = 20
 
 
 @dataclass
-class Layout:
+class Roles:
     """The place of each role's column, and what is known of the tool that wrote the table."""
 
     places: dict[str, int] = field(default_factory=dict)
@@ -30,27 +32,27 @@ class Layout:
     notes: list[str] = field(default_factory=list)
 
 
-def find_layout(table: Table, options: ReadOptions) -> Layout:
+def find_roles(table: Table, options: ReadOptions) -> Roles:
     """Give each role its column, or raise the question that would settle it."""
     asked = {role: _place_of(title, table) for role, title in (options.columns or {}).items()}
-    layout = Layout({role: place for role, place in asked.items() if place is not None})
-    if not set("xyz") <= set(layout.places):
-        _find_coordinates(table, layout, options.axes)
-    for role, place in _other_roles(table, layout).items():
-        if role not in asked and place not in layout.places.values():
-            layout.places[role] = place
-    if len(set(layout.places.values())) < len(layout.places):
+    roles = Roles({role: place for role, place in asked.items() if place is not None})
+    if not set("xyz") <= set(roles.places):
+        _find_coordinates(table, roles, options.axes)
+    for role, place in _other_roles(table, roles).items():
+        if role not in asked and place not in roles.places.values():
+            roles.places[role] = place
+    if len(set(roles.places.values())) < len(roles.places):
         raise InputError(f"{table.source.name}: --column gives one column two roles")
-    if not set(COLOURS) <= set(layout.places):
-        layout.places = {r: p for r, p in layout.places.items() if r not in COLOURS or r in asked}
-    layout.calibrated = layout.padded_names = table.keys[layout.places["x"]] == "real x"
-    if table.keys[layout.places["z"]] == "slice":
-        layout.origin = (0, 0, 1)
-        layout.notes.append(
+    if not set(COLOURS) <= set(roles.places):
+        roles.places = {r: p for r, p in roles.places.items() if r not in COLOURS or r in asked}
+    roles.calibrated = roles.padded_names = table.keys[roles.places["x"]] == "real x"
+    if table.keys[roles.places["z"]] == "slice":
+        roles.origin = (0, 0, 1)
+        roles.notes.append(
             "Slice counts planes, while Fiji may have calibrated X and Y: "
             "if so, the voxel size is 1, 1 and the distance between planes (--voxel-size)."
         )
-    return layout
+    return roles
 
 
 def _place_of(column: str | int, table: Table) -> int | None:
@@ -70,7 +72,7 @@ def _place_of(column: str | int, table: Table) -> int | None:
     raise InputError(f"{table.source.name}: has no column {quoted(title)}, only {known}")
 
 
-def _find_coordinates(table: Table, layout: Layout, axes: str | None) -> None:
+def _find_coordinates(table: Table, roles: Roles, axes: str | None) -> None:
     named, numbered = coordinate_sets(table.titles), numbered_sets(table.titles)
     order = [axis for axis in (axes or "").lower() if axis in "xyz"]
     sets = named if named and (len(named[0]) == 3 or not numbered) else numbered
@@ -78,42 +80,42 @@ def _find_coordinates(table: Table, layout: Layout, axes: str | None) -> None:
         guess = {axis: places[0] for axis, places in sets[0].items() if axis in "xyz"}
         _ask(table, "has more than one set of coordinates", _NAME_THEM, guess)
     if not sets:
-        found = _untitled_coordinates(table, layout, order)
+        found = _untitled_coordinates(table, roles, order)
     elif sets is named:
         found = {axis: places[0] for axis, places in sets[0].items()}
         for title in ("slice", "plane"):
             if title in table.keys:
                 found.setdefault("z", table.keys.index(title))
     else:
-        found = _array_coordinates(table, layout, [p for _, (p,) in sorted(sets[0].items())], order)
-    layout.places = found | layout.places
-    if lacking := [axis for axis in "xyz" if axis not in layout.places]:
+        found = _array_coordinates(table, roles, [p for _, (p,) in sorted(sets[0].items())], order)
+    roles.places = found | roles.places
+    if lacking := [axis for axis in "xyz" if axis not in roles.places]:
         cause = f"has no {lacking[0]} column, and nuclei are needed in 3D"
         remedy = f"if it goes by another title, give --column {lacking[0]}=TITLE"
-        _ask(table, cause, remedy, layout.places)
+        _ask(table, cause, remedy, roles.places)
 
 
 def _array_coordinates(
-    table: Table, layout: Layout, places: list[int], order: list[str]
+    table: Table, roles: Roles, places: list[int], order: list[str]
 ) -> dict[str, int]:
     if len(places) == 2:
         return {"y": places[0], "x": places[1]}
     if not order:
         order = list("zyx")
         titles = listed(table.titles[place] for place in places[-3:])
-        layout.notes.append(
+        roles.notes.append(
             f"Read {titles} as z, y, x (--axes). Such a table keeps no voxel size (--voxel-size)."
         )
     frame = {"frame": places[0]} if len(places) == 4 else {}
     return dict(zip(order, places[-3:], strict=True)) | frame
 
 
-def _untitled_coordinates(table: Table, layout: Layout, order: list[str]) -> dict[str, int]:
-    free = [place for place in range(len(table.titles)) if place not in layout.places.values()]
+def _untitled_coordinates(table: Table, roles: Roles, order: list[str]) -> dict[str, int]:
+    free = [place for place in range(len(table.titles)) if place not in roles.places.values()]
     numeric = [place for place in free if table.is_numeric(place)]
     if len(numeric) > 3 and _counts_rows(table.column(numeric[0])):
         numeric = numeric[1:]
-    if len(numeric) + len(set("xyz") & set(layout.places)) < 3:
+    if len(numeric) + len(set("xyz") & set(roles.places)) < 3:
         raise InputError(
             f"{table.source.name}: has fewer than three columns of numbers, "
             "and nuclei are needed in 3D"
@@ -133,27 +135,30 @@ def _counts_rows(cells: list[str]) -> bool:
     return any(cells == [str(first + row) for row in range(len(cells))] for first in (0, 1))
 
 
-def _other_roles(table: Table, layout: Layout) -> dict[str, int]:
+def _other_roles(table: Table, roles: Roles) -> dict[str, int]:
     found = {}
     for role in COLOURS:
         if places := [p for p in places_of(role, table.titles) if table.is_numeric(p)]:
             found[role] = places[0]
-    if (name := _name_column(table, layout)) is not None:
+    if (name := _name_column(table, roles)) is not None:
         found["name"] = name
-    name = layout.places.get("name", name)
+    name = roles.places.get("name", name)
     if places := [place for place in places_of("id", table.titles) if place != name]:
         found["id"] = places[0]
     elif table.titles[0] == "" and _counts_rows(table.column(0)):
         found["id"] = 0
     for place in places_of("frame", table.titles):
         # A time that differs from nucleus to nucleus is a measurement, such as a time of birth.
-        if table.keys[place] == "frame" or 4 * len(set(table.column(place))) <= len(table.rows):
+        if (
+            table.keys[place] == "frame"
+            or len(set(table.column(place))) <= len(table.rows) / _LEAST_PER_FRAME
+        ):
             found.setdefault("frame", place)
     return found
 
 
-def _name_column(table: Table, layout: Layout) -> int | None:
-    if "name" in layout.places:
+def _name_column(table: Table, roles: Roles) -> int | None:
+    if "name" in roles.places:
         return None
     titled = places_of("name", table.titles)
     if titled and table.keys[titled[0]] in ("name", "user id"):
@@ -174,7 +179,7 @@ def _name_column(table: Table, layout: Layout) -> int | None:
     untitled = [place for place, title in enumerate(table.titles) if not title]
     for place in places_of("id", table.titles) + untitled:
         if not table.is_numeric(place) and _look_like_names(table.column(place)):
-            layout.notes.append(
+            roles.notes.append(
                 f"Took the cell names from {quoted(table.title(place))} (--column name=TITLE)."
             )
             return place
@@ -189,13 +194,13 @@ def _are_serial(cells: list[str]) -> bool:
 def _look_like_names(cells: list[str]) -> bool:
     """Names are short words, and few of them repeat."""
     given = [cell for cell in cells if not is_missing(cell)]
-    words = {cell for cell in given if cell[0].isalpha() and len(cell) <= 20}
+    words = {cell for cell in given if cell[0].isalpha() and len(cell) <= _LONGEST_NAME}
     return 2 * len(words) > len(given) and not _are_serial(cells)
 
 
 def _ask(table: Table, cause: str, remedy: str, guess: dict[str, int]) -> NoReturn:
     titles = [table.title(place) for place in range(len(table.titles))]
-    others = _other_roles(table, Layout(dict(guess)))
+    others = _other_roles(table, Roles(dict(guess)))
     raise AmbiguousInputError(
         f"{table.source.name}: {cause}",
         remedy,

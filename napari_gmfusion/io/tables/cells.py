@@ -2,19 +2,15 @@
 
 import csv
 import io
-import re
-import warnings
-import zipfile
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import islice
-from pathlib import Path
 from typing import NamedTuple
 
 from napari_gmfusion.errors import InputError
 from napari_gmfusion.imaging.limits import MAX_NUCLEI
-from napari_gmfusion.io.numbers import cell_text, parse_number
-from napari_gmfusion.io.text import MAX_TABLE_BYTES, check_file, unguard
+from napari_gmfusion.io.tables.numbers import parse_number
+from napari_gmfusion.io.text import unguard
 
 MAX_ROWS = 5 * MAX_NUCLEI
 """Room for a table of many time points, of which one is read."""
@@ -33,7 +29,7 @@ class Row(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Grid:
+class Sheet:
     """The rows of a file that are not blank."""
 
     rows: list[Row]
@@ -42,7 +38,7 @@ class Grid:
     notes: list[str] = field(default_factory=list)
 
 
-def text_grid(text: str, label: str, *, quotes: bool = True) -> Grid:
+def text_sheet(text: str, label: str, *, quotes: bool = True) -> Sheet:
     """Split text at the separator that brings out the most numbers."""
     sample = text[:_SAMPLE_CHARACTERS].lstrip().split("\n", _SAMPLE_LINES)[:_SAMPLE_LINES]
     last = next((line for line in reversed(sample) if line.strip()), "")
@@ -56,14 +52,14 @@ def text_grid(text: str, label: str, *, quotes: bool = True) -> Grid:
     # Quotes that a spreadsheet put around cells count even in formats that have none.
     quotes = quotes or text.count('"') % 2 == 0
     lines = io.StringIO(text)
-    rows = _collect(_split(lines, separator, label, quotes), label)
+    rows = collect(_split(lines, separator, label, quotes), label)
     plain = separator == "," and '"' not in text
-    grid = Grid(rows, "." if plain else None)
+    sheet = Sheet(rows, "." if plain else None)
     if len(rows) > 2 and not text.endswith("\n"):
         usual = min(len(row.cells) for row in rows[-6:-1])
         if len(rows[-1].cells) < usual:
-            grid.notes.append(f"Line {rows[-1].line} ends early: the file may be cut short.")
-    return grid
+            sheet.notes.append(f"Line {rows[-1].line} ends early: the file may be cut short.")
+    return sheet
 
 
 def _numbers_found(lines: list[str], separator: str) -> int:
@@ -101,7 +97,7 @@ def _swallowed_rows(cells: list[str], separator: str) -> bool:
     return any(_numbers_found([line], separator) == 3 for line in inner)
 
 
-def _collect(rows: Iterable[Row], label: str) -> list[Row]:
+def collect(rows: Iterable[Row], label: str) -> list[Row]:
     kept, cells = [], 0
     for row in rows:
         cells += len(row.cells) or 1
@@ -114,35 +110,3 @@ def _collect(rows: Iterable[Row], label: str) -> list[Row]:
             if len(kept) > MAX_ROWS:
                 raise InputError(f"{label}: is over the limit of {MAX_ROWS:,} rows")
     return kept
-
-
-def workbook_grids(path: Path) -> dict[str, Grid]:
-    """The sheets of an xlsx workbook that hold anything, by title."""
-    import openpyxl  # Slow to import, and most runs never need it.
-
-    check_file(path, MAX_TABLE_BYTES)
-    grids = {}
-    try:
-        with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
-            if sum(part.file_size for part in zipfile.ZipFile(file).infolist()) > MAX_TABLE_BYTES:
-                limit = MAX_TABLE_BYTES // 1024**2
-                raise InputError(f"{path.name}: unpacks to more than the limit of {limit} MB")
-            for sheet in openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets:
-                sheet.reset_dimensions()  # Writers often state them wrongly.
-                values = enumerate(sheet.iter_rows(values_only=True), start=1)
-                rows = (Row(line, [_sheet_text(v) for v in cells]) for line, cells in values)
-                if kept := _collect(rows, path.name):
-                    grids[sheet.title] = Grid(kept)
-    except InputError:
-        raise
-    except Exception as error:  # A damaged workbook fails in any of its zip and XML layers.
-        raise InputError(f"{path.name}: is damaged, or not an xlsx workbook") from error
-    return grids
-
-
-def _sheet_text(value: object) -> str:
-    """A cell's text, with the characters that a workbook stores as `_x000D_` restored."""
-    text = cell_text(value)
-    if isinstance(value, float) and re.fullmatch(r"-?\d+\.\d{3}", text):
-        return text + "0"  # A true number, whose point cannot be taken for one of thousands.
-    return re.sub(r"_x(00[0-9A-F]{2})_", lambda code: chr(int(code[1], 16)), text).strip()

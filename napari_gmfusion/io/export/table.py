@@ -1,9 +1,7 @@
-"""The table of results, as CSV and as a workbook."""
+"""The table of results, and its form as CSV."""
 
 import csv
 import io
-import math
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -12,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from napari_gmfusion.files import atomic_write
-from napari_gmfusion.io.numbers import cell_text, id_text, parse_number
 from napari_gmfusion.io.repair import has_statuses
-from napari_gmfusion.io.tabular import VOXEL_COLUMNS
+from napari_gmfusion.io.tables.numbers import cell_text, id_text, parse_number
+from napari_gmfusion.io.tables.rows import VOXEL_COLUMNS
 from napari_gmfusion.io.text import guard
 from napari_gmfusion.nuclei import Labelling, Nuclei, Status, name_key
 
@@ -94,26 +92,5 @@ def write_csv(columns: Columns, path: Path) -> None:
         file.write(csv_bytes(columns))
 
 
-def write_workbook(columns: Columns, path: Path) -> None:
-    """Write columns as an xlsx sheet in which all text is stored as text."""
-    import openpyxl  # Slow to import, and most runs never need it.
-
-    book = openpyxl.Workbook()
-    sheet = book.worksheets[0]
-    sheet.title, sheet.freeze_panes = "nuclei", "A2"
-    for place, (title, values) in enumerate(columns.items(), start=1):
-        for line, value in enumerate([title, *values], start=1):
-            if isinstance(value, int | float) and math.isfinite(value):
-                # As text typed as a number, since openpyxl would round to 16 digits.
-                sheet.cell(line, place, repr(value + 0)).data_type = "n"
-            elif text := cell_text(value):
-                sheet.cell(line, place, _storable(text)).data_type = "s"
-    sheet.auto_filter.ref = sheet.dimensions
-    with atomic_write(path) as file:
-        book.save(file)
-
-
-def _storable(text: str) -> str:
-    """Text with the control characters that XML forbids in the workbook's own escape."""
-    pattern = r"[\x00-\x08\x0b-\x1f]|_(?=x00[0-9A-F]{2}_)"
-    return re.sub(pattern, lambda found: f"_x{ord(found[0]):04X}_", text)
+def write(labelling: Labelling, path: Path, *_: object) -> None:
+    write_csv(result_columns(labelling), path)

@@ -1,8 +1,7 @@
-"""Image files: TIFF in its ImageJ, OME and plain forms, and Vaa3D's raw stacks."""
+"""TIFF in its ImageJ, OME and plain forms."""
 
 import logging
 import math
-import struct
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -18,28 +17,21 @@ from napari_gmfusion.errors import InputError
 from napari_gmfusion.imaging.limits import check_voxels
 from napari_gmfusion.imaging.volume import Volume, VoxelSize
 from napari_gmfusion.io.options import AmbiguousInputError, ReadOptions
-from napari_gmfusion.io.text import check_file
-from napari_gmfusion.io.titles import micrometres
+from napari_gmfusion.io.tables.titles import micrometres
 from napari_gmfusion.nuclei import COLOURS
 
-_VAA3D_MAGIC = b"raw_image_stack_by_hpeng"
 _MOST_CHANNELS = 32
 # Writers that know no better call the planes of a stack channels, if there are this many.
 _FEW = 8
 
 
-def read_volume(path: Path, options: ReadOptions) -> Volume:
+def read(path: Path, options: ReadOptions) -> Volume:
     """One time point of an image file, with the voxel size of the options or else its own."""
     try:
-        check_file(path)
-        if path.suffix.lower() in (".v3draw", ".raw"):
-            return _read_vaa3d(path, options)
         with _complaints() as complaints, tifffile.TiffFile(path) as tiff:
             volume = _read_tiff(tiff, path, options, complaints)
-    except InputError:
+    except (InputError, PermissionError):
         raise
-    except (FileNotFoundError, PermissionError) as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}") from error
     except Exception as error:  # A damaged TIFF fails in any of its tags and codecs.
         if "imagecodecs" in str(error):
             cause = "its compression needs a package: pip install imagecodecs"
@@ -102,10 +94,10 @@ def _read_tiff(
     names = _channel_names(tiff)
     if "S" in axes and len(data) == 3 and tiff.pages.first.photometric == tifffile.PHOTOMETRIC.RGB:
         names = list(COLOURS)
-    return _volume(data, names, options.voxel_size or _voxel_size(tiff), path, _description(tiff))
+    return as_volume(data, names, options.voxel_size or _voxel_size(tiff), path, _description(tiff))
 
 
-def _volume(
+def as_volume(
     data: NDArray[Any], names: list[str], size: VoxelSize | None, path: Path, description: str = ""
 ) -> Volume:
     if len(data) > _MOST_CHANNELS:
@@ -197,26 +189,3 @@ def _channel_names(tiff: tifffile.TiffFile) -> list[str]:
 def _description(tiff: tifffile.TiffFile) -> str:
     described = [element.text or "" for element in _ome(tiff, "Description")]
     return "".join(described) or str((tiff.imagej_metadata or {}).get("Info", ""))
-
-
-def _read_vaa3d(path: Path, options: ReadOptions) -> Volume:
-    with path.open("rb") as file:
-        header = file.read(43)
-    if not header.startswith(_VAA3D_MAGIC) or len(header) < 43:
-        raise InputError(f"{path.name}: is not a Vaa3D raw stack")
-    endian = ">" if header[24:25] == b"B" else "<"
-    itemsize = struct.unpack_from(endian + "H", header, 25)[0]
-    # The four sizes take four bytes each, or two in older files.
-    for layout in (endian + "4I", endian + "4H"):
-        shape = struct.unpack_from(layout, header, 27)[::-1]
-        start = 27 + struct.calcsize(layout)
-        if itemsize in (1, 2, 4) and start + math.prod(shape) * itemsize == path.stat().st_size:
-            break
-    else:
-        raise InputError(f"{path.name}: is damaged or cut short")
-    check_voxels(shape, itemsize, path.name)
-    if min(shape[1:]) < 2 or not shape[0]:
-        raise InputError(f"{path.name}: is a 2D image, and nuclei are needed in 3D")
-    dtype = np.dtype({1: "u1", 2: "u2", 4: "f4"}[itemsize])
-    data = np.fromfile(path, endian + dtype.str[1:], offset=start).astype(dtype, copy=False)
-    return _volume(data.reshape(shape), [], options.voxel_size, path)

@@ -30,7 +30,7 @@ _KINDS = {
 }
 
 
-def write_picture(labelling: Labelling, path: Path) -> None:
+def write(labelling: Labelling, path: Path, *_: object) -> None:
     """Draw the worm along its long axis, as a PNG."""
     flat, depth = _side_view(labelling.nuclei.positions)
     spacing = typical_spacing(labelling.nuclei.positions)

@@ -11,10 +11,10 @@ from napari_gmfusion.errors import InputError
 from napari_gmfusion.imaging.limits import check_count
 from napari_gmfusion.imaging.measure import measure_points
 from napari_gmfusion.imaging.volume import Volume, VoxelSize
-from napari_gmfusion.io.hdf5 import read_datasets
 from napari_gmfusion.io.options import AmbiguousInputError, ReadOptions
 from napari_gmfusion.io.repair import read_marks, unpadded
-from napari_gmfusion.io.tabular import is_artifact
+from napari_gmfusion.io.sources.hdf5 import read_datasets
+from napari_gmfusion.io.tables.rows import is_artifact
 from napari_gmfusion.nuclei import Nuclei
 
 Datasets = dict[str, NDArray[Any]]
@@ -31,14 +31,20 @@ _SPACINGS = (
 _WANTED = (_MASK, f"{_MASK}_index", _NAMES, f"{_NAMES}_index", *_SPACINGS, _IMAGE, _COLOURS)
 
 
-def read_nwb(path: Path, options: ReadOptions) -> tuple[Nuclei, Volume | None]:
+def read(path: Path, options: ReadOptions) -> Nuclei:
+    return _read_both(path, options)[0]
+
+
+def read_image(path: Path, options: ReadOptions) -> Volume | None:
+    return _read_both(path, options)[1]
+
+
+def _read_both(path: Path, options: ReadOptions) -> tuple[Nuclei, Volume | None]:
     """The neurons, with their colours if the file has the image, and that image."""
     try:
         return _read(read_datasets(path, _WANTED), path, options)
     except InputError:
         raise
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror or error}") from error
     except (TypeError, ValueError, IndexError) as error:
         raise InputError(f"{path.name}: is damaged, or not laid out as WormID's are") from error
 

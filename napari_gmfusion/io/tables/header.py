@@ -1,4 +1,4 @@
-"""The table within a grid: its header, if it has one, and its rows."""
+"""The table within a sheet: its header, if it has one, and its rows."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
@@ -6,12 +6,13 @@ from functools import cached_property
 from pathlib import Path
 
 from napari_gmfusion.errors import InputError
-from napari_gmfusion.io.grid import MAX_CELLS, Grid, Row
-from napari_gmfusion.io.numbers import is_missing, parse_number
+from napari_gmfusion.io.tables.cells import MAX_CELLS, Row, Sheet
+from napari_gmfusion.io.tables.numbers import is_missing, parse_number
+from napari_gmfusion.io.tables.titles import coordinate_sets, is_trackmate, key, numbered_sets
 from napari_gmfusion.io.text import listed
-from napari_gmfusion.io.titles import coordinate_sets, is_trackmate, key, numbered_sets
 
 _HEADER_WITHIN = 100
+_TELLING_ROWS = 50
 _SUMMARIES = {"total", "totals", "sum", "mean", "average", "median", "sd", "min", "max"}
 # Text columns are arrays as wide as their longest cell.
 _MAX_CHARACTERS = 10 * MAX_CELLS
@@ -40,15 +41,19 @@ class Table:
 
     def is_numeric(self, place: int) -> bool:
         """Whether the column's first rows hold numbers and nothing else."""
-        cells = [row.cells[place] for row in self.rows[:50] if not is_missing(row.cells[place])]
+        cells = [
+            row.cells[place]
+            for row in self.rows[:_TELLING_ROWS]
+            if not is_missing(row.cells[place])
+        ]
         return bool(cells) and all(parse_number(cell) is not None for cell in cells)
 
 
-def find_header(grid: Grid, wanted: Iterable[str | int] = ()) -> int | None:
+def find_header(sheet: Sheet, wanted: Iterable[str | int] = ()) -> int | None:
     """The row that names coordinates, or that holds the titles the user asked for."""
     asked = {str(title).casefold() for title in wanted if not str(title).isdecimal()} - {"none"}
     header, most = None, 2
-    for place, row in enumerate(grid.rows[:_HEADER_WITHIN]):
+    for place, row in enumerate(sheet.rows[:_HEADER_WITHIN]):
         if header is not None and count_numbers(row) >= most:
             break
         if is_trackmate([key(cell) for cell in row.cells]):  # Its other headers say less.
@@ -62,24 +67,24 @@ def find_header(grid: Grid, wanted: Iterable[str | int] = ()) -> int | None:
     return header
 
 
-def find_table(grid: Grid, source: Path, wanted: Iterable[str | int] = ()) -> Table:
+def find_table(sheet: Sheet, source: Path, wanted: Iterable[str | int] = ()) -> Table:
     """Cut away titles and preambles, and square the rows off."""
-    header = find_header(grid, wanted)
-    start = _first_data_row(grid, source) if header is None else header + 1
-    rows = [row for row in grid.rows[start:] if not is_comment(row)]
+    header = find_header(sheet, wanted)
+    start = _first_data_row(sheet, source) if header is None else header + 1
+    rows = [row for row in sheet.rows[start:] if not is_comment(row)]
     rows, notes = _without_summary(rows)
-    grid = replace(grid, notes=grid.notes + notes)
+    sheet = replace(sheet, notes=sheet.notes + notes)
     if not rows:
         raise InputError(f"{source.name}: has a header but no nuclei")
     if header is None and _is_count(rows[0].cells):
-        return square(source, [], rows[1:], grid)
-    if header is None and start and _filled(grid.rows[start - 1]) >= max(_filled(rows[0]) - 1, 3):
+        return square(source, [], rows[1:], sheet)
+    if header is None and start and _filled(sheet.rows[start - 1]) >= max(_filled(rows[0]) - 1, 3):
         header = start - 1
-    titles = [] if header is None else list(grid.rows[header].cells)
+    titles = [] if header is None else list(sheet.rows[header].cells)
     if titles:
         titles[0] = titles[0].lstrip("# ") if titles[0] != "#" else "#"
         titles = _aligned(titles, rows, source)
-    return square(source, titles, rows, grid)
+    return square(source, titles, rows, sheet)
 
 
 def _without_summary(rows: list[Row]) -> tuple[list[Row], list[str]]:
@@ -119,7 +124,7 @@ def _aligned(titles: list[str], rows: list[Row], source: Path) -> list[str]:
     return titles
 
 
-def square(source: Path, titles: list[str], rows: list[Row], grid: Grid) -> Table:
+def square(source: Path, titles: list[str], rows: list[Row], sheet: Sheet) -> Table:
     """Pad the rows to one length, within the limits on a table's size."""
     if not rows:
         raise InputError(f"{source.name}: holds no nuclei")
@@ -132,7 +137,7 @@ def square(source: Path, titles: list[str], rows: list[Row], grid: Grid) -> Tabl
     if longest * len(rows) > _MAX_CHARACTERS:
         raise InputError(f"{source.name}: its cells are too long for a table of nuclei")
     padded = titles + [""] * (width - len(titles))
-    return Table(source, padded, rows, grid.decimal, list(grid.notes))
+    return Table(source, padded, rows, sheet.decimal, list(sheet.notes))
 
 
 def is_comment(row: Row) -> bool:
@@ -145,12 +150,12 @@ def count_numbers(row: Row) -> int:
     return sum(parse_number(cell) is not None for cell in row.cells)
 
 
-def _first_data_row(grid: Grid, source: Path) -> int:
+def _first_data_row(sheet: Sheet, source: Path) -> int:
     for enough in (3, 2):
-        for place, row in enumerate(grid.rows[:_HEADER_WITHIN]):
+        for place, row in enumerate(sheet.rows[:_HEADER_WITHIN]):
             if count_numbers(row) >= enough and not is_comment(row):
                 return place
-    if not grid.rows:
+    if not sheet.rows:
         raise InputError(f"{source.name}: the file is empty")
     raise InputError(f"{source.name}: holds no table of x, y and z")
 

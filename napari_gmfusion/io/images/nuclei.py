@@ -14,12 +14,10 @@ from napari_gmfusion.errors import InputError
 from napari_gmfusion.imaging.detect import detect_nuclei
 from napari_gmfusion.imaging.measure import measure_labels, measure_points
 from napari_gmfusion.imaging.volume import Volume, is_segmentation
-from napari_gmfusion.io.label_image import with_saved_names
-from napari_gmfusion.io.numbers import id_text
+from napari_gmfusion.io.images.names import with_saved_names
 from napari_gmfusion.io.options import AmbiguousInputError, ReadOptions
-from napari_gmfusion.io.paths import IMAGE_SUFFIXES
-from napari_gmfusion.io.vaa3d import links_of
-from napari_gmfusion.io.volumes import read_volume
+from napari_gmfusion.io.parts import Parts, parts_of, read_volume
+from napari_gmfusion.io.tables.numbers import id_text
 from napari_gmfusion.nuclei import Nuclei
 from napari_gmfusion.progress import Report
 
@@ -93,22 +91,22 @@ def stain_channel(volume: Volume, channel: int | None) -> int:
     )
 
 
-def source_grid(
+def source_voxels(
     nuclei: Nuclei, options: ReadOptions
 ) -> tuple[NDArray[Any] | None, tuple[int, ...] | None]:
     """The segments that the nuclei were measured in, or else the shape of their image, if any.
 
     Those of a stain are found again, which takes the `options` that it was read with.
     """
-    mask = nuclei.source and links_of(nuclei.source, options.encoding).get("mask")
-    if mask:
-        options = replace(options, kind="labels")
-    source = mask or nuclei.source
-    if source is not None and source.suffix.lower() not in IMAGE_SUFFIXES:
-        source, options = options.image, replace(options, kind="stain", nucleus_size=None)
-    if source is None:
-        return None, None
     try:
+        points, mask, image = (
+            parts_of(nuclei.source, options.encoding) if nuclei.source else Parts()
+        )
+        source = mask or (options.image if points else image)
+        if source is None:
+            return None, None
+        if mask or points:
+            options = replace(options, kind="labels" if mask else "stain", nucleus_size=None)
         volume = read_volume(source, options)
         labels = segmentation_of(volume, options)
         if labels is None and options.nucleus_size is not None:

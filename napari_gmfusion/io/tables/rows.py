@@ -1,4 +1,4 @@
-"""From a table and its layout to nuclei."""
+"""From a table and its roles to nuclei."""
 
 import math
 import re
@@ -13,14 +13,14 @@ from numpy.typing import NDArray
 
 from napari_gmfusion.errors import InputError
 from napari_gmfusion.imaging.limits import check_count
-from napari_gmfusion.io.grid import Grid, Row, workbook_grids
-from napari_gmfusion.io.layout import Layout, find_layout
-from napari_gmfusion.io.numbers import decimal_mark, is_missing, parse_number, typed_column
 from napari_gmfusion.io.options import AmbiguousInputError, ReadOptions
 from napari_gmfusion.io.repair import read_marks, unpadded
-from napari_gmfusion.io.table import Table, find_header, find_table
+from napari_gmfusion.io.tables.cells import Row, Sheet
+from napari_gmfusion.io.tables.header import Table, find_table
+from napari_gmfusion.io.tables.numbers import decimal_mark, is_missing, parse_number, typed_column
+from napari_gmfusion.io.tables.roles import Roles, find_roles
+from napari_gmfusion.io.tables.titles import is_trackmate, micrometres
 from napari_gmfusion.io.text import listed, quoted
-from napari_gmfusion.io.titles import is_trackmate, micrometres
 from napari_gmfusion.nuclei import COLOURS, Nuclei, Status
 
 VOXEL_COLUMNS = ("voxel_size_x", "voxel_size_y", "voxel_size_z")
@@ -34,47 +34,28 @@ def is_artifact(name: str) -> bool:
     return "NOUSE" in name.upper() or name.upper().rstrip("?!") == "ARTIFACT"
 
 
-def choose_sheet(path: Path, options: ReadOptions) -> Grid:
-    """The workbook's one sheet with coordinates, or the one asked for."""
-    grids = workbook_grids(path)
-    if not grids:
-        raise InputError(f"{path.name}: the workbook is empty")
-    if options.sheet is None:
-        wanted = (options.columns or {}).values()
-        titles = [t for t, grid in grids.items() if find_header(grid, wanted) is not None]
-        cause = "has several sheets"
-    else:
-        titles = [title for title in grids if title.casefold() == options.sheet.casefold()]
-        cause = f"has no sheet {quoted(options.sheet)}"
-    choices = titles or list(grids)
-    if len(titles) == 1 or (len(choices) == 1 and options.sheet is None):
-        return grids[choices[0]]
-    remedy = f"choose one of {listed(map(quoted, choices))} with --sheet"
-    raise AmbiguousInputError(f"{path.name}: {cause}", remedy, option="sheet", choices=choices)
-
-
-def read_grid(grid: Grid, source: Path, options: ReadOptions) -> Nuclei:
+def read_sheet(sheet: Sheet, source: Path, options: ReadOptions) -> Nuclei:
     """The nuclei of any table that has titles, or whose columns the options name."""
-    table = find_table(grid, source, (options.columns or {}).values())
-    layout = find_layout(table, options)
-    return read_marks(table_nuclei(table, layout, options))
+    table = find_table(sheet, source, (options.columns or {}).values())
+    roles = find_roles(table, options)
+    return read_marks(table_nuclei(table, roles, options))
 
 
 def table_nuclei(
     table: Table,
-    layout: Layout,
+    roles: Roles,
     options: ReadOptions,
     is_no_nucleus: Callable[[str], bool] = is_artifact,
 ) -> Nuclei:
     """Read the rows that are nuclei, and keep the others as skipped."""
-    places = layout.places
-    table, units = _without_headers(table, layout)
-    table = _one_frame(table, layout, options.frame)
+    places = roles.places
+    table, units = _without_headers(table, roles)
+    table = _one_frame(table, roles, options.frame)
     check_count(len(table.rows), table.source.name)
-    decimal = options.decimal or table.decimal or _decimal_mark(table, layout)
-    points = _points(table, layout, decimal)
-    titles = _titles(table, layout)
-    notes = table.notes + layout.notes
+    decimal = options.decimal or table.decimal or _decimal_mark(table, roles)
+    points = _points(table, roles, decimal)
+    titles = _titles(table, roles)
+    notes = table.notes + roles.notes
 
     names = table.column(places["name"]) if "name" in places else [""] * len(points)
     marked = np.array([is_no_nucleus(name) for name in names], dtype=bool)
@@ -96,10 +77,10 @@ def table_nuclei(
     names, ids = cells.pop("name", []), cells.pop("id", [str(row + 1) for row in keep])
     columns = {title: typed_column(texts, decimal) for title, texts in _respelt(cells).items()}
     notes += _keep_text_from_colours(columns)
-    voxel_size = _voxel_size(columns, units, layout, options, notes)
+    voxel_size = _voxel_size(columns, units, roles, options, notes)
     return Nuclei(
         points[keep],
-        names=tuple(map(unpadded, names) if layout.padded_names else names),
+        names=tuple(map(unpadded, names) if roles.padded_names else names),
         ids=tuple(re.sub(r"^(\d+)[.,]0+$", r"\1", text) for text in ids),
         columns=columns,
         voxel_size=voxel_size,
@@ -109,9 +90,9 @@ def table_nuclei(
     )
 
 
-def _without_headers(table: Table, layout: Layout) -> tuple[Table, list[float | None]]:
+def _without_headers(table: Table, roles: Roles) -> tuple[Table, list[float | None]]:
     """Drop further rows of titles, and gather each axis's unit from wherever it is stated."""
-    places = [layout.places[axis] for axis in "xyz"]
+    places = [roles.places[axis] for axis in "xyz"]
     units = [micrometres(table.titles[place]) for place in places]
     rows = table.rows
     while rows and len(table.rows) - len(rows) < _EXTRA_HEADERS:
@@ -131,10 +112,10 @@ def _without_headers(table: Table, layout: Layout) -> tuple[Table, list[float | 
     return replace(table, rows=rows, notes=notes), units
 
 
-def _one_frame(table: Table, layout: Layout, frame: int | None) -> Table:
-    if "frame" not in layout.places:
+def _one_frame(table: Table, roles: Roles, frame: int | None) -> Table:
+    if "frame" not in roles.places:
         return table
-    place = layout.places["frame"]
+    place = roles.places["frame"]
     values = [parse_number(cell) for cell in table.column(place)]
     frames = sorted({value for value in values if value is not None})
     if len(frames) < 2 and (frame is None or not frames):
@@ -154,8 +135,8 @@ def _one_frame(table: Table, layout: Layout, frame: int | None) -> Table:
     return replace(table, rows=rows)
 
 
-def _decimal_mark(table: Table, layout: Layout) -> str:
-    cells = [row.cells[layout.places[axis]] for row in table.rows for axis in "xyz"]
+def _decimal_mark(table: Table, roles: Roles) -> str:
+    cells = [row.cells[roles.places[axis]] for row in table.rows for axis in "xyz"]
     mark = decimal_mark(cells) if re.search("[.,]", "".join(cells)) else None
     # Coordinates that leave it open may be settled by the other columns.
     others = [cell for row in table.rows[:1000] for cell in row.cells]
@@ -172,11 +153,11 @@ def _decimal_mark(table: Table, layout: Layout) -> str:
     )
 
 
-def _points(table: Table, layout: Layout, decimal: str) -> NDArray[np.float64]:
+def _points(table: Table, roles: Roles, decimal: str) -> NDArray[np.float64]:
     points = np.empty((len(table.rows), 3))
-    for index, (axis, origin) in enumerate(zip("xyz", layout.origin, strict=True)):
+    for index, (axis, origin) in enumerate(zip("xyz", roles.origin, strict=True)):
         for row, (line, cells) in enumerate(table.rows):
-            cell = cells[layout.places[axis]]
+            cell = cells[roles.places[axis]]
             number = math.nan if is_missing(cell) else parse_number(cell, decimal)
             if number is None or abs(number) > LARGEST_COORDINATE:
                 fault = "not a number" if number is None else "too large"
@@ -192,14 +173,14 @@ def shifted(number: float, by: int) -> float:
     return float(Decimal(str(number)) + by) if by else number
 
 
-def _titles(table: Table, layout: Layout) -> dict[int, str]:
+def _titles(table: Table, roles: Roles) -> dict[int, str]:
     """A distinct title for each column that is kept. A role's column is called by the role."""
-    roles = {place: role for role, place in layout.places.items() if role != "frame"}
+    role_at = {place: role for role, place in roles.places.items() if role != "frame"}
     titles: dict[int, str] = {}
-    taken = {*"xyz", "name", "id", *roles.values()}
+    taken = {*"xyz", "name", "id", *role_at.values()}
     for place, title in enumerate(table.titles):
-        if place in roles:
-            title = roles[place]
+        if place in role_at:
+            title = role_at[place]
             if title in tuple("xyz"):
                 continue
         elif not title and not any(table.column(place)):
@@ -246,7 +227,7 @@ def _keep_text_from_colours(columns: dict[str, NDArray[Any]]) -> list[str]:
 def _voxel_size(
     columns: dict[str, NDArray[Any]],
     units: list[float | None],
-    layout: Layout,
+    roles: Roles,
     options: ReadOptions,
     notes: list[str],
 ) -> tuple[float, float, float]:
@@ -255,13 +236,13 @@ def _voxel_size(
     stored = [columns.get(title, np.array([""])) for title in VOXEL_COLUMNS]
     if all(c.dtype.kind != "U" and 0 < abs(c[0]) < math.inf and (c == c[0]).all() for c in stored):
         size = [float(columns.pop(title)[0]) for title in VOXEL_COLUMNS]
-    if layout.calibrated or all(units):
+    if roles.calibrated or all(units):
         if options.voxel_size:
             notes.append("The coordinates are lengths already, so the voxel size was not applied.")
         if len(set(units)) > 1:
             size = [unit or 1.0 for unit in units]
     elif options.voxel_size:
         size = [unit or side for unit, side in zip(units, options.voxel_size, strict=True)]
-    elif any(units) and layout.origin == (0, 0, 0):
+    elif any(units) and roles.origin == (0, 0, 0):
         notes.append("Only some axes state a unit: if the others count voxels, give --voxel-size.")
     return float(size[0]), float(size[1]), float(size[2])

@@ -1,0 +1,1 @@
+"""The formats that named nuclei are written in."""

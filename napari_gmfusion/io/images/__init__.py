@@ -1,0 +1,1 @@
+"""Image files to volumes, and volumes to nuclei."""

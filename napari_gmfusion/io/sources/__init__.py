@@ -1,0 +1,1 @@
+"""The formats of other tools, a file for each."""

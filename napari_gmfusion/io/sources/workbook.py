@@ -1,0 +1,70 @@
+"""Excel workbooks."""
+
+import re
+import warnings
+import zipfile
+from pathlib import Path
+
+import openpyxl
+
+from napari_gmfusion.errors import InputError
+from napari_gmfusion.io.options import AmbiguousInputError, ReadOptions
+from napari_gmfusion.io.tables.cells import Row, Sheet, collect
+from napari_gmfusion.io.tables.header import find_header
+from napari_gmfusion.io.tables.numbers import cell_text
+from napari_gmfusion.io.tables.rows import read_sheet
+from napari_gmfusion.io.text import MAX_TABLE_BYTES, check_file, listed, quoted
+from napari_gmfusion.nuclei import Nuclei
+
+
+def read(path: Path, options: ReadOptions) -> Nuclei:
+    return read_sheet(_chosen_sheet(path, options), path, options)
+
+
+def _chosen_sheet(path: Path, options: ReadOptions) -> Sheet:
+    """The workbook's one sheet with coordinates, or the one asked for."""
+    sheets = _sheets(path)
+    if not sheets:
+        raise InputError(f"{path.name}: the workbook is empty")
+    if options.sheet is None:
+        wanted = (options.columns or {}).values()
+        titles = [t for t, sheet in sheets.items() if find_header(sheet, wanted) is not None]
+        cause = "has several sheets"
+    else:
+        titles = [title for title in sheets if title.casefold() == options.sheet.casefold()]
+        cause = f"has no sheet {quoted(options.sheet)}"
+    choices = titles or list(sheets)
+    if len(titles) == 1 or (len(choices) == 1 and options.sheet is None):
+        return sheets[choices[0]]
+    remedy = f"choose one of {listed(map(quoted, choices))} with --sheet"
+    raise AmbiguousInputError(f"{path.name}: {cause}", remedy, option="sheet", choices=choices)
+
+
+def _sheets(path: Path) -> dict[str, Sheet]:
+    """The sheets of an xlsx workbook that hold anything, by title."""
+    check_file(path, MAX_TABLE_BYTES)
+    sheets = {}
+    try:
+        with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
+            if sum(part.file_size for part in zipfile.ZipFile(file).infolist()) > MAX_TABLE_BYTES:
+                limit = MAX_TABLE_BYTES // 1024**2
+                raise InputError(f"{path.name}: unpacks to more than the limit of {limit} MB")
+            for page in openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets:
+                page.reset_dimensions()  # Writers often state them wrongly.
+                values = enumerate(page.iter_rows(values_only=True), start=1)
+                rows = (Row(line, [_sheet_text(v) for v in cells]) for line, cells in values)
+                if kept := collect(rows, path.name):
+                    sheets[page.title] = Sheet(kept)
+    except InputError:
+        raise
+    except Exception as error:  # A damaged workbook fails in any of its zip and XML layers.
+        raise InputError(f"{path.name}: is damaged, or not an xlsx workbook") from error
+    return sheets
+
+
+def _sheet_text(value: object) -> str:
+    """A cell's text, with the characters that a workbook stores as `_x000D_` restored."""
+    text = cell_text(value)
+    if isinstance(value, float) and re.fullmatch(r"-?\d+\.\d{3}", text):
+        return text + "0"  # A true number, whose point cannot be taken for one of thousands.
+    return re.sub(r"_x(00[0-9A-F]{2})_", lambda code: chr(int(code[1], 16)), text).strip()
