@@ -4,12 +4,11 @@ from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Sequence
 from pathlib import Path
 
+from napari_gmfusion.cli.flags import add_flags, options_of
 from napari_gmfusion.cli.terminal import complain, progress_bar, tell, warn
 from napari_gmfusion.cli.worm_flags import reading_of
-from napari_gmfusion.cohort.training import read_worms
-from napari_gmfusion.errors import InputError
+from napari_gmfusion.cohort.training import FitOptions, read_worms
 from napari_gmfusion.files import check_writable
-from napari_gmfusion.model.features import USUAL_FEATURES, usable_features
 from napari_gmfusion.nuclei import Nuclei
 from napari_gmfusion.pipeline import Atlas, build_atlas
 
@@ -21,16 +20,7 @@ def add_atlas_out(parser: ArgumentParser) -> None:
 
 
 def add_fitting(parser: ArgumentParser) -> None:
-    parser.add_argument("--name", help="what to call the atlas (default: its file's stem)")
-    parser.add_argument("--credit", default="", metavar="TEXT", help="whose worms these are")
-    parser.add_argument(
-        "--feature",
-        action="append",
-        dest="features",
-        metavar="COLUMN",
-        help="a measured column that helps to tell cells apart, or 'none'; may be repeated "
-        f"(default: {', '.join(USUAL_FEATURES)}, where the worms have them)",
-    )
+    add_flags(parser, "the atlas", FitOptions)
 
 
 def given_worms(args: Namespace) -> tuple[list[Nuclei], bool]:
@@ -45,17 +35,14 @@ def given_worms(args: Namespace) -> tuple[list[Nuclei], bool]:
 
 
 def build_and_save(args: Namespace, worms: Sequence[Nuclei], *, unnamed: bool = False) -> None:
-    features = [title for title in args.features or () if title != "none"]
-    for title in features:
-        if not any(usable_features(worm, [title]) for worm in worms):
-            raise InputError(f"--feature: no worm has a column '{title}' of varied numbers")
+    options = options_of(args, FitOptions)
     with progress_bar("Fitting") as show:
         built = build_atlas(
             worms,
-            name=args.name or args.out.stem,
-            credit=args.credit,
+            name=options.name or args.out.stem,
+            credit=options.credit,
             unnamed=unnamed,
-            features=features if args.features else USUAL_FEATURES,
+            features=options.features_of(worms),
             progress=show,
         )
     for finding in built.findings:

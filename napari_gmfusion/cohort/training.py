@@ -1,14 +1,57 @@
-"""The worms that an atlas is to be fitted to."""
+"""The worms that an atlas is made from, and the options of fitting it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Annotated
 
 from napari_gmfusion.cohort.images import options_for, without_images
 from napari_gmfusion.cohort.inputs import find_worms
 from napari_gmfusion.errors import InputError
 from napari_gmfusion.io import ReadOptions, read_nuclei
+from napari_gmfusion.model.features import USUAL_FEATURES, usable_features
 from napari_gmfusion.nuclei import Nuclei
+from napari_gmfusion.parameters import About
 from napari_gmfusion.progress import Report
+
+
+@dataclass(frozen=True, kw_only=True)
+class FitOptions:
+    name: Annotated[
+        str, About("Name", "what to call the atlas (default: its file's stem)", "NAME")
+    ] = ""
+    credit: Annotated[str, About("Credit", "whose worms these are", "TEXT")] = ""
+    features: Annotated[
+        tuple[str, ...],
+        About(
+            "Features",
+            "a measured column that helps to tell cells apart, or 'none' "
+            f"(default: {', '.join(USUAL_FEATURES)}, where the worms have them)",
+            "COLUMN",
+            flag="--feature",
+        ),
+    ] = ()
+
+    def features_of(self, worms: Sequence[Nuclei]) -> Sequence[str]:
+        """The columns to fit. One that was asked for must be there."""
+        asked = [title for title in self.features if title != "none"]
+        for title in asked:
+            if not any(usable_features(worm, [title]) for worm in worms):
+                raise InputError(f"--feature: no worm has a column '{title}' of varied numbers")
+        return asked if self.features else USUAL_FEATURES
+
+
+def read_template(
+    path: Path, reading: ReadOptions, report: Report | None = None
+) -> tuple[Nuclei, list[Path]]:
+    """The worm to match others to, and its files, which are then none of theirs."""
+    # A single image is the other worm's. A folder of images may hold one of the template.
+    own = replace(reading, image=None)
+    if reading.image and reading.image.is_dir():
+        with suppress(InputError):
+            own = options_for(path, reading)
+    return read_nuclei(path, progress=report, **vars(own)), [path, *filter(None, [own.image])]
 
 
 def read_worms(

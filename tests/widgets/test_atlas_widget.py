@@ -51,14 +51,14 @@ def test_unnamed_worms_make_an_atlas_that_a_named_one_then_names(builder, tmp_pa
     builder.worms.add(write_cohort(tmp_path, 5))
     build(builder)
     assert "names" in builder.status.problem.text()
-    builder.task.setCurrentIndex(atlas_widget.WITHOUT_NAMES)
+    builder.task.value = atlas_widget.WITHOUT_NAMES
     build(builder)
     assert not set(load_atlas(tmp_path / "a.npz").cells) & set(CELLS)
 
     builder.worms.list.selectAll()
     User(builder).push(builder.worms.remove, wait=False)
     builder.worms.add([write_worm(tmp_path / "named.csv", toy_worm(8), named=True)])
-    builder.task.setCurrentIndex(atlas_widget.NAME_CELLS)
+    builder.task.value = atlas_widget.NAME_CELLS
     monkeypatch.setattr(QFileDialog, "getOpenFileName", lambda *_: (str(tmp_path / "a.npz"), ""))
     build(builder)
     assert "a.npz: is an input" in builder.status.problem.text()

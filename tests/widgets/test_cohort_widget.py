@@ -11,11 +11,12 @@ from cohort.serial import without_workers
 from napari_gmfusion.cohort import batch
 from napari_gmfusion.imaging.detect import detect_nuclei
 from napari_gmfusion.imaging.render import Microscope, render_stain
+from napari_gmfusion.io import ReadOptions
 from napari_gmfusion.pipeline import load_atlas
 from napari_gmfusion.widgets.annotate.canvas.nuclei_layer import NAME_ENDING
 from napari_gmfusion.widgets.annotate.dock import dock
-from napari_gmfusion.widgets.annotate.panel.form import FROM_FILE
 from napari_gmfusion.widgets.cohort import follower as cohort_follower
+from napari_gmfusion.widgets.qt.fields import FROM_FILE
 from toyworms import names_in, rows_by_worm, toy_atlas, toy_worm, write_cohort, write_worm
 from widgets.user import User, wait_until
 
@@ -29,9 +30,9 @@ def cohort(viewer, tmp_path, monkeypatch):
     (tmp_path / "in" / "<b>bad.csv").touch()
     toy_atlas().save(tmp_path / "toy.npz")
     _, widget = viewer.window.add_plugin_dock_widget("napari-gmfusion", "Review a cohort")
-    QTest.keyClicks(widget.form.worms.text, str(tmp_path / "in"))
+    QTest.keyClicks(widget.form.worms.line_edit.native, str(tmp_path / "in"))
     monkeypatch.setattr(QFileDialog, "getOpenFileName", lambda *_: (str(tmp_path / "toy.npz"), ""))
-    widget.form.reference.setCurrentText(FROM_FILE)
+    widget.form.reference.native.setCurrentText(FROM_FILE)
     return widget
 
 
@@ -112,11 +113,8 @@ def test_each_worm_opens_over_its_own_image(cohort, viewer, tmp_path):
     folder.mkdir()
     for name, image in images.items():
         tifffile.imwrite(folder / f"{name}.tif", image)
-    cohort.form.worms.text.setText(str(folder))
-    reading = cohort.form.reading
-    reading.in_voxels.setChecked(True)
-    reading.voxel_size.set_value(voxel_size)
-    reading.stains.setChecked(True)
+    cohort.form.worms.value = folder
+    cohort.form.reading.fill(ReadOptions(voxel_size=voxel_size, nucleus_size=2))
     run(cohort, cohort.form.start)
     (folder / "lost.tif").unlink()
 
@@ -138,7 +136,7 @@ def test_each_worm_opens_over_its_own_image(cohort, viewer, tmp_path):
 def test_what_cannot_be_done_is_told(cohort, tmp_path):
     cohort.open(tmp_path / "in")
     assert "holds no results" in cohort.status.problem.text()
-    cohort.form.worms.text.setText(str(tmp_path / "typo"))
+    cohort.form.worms.value = tmp_path / "typo"
     User(cohort).push(cohort.form.start, wait=False)
     wait_until(lambda: not cohort.status.running)
     assert "no such file or folder" in cohort.status.problem.text()

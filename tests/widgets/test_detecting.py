@@ -32,11 +32,11 @@ def test_an_uncalibrated_stain_becomes_measured_nuclei(viewer, dock, stack, qtbo
     stain, centres = stack
     assert not dock.detect_button.isEnabled()
     images = [viewer.add_image(stain * gain, translate=(1, 2, 3)) for gain in (1, 2, 3)]
-    dock.voxel_size.set_value(VOXEL)
-    dock.nucleus_size.setValue(1.6)
+    dock.voxel_size.value = VOXEL
+    dock.nucleus_size.value = 1.6
     for choice in dock.colours.values():
         for _ in range(3 - list(dock.colours.values()).index(choice)):
-            qtbot.keyClick(choice, Qt.Key.Key_Down)
+            qtbot.keyClick(choice.native, Qt.Key.Key_Down)
     detect(dock, qtbot)
     assert dock.task.news.text().startswith("Found 20 nuclei")
     labels = viewer.layers[-1]

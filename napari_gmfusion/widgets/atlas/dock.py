@@ -2,11 +2,15 @@
 
 from pathlib import Path
 
+from magicgui.widgets import ComboBox
 from napari.viewer import Viewer
 from qtpy.QtCore import QEvent
-from qtpy.QtWidgets import QLineEdit, QWidget
+from qtpy.QtWidgets import QWidget
 
+from napari_gmfusion.cohort.training import FitOptions, read_worms
+from napari_gmfusion.errors import InputError
 from napari_gmfusion.files import check_writable, spare_inputs
+from napari_gmfusion.io import ReadOptions
 from napari_gmfusion.nuclei import Nuclei
 from napari_gmfusion.pipeline import Built, build_atlas, load_atlas, name_cells
 from napari_gmfusion.progress import Report
@@ -14,26 +18,29 @@ from napari_gmfusion.widgets.annotate.canvas.camera import show_worm
 from napari_gmfusion.widgets.annotate.dock import dock
 from napari_gmfusion.widgets.atlas.worm_list import WormList
 from napari_gmfusion.widgets.layers import layer_data
-from napari_gmfusion.widgets.qt import atlas_parts as parts
-from napari_gmfusion.widgets.qt.docks import take_turns
+from napari_gmfusion.widgets.qt import dialogs
+from napari_gmfusion.widgets.qt.docks import is_closing, take_turns
+from napari_gmfusion.widgets.qt.forms import Form, OptionsForm, folded
 from napari_gmfusion.widgets.qt.parts import (
     GAP,
     button,
     emphasise,
     grid,
-    narrow_combo,
+    page,
     plain_label,
     stack,
 )
-from napari_gmfusion.widgets.qt.task_bar import TaskBar
+from napari_gmfusion.widgets.qt.task_bar import Findings, TaskBar
 
-FROM_NAMES, WITHOUT_NAMES, NAME_CELLS = range(3)
-TASKS = {
-    "Build from named worms": "Add three or more worms, wholly or partly named, in any pose.",
-    "Build from unnamed worms": "Add whole worms, the more the better. The cells get ids of their "
-    "own, unless a named worm among them lends its names.",
-    "Name an atlas's cells": "Add one or more named worms. They name the cells of an atlas that "
-    "was built from unnamed ones.",
+FROM_NAMES = "Build from named worms"
+WITHOUT_NAMES = "Build from unnamed worms"
+NAME_CELLS = "Name an atlas's cells"
+HINTS = {
+    FROM_NAMES: "Add three or more worms, wholly or partly named, in any pose.",
+    WITHOUT_NAMES: "Add whole worms, the more the better. The cells get ids of their own, unless a "
+    "named worm among them lends its names.",
+    NAME_CELLS: "Add one or more named worms. They name the cells of an atlas that was built from "
+    "unnamed ones.",
 }
 
 
@@ -44,25 +51,29 @@ class AtlasWidget(QWidget):
         take_turns(self.viewer, self)
         self._saved: tuple[Path, Built] | None = None
 
-        self.task, self.hint = narrow_combo(), plain_label()
-        self.task.addItems(list(TASKS))
-        self.worms, self.reading = WormList(self.viewer), parts.ReadingField()
-        self.credit = QLineEdit()
-        self.credit.setPlaceholderText("Credit: whose worms are these?")
+        self.task, self.hint = ComboBox(choices=list(HINTS)), plain_label()
+        self.worms = WormList(self.viewer)
+        self.fitting = OptionsForm(FitOptions, ["credit", "features"])
+        self.reading = OptionsForm(ReadOptions)
         self.build = button("")
         emphasise(self.build)
-        self._inputs = QWidget()
-        fields = (self.task, self.hint, self.worms, self.reading, self.credit, self.build)
-        stack(self._inputs, *fields).setStretchFactor(self.worms, 1)
+        self._inputs = page(
+            Form(self.task, labels=False).native,
+            self.hint,
+            self.worms,
+            self.fitting.native,
+            folded("How to read the files", self.reading),
+            self.build,
+        )
 
-        self.status, self.findings = TaskBar(), parts.Findings()
+        self.status, self.findings = TaskBar(), Findings()
         self.use = button("Annotate with it", "Choose this atlas in the Annotate nuclei widget")
         self.view = button("Show it", "Add the cells' mean positions as a layer")
         self._afterwards = grid([self.use, self.view], [1, 1])
         self._afterwards.hide()
         stack(self, self._inputs, self.status, self.findings, self._afterwards, margin=GAP)
 
-        self.task.currentIndexChanged.connect(self._refresh)
+        self.task.changed.connect(self._refresh)
         self.worms.changed.connect(self._refresh)
         self.worms.warned.connect(self._warn)
         self.status.busy.connect(self._inputs.setDisabled)
@@ -72,14 +83,14 @@ class AtlasWidget(QWidget):
         self._refresh()
 
     def event(self, event: QEvent | None) -> bool:
-        if parts.is_closing(self, event):
+        if is_closing(self, event):
             self.status.cancel()
         return super().event(event)
 
     def _refresh(self) -> None:
-        naming = self.task.currentIndex() == NAME_CELLS
-        self.hint.setText(TASKS[self.task.currentText()])
-        self.credit.setVisible(not naming)
+        naming = self.task.value == NAME_CELLS
+        self.hint.setText(HINTS[self.task.value])
+        self.fitting.visible = not naming
         self.build.setText("Choose the atlas and save…" if naming else "Build and save…")
         self.build.setEnabled(self.worms.list.count() > 0)
 
@@ -87,28 +98,40 @@ class AtlasWidget(QWidget):
         self.status.say("", problem)
 
     def _start(self) -> None:
-        kind, credit = self.task.currentIndex(), self.credit.text()
+        try:
+            reading = ReadOptions(**self.reading.values())
+        except InputError as error:
+            self._warn(str(error))
+            return
+        kind, options = self.task.value, FitOptions(**self.fitting.values())
+        files, layer_worms = self.worms.paths, self.worms.layer_worms
         nameless = None
-        proposal = next((path.parent for path in self.worms.paths), Path()) / "atlas.npz"
+        proposal = next((path.parent for path in files), Path()) / "atlas.npz"
         if kind == NAME_CELLS:
-            if not (nameless := parts.ask_for_file(self, "The atlas to name", parts.ATLAS_FILES)):
+            if not (
+                nameless := dialogs.ask_for_file(self, "The atlas to name", dialogs.ATLAS_FILES)
+            ):
                 return
             proposal = nameless.with_stem(f"{nameless.stem}-named")
-        if not (path := parts.ask_where_to_save_atlas(self, proposal)):
+        if not (path := dialogs.ask_where_to_save_atlas(self, proposal)):
             return
-        read = self.worms.reader(self.reading.options())
 
         def task(report: Report) -> tuple[Path, Built]:
             spare_inputs(path, filter(None, [nameless]))
             check_writable(path)
-            worms, problems = read(report)
+            worms, problems = read_worms(files, reading, report) if files else ([], [])
+            worms += layer_worms
             if nameless:
                 report("Naming the cells", 0.5)
                 built = Built(name_cells(load_atlas(nameless), worms), ())
             else:
-                unnamed = kind == WITHOUT_NAMES
                 built = build_atlas(
-                    worms, name=path.stem, credit=credit, unnamed=unnamed, progress=report
+                    worms,
+                    name=path.stem,
+                    credit=options.credit,
+                    unnamed=kind == WITHOUT_NAMES,
+                    features=options.features_of(worms),
+                    progress=report,
                 )
             report("Saving", 1)
             built.atlas.save(path)

@@ -1,6 +1,6 @@
 """The list of worms that an atlas is to be made from: files, folders and open layers."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,15 +11,12 @@ from qtpy.QtGui import QDragEnterEvent, QDropEvent
 from qtpy.QtWidgets import QFileDialog, QListWidget, QListWidgetItem, QWidget
 
 from napari_gmfusion.cohort.corrections import trusted_names
-from napari_gmfusion.cohort.training import read_worms
 from napari_gmfusion.errors import InputError
-from napari_gmfusion.io import ReadOptions
 from napari_gmfusion.nuclei import Nuclei
-from napari_gmfusion.progress import Report
 from napari_gmfusion.widgets.annotate.canvas.drawing import HELPER
 from napari_gmfusion.widgets.annotate.desk import work_on
 from napari_gmfusion.widgets.layers import nuclei_from_layer
-from napari_gmfusion.widgets.qt.atlas_parts import WORM_FILES, ask_for_folder
+from napari_gmfusion.widgets.qt.dialogs import WORM_FILES, ask_for_folder
 from napari_gmfusion.widgets.qt.parts import button, grid, plain_tip, stack
 
 
@@ -53,16 +50,9 @@ class WormList(QWidget):
             if path not in self.paths:
                 self._append(path, f"{path.name}/" if path.is_dir() else path.name, str(path))
 
-    def reader(self, options: ReadOptions) -> Callable[[Report], tuple[list[Nuclei], list[str]]]:
-        """What reads the list as it is now, on any thread: the worms, and each file's problem."""
-        paths = self.paths
-        layers = [entry for entry in self._entries if isinstance(entry, Nuclei)]
-
-        def read(report: Report) -> tuple[list[Nuclei], list[str]]:
-            worms, problems = read_worms(paths, options, report) if paths else ([], [])
-            return worms + layers, problems
-
-        return read
+    @property
+    def layer_worms(self) -> list[Nuclei]:
+        return [entry for entry in self._entries if isinstance(entry, Nuclei)]
 
     def dragEnterEvent(self, event: QDragEnterEvent | None) -> None:
         if event and _dropped(event):

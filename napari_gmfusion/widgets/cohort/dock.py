@@ -1,6 +1,6 @@
 """The dock widget that names a folder of worms and leads through them, worst fit first."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,7 +10,7 @@ from qtpy.QtCore import QEvent, QModelIndex, Qt, QUrl
 from qtpy.QtGui import QDesktopServices
 from qtpy.QtWidgets import QDockWidget, QMainWindow, QSizePolicy, QTabWidget, QWidget
 
-from napari_gmfusion.cohort.batch import batches_again
+from napari_gmfusion.cohort.batch import Batch, batches_again
 from napari_gmfusion.cohort.corrections import bring_up_to_date, mixed_atlases, trusted_worms
 from napari_gmfusion.cohort.folder import Cohort
 from napari_gmfusion.cohort.records import Record
@@ -23,16 +23,20 @@ from napari_gmfusion.widgets.annotate.canvas.stage import shows_image
 from napari_gmfusion.widgets.annotate.desk import work_on
 from napari_gmfusion.widgets.annotate.dock import open_review
 from napari_gmfusion.widgets.cohort.follower import Follower
-from napari_gmfusion.widgets.cohort.form import BatchForm, Plan
+from napari_gmfusion.widgets.cohort.form import BatchForm
 from napari_gmfusion.widgets.cohort.images import layers_under
 from napari_gmfusion.widgets.cohort.table import WormModel, remarks, worm_table
 from napari_gmfusion.widgets.layers import LayerData
-from napari_gmfusion.widgets.qt import atlas_parts as parts
+from napari_gmfusion.widgets.qt import dialogs
+from napari_gmfusion.widgets.qt.docks import is_closing
 from napari_gmfusion.widgets.qt.parts import GAP, button, emphasise, grid, page, stack
-from napari_gmfusion.widgets.qt.task_bar import TaskBar
+from napari_gmfusion.widgets.qt.task_bar import Findings, TaskBar
 from napari_gmfusion.widgets.qt.worker import Worker
 
 NAME, REVIEW = range(2)
+
+Plan = tuple[Iterable[Batch], list[str]]
+"""What to run, and a line for each folder that had to be left out."""
 
 
 @dataclass(frozen=True)
@@ -74,7 +78,7 @@ class CohortWidget(QWidget):
         self.tabs = QTabWidget()
         self.tabs.addTab(page(self.form), "Name a folder")
         self.tabs.addTab(review_page, "Review")
-        self.status, self.findings = TaskBar(), parts.Findings()
+        self.status, self.findings = TaskBar(), Findings()
         layout = stack(self, self.tabs, self.status, self.findings, margin=GAP)
         layout.setStretchFactor(self.tabs, 1)
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
@@ -108,7 +112,7 @@ class CohortWidget(QWidget):
         self._list_afresh()
 
     def event(self, event: QEvent | None) -> bool:
-        if parts.is_closing(self, event):
+        if is_closing(self, event):
             self.status.cancel()
             self._opener.stop()
             self._follower.follow(None)
@@ -117,7 +121,7 @@ class CohortWidget(QWidget):
     # The list
 
     def _ask_for_results(self) -> None:
-        if folder := parts.ask_for_folder(self, "A folder of results"):
+        if folder := dialogs.ask_for_folder(self, "A folder of results"):
             self.open(folder)
 
     def _list_afresh(self) -> None:
@@ -198,8 +202,12 @@ class CohortWidget(QWidget):
             self._list_afresh()
 
     def _name_folder(self) -> None:
-        plan = self.form.planner()
-        self._run_batches(Cohort(self.form.results_folder.resolve()), plan)
+        try:
+            request = self.form.request()
+        except InputError as error:
+            self._warn(str(error))
+        else:
+            self._run_batches(Cohort(request.out.resolve()), request.plan)
 
     def _name_again(self) -> None:
         cohort, built = self.cohort, self._refitted
@@ -234,7 +242,7 @@ class CohortWidget(QWidget):
     def _refit(self) -> None:
         cohort = self.cohort
         if not cohort or not (
-            path := parts.ask_where_to_save_atlas(self, cohort.root / "atlas.npz")
+            path := dialogs.ask_where_to_save_atlas(self, cohort.root / "atlas.npz")
         ):
             return
 

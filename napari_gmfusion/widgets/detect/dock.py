@@ -6,15 +6,16 @@ import napari
 import numpy as np
 from napari.layers import Image, Labels, Layer, Points
 from numpy.typing import NDArray
-from qtpy.QtWidgets import QFormLayout, QPushButton, QVBoxLayout, QWidget
+from qtpy.QtWidgets import QWidget
 
 from napari_gmfusion.errors import InputError
 from napari_gmfusion.imaging.detect import detect_nuclei
 from napari_gmfusion.imaging.measure import label_ids
+from napari_gmfusion.io import ReadOptions
 from napari_gmfusion.nuclei import COLOURS
+from napari_gmfusion.parameters import parameters
 from napari_gmfusion.progress import Report
 from napari_gmfusion.widgets.annotate.canvas.drawing import HELPER
-from napari_gmfusion.widgets.detect.fields import LayerChoice, VoxelSizeField, length_field
 from napari_gmfusion.widgets.layers import (
     ORIGIN,
     axes_of,
@@ -23,7 +24,10 @@ from napari_gmfusion.widgets.layers import (
     volume_of,
 )
 from napari_gmfusion.widgets.qt.docks import take_turns, tuck_behind
+from napari_gmfusion.widgets.qt.fields import LayerChoice
+from napari_gmfusion.widgets.qt.forms import DECIMALS, Form, field_for
 from napari_gmfusion.widgets.qt.listening import Listening
+from napari_gmfusion.widgets.qt.parts import GAP, button, emphasise, stack
 from napari_gmfusion.widgets.qt.task_bar import TaskBar
 
 _USUAL_SIZE = 2.0
@@ -48,39 +52,31 @@ class DetectWidget(QWidget):
         self._on_layers()
 
     def _build(self) -> None:
-        self.layer = LayerChoice()
-        self.layer.currentIndexChanged.connect(self._on_choice)
-        self.voxel_size = VoxelSizeField()
-        self.apply_button = QPushButton("Apply voxel size")
-        self.apply_button.setToolTip("Sets the scale of the layer and of the images under it.")
-        self.apply_button.clicked.connect(self.apply_voxel_size)
-        self.nucleus_size = length_field(_USUAL_SIZE)
-        self.nucleus_size.setToolTip("Of a typical nucleus, in the unit of the voxel size.")
-        self.form = QFormLayout()
-        self.form.setRowWrapPolicy(QFormLayout.RowWrapPolicy.WrapAllRows)
-        self.form.addRow("Layer", self.layer)
-        self.form.addRow("Voxel size", self.voxel_size)
-        self.form.addRow(self.apply_button)
-        self.form.addRow("Nucleus diameter, in the same unit", self.nucleus_size)
-        self.colours = {colour: LayerChoice(optional=True) for colour in COLOURS}
-        self.colour_box = QWidget()
-        colour_form = QFormLayout(self.colour_box)
-        colour_form.setContentsMargins(0, 0, 0, 0)
-        for colour, choice in self.colours.items():
-            choice.activated.connect(self._assign_colours)
-            colour_form.addRow(f"NeuroPAL {colour}", choice)
-        self.detect_button = QPushButton("Detect nuclei")
-        self.detect_button.clicked.connect(self.detect)
-        self.task = TaskBar()
-        self.task.busy.connect(self._on_busy)
-        self.annotate_button = QPushButton("Name them")
-        self.annotate_button.clicked.connect(self._annotate)
+        reading = parameters(ReadOptions)
+        self.layer = LayerChoice(label="Layer")
+        self.voxel_size = field_for(reading["voxel_size"])
+        self.nucleus_size = field_for(reading["nucleus_size"])
+        self.colours = {hue: LayerChoice("(none)", label=f"NeuroPAL {hue}") for hue in COLOURS}
+        self.form = Form(self.layer, self.voxel_size, self.nucleus_size, *self.colours.values())
+        self.apply_button = button(
+            "Apply voxel size", "Sets the scale of the layer and of the images under it"
+        )
+        self.detect_button, self.annotate_button = button("Detect nuclei"), button("Name them")
+        emphasise(self.detect_button)
         self.annotate_button.hide()
-        column = QVBoxLayout(self)
-        column.addLayout(self.form)
-        for widget in (self.colour_box, self.detect_button, self.task, self.annotate_button):
-            column.addWidget(widget)
-        column.addStretch()
+        self.task = TaskBar()
+        buttons = (self.apply_button, self.detect_button)
+        stack(
+            self, self.form.native, *buttons, self.task, self.annotate_button, margin=GAP
+        ).addStretch()
+
+        self.layer.changed.connect(self._on_choice)
+        for choice in self.colours.values():
+            choice.native.activated.connect(self._assign_colours)
+        self.apply_button.clicked.connect(self.apply_voxel_size)
+        self.detect_button.clicked.connect(self.detect)
+        self.task.busy.connect(self._on_busy)
+        self.annotate_button.clicked.connect(self._annotate)
 
     def _on_layers(self, _: object = None) -> None:
         layers = [
@@ -96,15 +92,15 @@ class DetectWidget(QWidget):
         images = [layer for layer in layers if isinstance(layer, Image)]
         for colour, choice in self.colours.items():
             choice.offer(images, next((i for i in images if channel_name(i) == colour), None))
-        self.colour_box.setVisible(len(images) >= len(COLOURS))
-        before = self.layer.current()
+            choice.visible = len(images) >= len(COLOURS)
+        before = self.layer.value
         keep = before in layers and (isinstance(before, Image) or not images)
         self.layer.offer(layers, before if keep else next(iter(images or layers), None))
-        if before is None or self.layer.current() is not before:
+        if not layers:
             self._on_choice()
 
     def _on_choice(self, _: object = None) -> None:
-        layer = self.layer.current()
+        layer = self.layer.value
         self.detect_button.setEnabled(False)
         self.apply_button.setEnabled(False)
         if layer is None:
@@ -115,9 +111,9 @@ class DetectWidget(QWidget):
         except InputError as error:
             self.task.say("", str(error))
             return
-        self.voxel_size.set_value(voxel_size)
+        self.voxel_size.value = np.abs(voxel_size)
         usual = _USUAL_VOXELS if voxel_size == (1, 1, 1) else _USUAL_SIZE
-        self.nucleus_size.setValue(layer.metadata.get(ORIGIN, {}).get("nucleus_size", usual))
+        self.nucleus_size.value = layer.metadata.get(ORIGIN, {}).get("nucleus_size", usual)
         self.apply_button.setEnabled(True)
         self.detect_button.setEnabled(isinstance(layer, Image))
         ready = "This layer holds nuclei already: name them in Annotate nuclei."
@@ -125,12 +121,12 @@ class DetectWidget(QWidget):
 
     def apply_voxel_size(self) -> None:
         """Scale the chosen layer, and with it the layers that lie on the same voxels."""
-        layer = self.layer.current()
+        layer = self.layer.value
         if layer is None:
             return
         axes = axes_of(layer)
-        factors = np.array(self.voxel_size.value()) / np.abs(axes.voxel_size)
-        if np.allclose(np.round(np.abs(axes.voxel_size), 4), self.voxel_size.value(), atol=0):
+        factors = np.array(self.voxel_size.value) / np.abs(axes.voxel_size)
+        if np.allclose(np.round(np.abs(axes.voxel_size), DECIMALS), self.voxel_size.value, atol=0):
             return
         images = images_under(self.viewer, layer)
         above = [o for o in self.layer.layers if set(images) & set(images_under(self.viewer, o))]
@@ -143,7 +139,7 @@ class DetectWidget(QWidget):
     def _assign_colours(self, _: object = None) -> None:
         """Name the chosen channels after their colours, under which they are then measured."""
         for image in self.colours["red"].layers:
-            colour = next((c for c, box in self.colours.items() if box.current() is image), None)
+            colour = next((c for c, box in self.colours.items() if box.value is image), None)
             origin = image.metadata.setdefault(ORIGIN, {})
             if colour:
                 origin["channel"] = image.colormap = colour
@@ -152,11 +148,11 @@ class DetectWidget(QWidget):
 
     def detect(self) -> None:
         """Start on the chosen image, at the time point on view."""
-        stain = self.layer.current()
+        stain = self.layer.value
         if not isinstance(stain, Image):
             return
         self.apply_voxel_size()
-        axes, nucleus_size = axes_of(stain), self.nucleus_size.value()
+        axes, nucleus_size = axes_of(stain), self.nucleus_size.value
         on_view = stain.world_to_data(self.viewer.dims.point)
         frame = next((round(on_view[axis]) for axis in axes.others(stain.ndim)), None)
 
@@ -170,8 +166,7 @@ class DetectWidget(QWidget):
 
     def _on_busy(self, busy: bool) -> None:
         self.annotate_button.setVisible(not busy and self._result is not None)
-        fields = (self.layer, self.voxel_size, self.apply_button, self.nucleus_size)
-        for field in (*fields, self.detect_button):
+        for field in (self.form.native, self.apply_button, self.detect_button):
             field.setEnabled(not busy)
 
     def _add_labels(self, stain: Image, labels: NDArray[Any], count: int) -> None:

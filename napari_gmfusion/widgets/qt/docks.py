@@ -3,7 +3,7 @@
 from typing import TypeVar
 
 from napari.viewer import Viewer
-from qtpy.QtCore import QTimer
+from qtpy.QtCore import QEvent, QTimer
 from qtpy.QtWidgets import QDockWidget, QMainWindow, QWidget
 
 Panel = TypeVar("Panel", bound=QWidget)
@@ -51,6 +51,12 @@ def take_turns(viewer: Viewer, widget: QWidget) -> None:
     timer.setSingleShot(True)
     timer.timeout.connect(arrange)
     timer.start(0)
+
+
+def is_closing(widget: QWidget, event: QEvent | None) -> bool:
+    """napari closes a dock by taking its widget out, with no close event."""
+    kind = event and event.type()
+    return kind == QEvent.Type.Close or (kind == QEvent.Type.ParentChange and not widget.parent())
 
 
 def _holder(widget: QWidget | None) -> QDockWidget | None:

@@ -1,12 +1,12 @@
 """One long task at a time, with its progress, a way to stop it, and a word on how it ended."""
 
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from qtpy.QtCore import QTimer, Signal
-from qtpy.QtWidgets import QProgressBar, QWidget
+from qtpy.QtCore import Qt, QTimer, Signal
+from qtpy.QtWidgets import QPlainTextEdit, QProgressBar, QWidget
 
 from napari_gmfusion.progress import Report
 from napari_gmfusion.widgets.annotate.canvas import palette
@@ -14,6 +14,7 @@ from napari_gmfusion.widgets.qt.parts import button, plain_label, row, stack, ti
 from napari_gmfusion.widgets.qt.worker import Worker
 
 POLL_MILLISECONDS = 100
+FINDINGS_LINES = 7
 
 
 class StoppedError(Exception):
@@ -102,3 +103,18 @@ class TaskBar(QWidget):
     def _on_failure(self, message: str) -> None:
         self.say("", message)
         self._set_running(False)
+
+
+class Findings(QPlainTextEdit):
+    """What looked wrong, a line each, in a box that shows only when there is something."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.setReadOnly(True)
+        self.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
+        self.setMaximumHeight(FINDINGS_LINES * self.fontMetrics().height())
+        self.hide()
+
+    def tell(self, lines: Sequence[str]) -> None:
+        self.setPlainText("\n".join(f"• {line}" for line in lines))
+        self.setVisible(bool(lines))
