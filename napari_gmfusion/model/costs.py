@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 from math import lgamma
 
 import numpy as np
-from numba import njit
 
 import gmfusion
+from gmfusion.jit import kernel
 from napari_gmfusion.model.alignment import Alignment, Candidates, Level, candidates, refit
 from napari_gmfusion.model.arrays import Floats, Ints, best_in_groups
 from napari_gmfusion.model.field import TAILS, invert, student_cost
@@ -109,7 +109,7 @@ def pairwise_costs(offsets: Floats, nuclei: Ints, edges: Ints, covariance: Float
     return np.multiply(np.log(costs, out=costs), -PAIR_WEIGHT, out=costs)
 
 
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+@kernel(allocates=True, fastmath=True)
 def _joint_ratios(
     planes: Floats, edges: Ints, precision: Floats, rarity: Floats, sizes: Ints
 ) -> Floats:
