@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gmfusion.jit import kernel
+from gmfusion.jit import inline, kernel
+from gmfusion.rng import Rng, new_rngs, uniform
 from napari_gmfusion.model.arrays import Floats, Ints
 from napari_gmfusion.model.costs import Costs
 
@@ -16,6 +17,21 @@ TEMPERATURE = 1.5
 LONGEST_CHAIN = 8
 HOPELESS = 15.0
 """No pairwise costs make up for this much unary cost, so they need not be summed."""
+UNSAMPLED = 0.02
+"""The share of probability that goes by the unary costs, so that what is too rare to be sampled
+is still ranked."""
+FLOOR = 1e-3
+"""The weight that keeps the least likely candidate within reach."""
+RAREST_VISIT = 0.1
+FULL_VISIT = 0.2
+"""A cell starts a chain in each sweep if it is this doubtful, and else less often."""
+
+
+class Posterior(NamedTuple):
+    probabilities: Floats
+    """Of each of `Costs.nuclei`."""
+    matchings: Ints
+    """A row for each sample, with the nucleus of each cell, or -1."""
 
 
 class _Graph(NamedTuple):
@@ -31,21 +47,36 @@ class _Graph(NamedTuple):
     """A cell's arcs lie between two of these."""
 
 
-def probabilities(costs: Costs, assignment: Ints, sweeps: int, seed: int) -> Floats:
-    """The probability of each of `costs.nuclei`, given the solver's nucleus for each cell."""
+class _Proposal(NamedTuple):
+    shares: Floats
+    """How often each slot is tried."""
+    cumulative: Floats
+    visits: Floats
+    """How often a chain starts from each cell."""
+
+
+def posterior(costs: Costs, assignment: Ints, sweeps: int, seed: int) -> Posterior:
+    """Draw a matching in each sweep, starting from the solver's nucleus for each cell."""
     cells, width = costs.nuclei.shape
-    graph = _graph(costs)
+    graph, everyone = _graph(costs), np.arange(cells)
     possible = np.c_[costs.nuclei >= 0, np.ones(cells, bool)]
-    alone = np.exp((graph.unary.min(1, keepdims=True) - graph.unary) / 1.5) * possible
+    alone = np.exp((graph.unary.min(1, keepdims=True) - graph.unary) / TEMPERATURE) * possible
     belief = np.c_[costs.belief, np.maximum(1 - costs.belief.sum(1), 0)]
-    proposal = _shares(_shares(alone) + np.sqrt(belief) + 1e-3 * possible)
+    shares = _shares(_shares(alone) + np.sqrt(belief) + FLOOR * possible)
     slots = np.where(assignment >= 0, (costs.nuclei == assignment[:, None]).argmax(1), width)
-    # Chains start mostly from the cells that are in doubt.
-    visits = np.clip(5 * (1 - proposal[np.arange(cells), slots]), 0.1, 1)
-    rng = np.random.default_rng(seed)
-    counts = _sample(graph, proposal, proposal.cumsum(1), visits, slots, costs.count, sweeps, rng)
-    # What is too rare to be sampled is still ranked.
-    return (0.98 * _shares(counts) + 0.02 * _shares(np.sqrt(belief + 1e-3 * alone)))[:, :width]
+    visits = np.clip((1 - shares[everyone, slots]) / FULL_VISIT, RAREST_VISIT, 1)
+    owner = np.full(costs.count + 1, -1)
+    owner[graph.nuclei[everyone, slots]] = everyone
+    owner[-1] = -1  # which stands for no nucleus, and is always free
+    drawn = np.empty((sweeps, cells), np.uint8)
+    proposal, chain = _Proposal(shares, shares.cumsum(1), visits), np.empty((LONGEST_CHAIN, 3), int)
+    _sample(graph, proposal, slots, owner, chain, drawn, new_rngs(seed, 0, 1)[0])
+    places = drawn + everyone * (width + 1)
+    seen = np.bincount(places.ravel(), minlength=shares.size).reshape(shares.shape) / sweeps
+    rare = _shares(np.sqrt(belief + FLOOR * alone))
+    return Posterior(
+        ((1 - UNSAMPLED) * seen + UNSAMPLED * rare)[:, :width], graph.nuclei.ravel()[places]
+    )
 
 
 def _graph(costs: Costs) -> _Graph:
@@ -68,83 +99,77 @@ def _shares(weights: Floats) -> Floats:
     return weights / weights.sum(1, keepdims=True)
 
 
-@kernel(allocates=True)
+@inline
+def _other_slot(proposal: _Proposal, cell: int, present: int, chance: float) -> int:
+    """Draw from the proposal, stepping over the cell's present slot."""
+    share = proposal.shares[cell, present]
+    draw = chance * (1 - share)
+    draw += share * (draw >= proposal.cumulative[cell, present] - share)
+    new = 0
+    for slot in range(proposal.shares.shape[1] - 1):
+        new += draw >= proposal.cumulative[cell, slot]
+    return new
+
+
+@inline
+def _move(graph: _Graph, slots: Ints, cell: int, new: int) -> float:
+    """Give the cell a new slot, and return the change in its pairwise costs."""
+    arcs, old, change = graph.arcs, slots[cell], 0.0
+    for arc in range(graph.starts[cell], graph.starts[cell + 1]):
+        line, step = arcs[arc, 1] + slots[arcs[arc, 0]] * arcs[arc, 3], arcs[arc, 2]
+        change += graph.pairwise[line + new * step] - graph.pairwise[line + old * step]
+    slots[cell] = new
+    return change
+
+
+@kernel
 def _sample(
-    graph: _Graph,
-    proposal: Floats,
-    cumulative: Floats,
-    visits: Floats,
-    slots: Ints,
-    count: int,
-    sweeps: int,
-    rng: np.random.Generator,
-) -> Floats:
-    """Metropolis-Hastings on chains: a cell takes another's nucleus, which takes a third's."""
-    nuclei, unary, pairwise, arcs, starts = graph
-    cells, width = nuclei.shape
-    variance = proposal * (1 - proposal)
+    graph: _Graph, proposal: _Proposal, slots: Ints, owner: Ints, chain: Ints, drawn: Ints, rng: Rng
+) -> None:
+    """Metropolis-Hastings on chains: a cell takes another's nucleus, which takes a third's.
 
-    def other_slot(cell: int, uniform: float) -> int:
-        """Draw from the proposal, stepping over the cell's present slot."""
-        share, end = proposal[cell, slots[cell]], cumulative[cell, slots[cell]]
-        draw = uniform * (1 - share)
-        draw += share * (draw >= end - share)
-        new = 0
-        for slot in range(width - 1):
-            new += draw >= cumulative[cell, slot]
-        return new
-
-    def move(cell: int, new: int) -> float:
-        """Give the cell a new slot, and return the change in its pairwise costs."""
-        old, change = slots[cell], 0.0
-        for arc in range(starts[cell], starts[cell + 1]):
-            line, step = arcs[arc, 1] + slots[arcs[arc, 0]] * arcs[arc, 3], arcs[arc, 2]
-            change += pairwise[line + new * step] - pairwise[line + old * step]
-        slots[cell] = new
-        return change
-
-    owner = np.full(count + 1, -1)  # the last entry, for no nucleus, is always free
-    for cell in range(cells):
-        owner[nuclei[cell, slots[cell]]] = cell
-    owner[-1] = -1
-    chain, before = np.empty(LONGEST_CHAIN, np.int64), np.empty(LONGEST_CHAIN, np.int64)
-    after = np.empty(LONGEST_CHAIN, np.int64)
-    counts = np.zeros((cells, width))
-    for _ in range(sweeps):
-        for counted in range(cells):
-            counts[counted, slots[counted]] += 1
+    A row of `chain` is a cell, its slot before and its slot after.
+    """
+    nuclei, shares, visits, cells = graph.nuclei, proposal.shares, proposal.visits, len(slots)
+    for sweep in range(len(drawn)):
+        for _ in range(cells):
             # At random: a chain's reverse starts elsewhere, so a fixed order would be biased.
-            place = rng.random() * cells
+            place = uniform(rng) * cells
             first = int(place)
             if place - first > visits[first]:
                 continue
             cell, length, ratio, cost, closed = first, 0, 1.0, 0.0, False
             while length < LONGEST_CHAIN and not closed:
-                old, new = slots[cell], other_slot(cell, rng.random())
+                old = slots[cell]
+                new = _other_slot(proposal, cell, old, uniform(rng))
                 if new == old:  # it has no other
                     break
-                ratio *= variance[cell, old] / variance[cell, new]
-                cost += unary[cell, new] - unary[cell, old]
-                chain[length], before[length], after[length] = cell, old, new
+                ratio *= shares[cell, old] * (1 - shares[cell, old])
+                ratio /= shares[cell, new] * (1 - shares[cell, new])
+                cost += graph.unary[cell, new] - graph.unary[cell, old]
+                chain[length, 0] = cell
+                chain[length, 1] = old
+                chain[length, 2] = new
                 length += 1
                 cell = owner[nuclei[cell, new]]
                 closed = cell < 0 or cell == first
                 for k in range(1, length):
-                    if chain[k] == cell:
+                    if chain[k, 0] == cell:
                         length = LONGEST_CHAIN
             if not closed or cost > HOPELESS:
                 continue
             if cell < 0:  # an open chain is undone from its other end
-                ratio *= visits[chain[length - 1]] / visits[first]
+                ratio *= visits[chain[length - 1, 0]] / visits[first]
             for k in range(length):
-                cost += move(chain[k], after[k])
-            if rng.random() < ratio * np.exp(-cost):
+                cost += _move(graph, slots, chain[k, 0], chain[k, 2])
+            if uniform(rng) < ratio * np.exp(-cost):
                 for k in range(length):
-                    owner[nuclei[chain[k], before[k]]] = -1
+                    owner[nuclei[chain[k, 0], chain[k, 1]]] = -1
                 for k in range(length):
-                    owner[nuclei[chain[k], after[k]]] = chain[k]
+                    owner[nuclei[chain[k, 0], chain[k, 2]]] = chain[k, 0]
                 owner[-1] = -1
             else:
                 for k in range(length):
-                    slots[chain[k]] = before[k]
-    return counts
+                    slots[chain[k, 0]] = chain[k, 1]
+        for cell in range(cells):
+            drawn[sweep, cell] = slots[cell]

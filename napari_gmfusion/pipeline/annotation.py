@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from napari_gmfusion.nuclei import Labelling, Nuclei, Status
-from napari_gmfusion.pipeline.settings import Constraints
+from napari_gmfusion.pipeline.question import Question
+from napari_gmfusion.pipeline.settings import Constraints, Settings
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,6 +27,16 @@ class Fit:
     """
     animals: int = 1
     """How many animals, or parts of them, were found among the nuclei."""
+
+
+@dataclass(frozen=True)
+class Basis:
+    """What an annotation was worked out from, by which a restart can tell what is new."""
+
+    atlas: str
+    """Its identity."""
+    settings: Settings
+    constraints: Constraints
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -53,6 +64,10 @@ class Annotation:
     """Worm to worm: the id of each nucleus's partner in the template, or empty text."""
     optional: frozenset[str] = frozenset()
     """Cells that are not missed: many animals lack them, or the strain does not mark them."""
+    questions: tuple[Question, ...] = ()
+    """The groups of nuclei whose names are in doubt together, those that gain most first."""
+    basis: Basis | None = None
+    """For restarts only. A draft has none."""
 
     def decisions(self) -> Constraints:
         """The pins and exclusions that the statuses record."""

@@ -17,6 +17,7 @@ from napari_gmfusion.nuclei import Nuclei
 from napari_gmfusion.pipeline import naming, restart
 from napari_gmfusion.pipeline.annotation import Annotation, Progress
 from napari_gmfusion.pipeline.matching import match
+from napari_gmfusion.pipeline.nearby import Surroundings
 from napari_gmfusion.pipeline.runtime import on_one_core, warm_up
 from napari_gmfusion.pipeline.settings import Constraints, Settings, Turn
 from napari_gmfusion.pipeline.task import Task
@@ -44,8 +45,9 @@ def iter_annotate(
     """Name the nuclei in short steps, some of which carry an ever better annotation.
 
     Without `constraints` the names in the input are pins. `previous`, an earlier annotation of
-    this worm, makes for a quick restart from its pose and hand, which `turn` corrects. Once `stop`
-    is set the steps end, and the latest annotation is the best there is.
+    this worm, makes for a quick restart from its pose and hand, which `turn` corrects. Unless
+    the pose changes, only the surroundings of new decisions and edits are then named again. Once
+    `stop` is set the steps end, and the latest annotation is the best there is.
     """
 
     def steps() -> Iterator[Progress]:
@@ -53,7 +55,8 @@ def iter_annotate(
         yield Progress(stage="Compiling", fraction=0.0)
         warm_up()
         poses = yield from _find_pose(task, previous, turn)
-        for progress in match(task, poses, 1 if previous else MATCHINGS, stop):
+        around = Surroundings.of(task, poses, previous) if previous and not turn else None
+        for progress in match(task, poses, 1 if previous else MATCHINGS, stop, around):
             yield replace(progress, fraction=SEARCHED + (1 - SEARCHED) * progress.fraction)
 
     for progress in on_one_core(steps()):

@@ -9,7 +9,7 @@ from threadpoolctl import ThreadpoolController
 
 import gmfusion
 from napari_gmfusion.model.alignment import start, step
-from napari_gmfusion.model.confidence import probabilities
+from napari_gmfusion.model.confidence import posterior
 from napari_gmfusion.model.costs import matching_costs
 from napari_gmfusion.model.geometry import density
 from napari_gmfusion.model.givens import gather_givens
@@ -29,7 +29,7 @@ def warm_up() -> None:
     means = givens.atlas.means
     pose = step(givens, start(givens, means, density(means), np.eye(3)), SHARP)
     costs = matching_costs(givens, pose, SHARP)
-    probabilities(costs, costs.likeliest(), sweeps=1, seed=0)
+    posterior(costs, costs.likeliest(), sweeps=1, seed=0)
 
 
 @cache

@@ -1,5 +1,6 @@
 """The parts of a review as JSON values, and back. Decoding refuses what has the wrong shape."""
 
+from collections.abc import Collection
 from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any, TypeVar
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 
 from napari_gmfusion.nuclei import Nuclei, Status
 from napari_gmfusion.pipeline.annotation import Annotation, Fit
+from napari_gmfusion.pipeline.question import Arrangement, Question
 from napari_gmfusion.pipeline.settings import Settings, Turn
 from napari_gmfusion.review.decisions import Decision
 
@@ -77,6 +79,8 @@ def from_annotation(annotation: Annotation, nuclei: Nuclei) -> Json:
         "aligned": annotation.aligned.tolist(),
         "expected": annotation.expected.tolist(),
         "fit": asdict(annotation.fit),
+        "questions": [asdict(question) for question in annotation.questions],
+        "rejected": annotation.basis and sorted(annotation.basis.constraints.rejected),
         "optional": sorted(annotation.optional),
     }
 
@@ -113,6 +117,25 @@ def to_annotation(saved: Json, nuclei: Nuclei) -> Annotation:
         ),
         optional=frozenset(_texts(saved.get("optional", []))),
         partners=None if saved["partners"] is None else _texts(saved["partners"]),
+        questions=tuple(_question(each, nuclei, place) for each in saved.get("questions", ())),
+    )
+
+
+def _question(saved: Json, nuclei: Nuclei, cells: Collection[str]) -> Question:
+    ids = _texts(saved["nuclei"])
+    arrangements = [Arrangement(_texts(names), float(p)) for names, p in saved["arrangements"]]
+    if not (ids and set(ids) <= set(nuclei.ids)) or {len(a.names) for a in arrangements} != {
+        len(ids)
+    }:
+        raise ValueError("a question does not fit its nuclei")
+    if any(name and name not in cells for each in arrangements for name in each.names):
+        raise ValueError("a question is about no cell")
+    _array([saved["gain"], *(each.probability for each in arrangements)], -1)
+    return Question(
+        nuclei=ids,
+        arrangements=tuple(arrangements),
+        gain=float(saved["gain"]),
+        settles_hand=bool(saved["settles_hand"]),
     )
 
 

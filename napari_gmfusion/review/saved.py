@@ -11,7 +11,7 @@ from napari_gmfusion.errors import InputError
 from napari_gmfusion.files import atomic_write, spare_inputs
 from napari_gmfusion.nuclei import Nuclei, name_key
 from napari_gmfusion.pipeline import SHIPPED_ATLASES, Atlas, load_atlas, template_atlas
-from napari_gmfusion.pipeline.annotation import Annotation
+from napari_gmfusion.pipeline.annotation import Annotation, Basis
 from napari_gmfusion.pipeline.settings import Settings, Turn
 from napari_gmfusion.review import encoding
 from napari_gmfusion.review.review import Review
@@ -129,7 +129,7 @@ def _review(document: dict[str, Any], path: Path, atlas: Atlas | None) -> Review
     posed = bool(solved and document["posed"])
 
     review = Review(nuclei, atlas)
-    review.history.present = State(
+    state = State(
         nuclei=nuclei,
         atlas=atlas,
         atlas_source=source,
@@ -140,7 +140,19 @@ def _review(document: dict[str, Any], path: Path, atlas: Atlas | None) -> Review
         settled=posed and bool(document["settled"]),
         turns=tuple(encoding.to_options(Turn, turn) for turn in document["turns"] if posed),
     )
+    review.history.present = replace(state, solved=_with_basis(state, document["result"]))
     return review
+
+
+def _with_basis(state: State, result: dict[str, Any]) -> Annotation | None:
+    """The result with what it was worked out from, so that the next decision stays local."""
+    if state.solved is None or not (state.settled or result.get("rejected") is not None):
+        return state.solved
+    constraints = state.constraints
+    if not state.settled:
+        rejected = frozenset((int(row), str(name)) for row, name in result["rejected"])
+        constraints = replace(state.solved.decisions(), rejected=rejected)
+    return replace(state.solved, basis=Basis(state.atlas.identity, state.settings, constraints))
 
 
 def _find_atlas(source: str, work: Path) -> tuple[Atlas, str]:

@@ -7,7 +7,7 @@ import pytest
 from scipy.stats import multivariate_t
 
 from napari_gmfusion.model import costs as cost_model
-from napari_gmfusion.model.confidence import TEMPERATURE, probabilities
+from napari_gmfusion.model.confidence import TEMPERATURE, posterior
 from napari_gmfusion.model.costs import Costs
 from napari_gmfusion.model.field import TAILS
 from napari_gmfusion.model.soft_matching import Pairs, marginals, nearby_pairs
@@ -38,7 +38,7 @@ def test_sampled_probabilities_are_those_of_the_energy(seed):
         return total / TEMPERATURE
 
     costs = Costs(nuclei, unary, edges, pairwise, rng.dirichlet(np.ones(4), 5)[:, :3], count=5)
-    sampled = probabilities(costs, np.full(5, -1), sweeps=300_000, seed=seed)
+    sampled = posterior(costs, np.full(5, -1), sweeps=300_000, seed=seed).probabilities
     assert sampled == pytest.approx(enumerated(nuclei, energy)[0], abs=0.025)
 
 

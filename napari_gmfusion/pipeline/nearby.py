@@ -1,0 +1,177 @@
+"""Work a decision out where it matters, and leave the rest of the worm as it was."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from napari_gmfusion.model.alignment import Alignment
+from napari_gmfusion.model.arrays import Flags, Ints
+from napari_gmfusion.model.costs import Costs
+from napari_gmfusion.model.part import Part
+from napari_gmfusion.pipeline.annotation import Annotation
+from napari_gmfusion.pipeline.settings import Constraints
+from napari_gmfusion.pipeline.task import Task
+from napari_gmfusion.pipeline.verdict import pose_probabilities
+
+NEAR = 2.5
+"""Nuclei within so many spacings of a decision are named again."""
+MARGIN = 1.5
+"""Those this much farther are free to move meanwhile, or the rim would seem surer than it is."""
+RIVAL = 0.01
+"""Two nuclei vie for a name if one has it and the other might, with this probability."""
+FOREGONE = 0.99
+"""To confirm a name as sure as this tells nothing about the others."""
+SAME_POSE = 0.5
+"""A pose has changed once its nuclei have moved by this many spacings on average."""
+SAME_CERTAINTY = 0.03
+"""Or once its probability against its rivals has changed by this much."""
+
+
+@dataclass(frozen=True, eq=False)
+class Surroundings:
+    """Of what is new since an earlier annotation. All arrays go by the task's nuclei."""
+
+    task: Task
+    previous: Annotation
+    before: Ints
+    """Each nucleus's row in `previous`, or -1 if it is new."""
+    cells: Ints
+    """Its pinned cell, or else its earlier one if nothing speaks against that, or -1."""
+    near: Flags
+    """Those to name again."""
+    loose: Flags
+    """Those and a margin, less what a person has settled."""
+
+    @classmethod
+    def of(cls, task: Task, poses: Sequence[Alignment], previous: Annotation) -> Self | None:
+        """None if the whole worm must be named again."""
+        basis, aligned = previous.basis, poses[0].aligned
+        if basis is None or (basis.atlas, basis.settings) != (task.atlas.identity, task.settings):
+            return None
+        earlier = {nucleus: row for row, nucleus in enumerate(previous.nuclei.ids)}
+        before = np.array([earlier.get(task.nuclei.ids[row], -1) for row in task.rows])
+        same = (before >= 0) & _unedited(task, previous, before)
+        moved = np.linalg.norm(aligned[same] - previous.aligned[before[same]], axis=1)
+        swayed = abs(pose_probabilities(poses)[0] - previous.fit.certainty)
+        if not same.any() or moved.mean() > SAME_POSE or swayed > SAME_CERTAINTY:
+            return None
+
+        had = np.where(before >= 0, previous.assignment[before], -1)
+        pins, settled = task.givens.pins, np.zeros(len(before), bool)
+        settled[np.r_[pins.nuclei, task.givens.taken]] = True
+        cells = np.where(settled | np.isin(had, pins.cells), -1, had)
+        cells[pins.nuclei] = pins.cells
+        said, now = _said(basis.constraints, before), _said(task.constraints, task.rows)
+        decided = np.array([old != new for old, new in zip(said, now, strict=True)])
+        foregone = settled & (cells == had) & (previous.confidence[before] >= FOREGONE)
+        news = ~same | (cells != had) | (decided & ~foregone)
+        gone = np.setdiff1d(np.arange(len(earlier)), [*before, *basis.constraints.excluded])
+
+        places = np.r_[aligned[news], previous.aligned[gone]]
+        distance = KDTree(places).query(aligned, distance_upper_bound=NEAR + MARGIN)[0]
+        wishes = _Wishes(task, previous, before, had)
+        upset = np.r_[had[news], cells[news], previous.assignment[gone]]
+        near = (distance < NEAR) | wishes.rivals_of(news) | wishes.wanting(upset)
+        loose = near | (distance < NEAR + MARGIN) | wishes.rivals_of(near)
+        return cls(task, previous, before, cells, near | decided, loose & ~settled)
+
+    def part(self, costs: Costs) -> Part:
+        assignment = np.full(len(costs.nuclei), -1)
+        assignment[self.cells[self.cells >= 0]] = np.flatnonzero(self.cells >= 0)
+        return Part.of(costs, assignment, self.loose)
+
+    def _reached(self, fresh: Annotation) -> Flags:
+        """The near nuclei, and those of the margin that trade names with them."""
+        new, reached = fresh.assignment[self.task.rows], self.near
+        while True:
+            renamed = reached & (new != self.cells)
+            traded = np.setdiff1d([new[renamed], self.cells[renamed]], -1)
+            more = np.isin(new, traded) | np.isin(self.cells, traded)
+            if not (more & ~reached).any():
+                return reached
+            reached = reached | more
+
+    def merged(self, fresh: Annotation) -> tuple[Annotation, Flags]:
+        """The fresh names where the news reaches, and elsewhere the earlier names and questions.
+
+        Also the nuclei whose questions must be put anew.
+        """
+        reached = self._reached(fresh)
+        previous, rows, before = self.previous, self.task.rows[~reached], self.before[~reached]
+        assignment, confidence = fresh.assignment.copy(), fresh.confidence.copy()
+        assignment[rows], confidence[rows] = self.cells[~reached], previous.confidence[before]
+        names, status, alternatives = [*fresh.names], [*fresh.status], [*fresh.alternatives]
+        pinned = {previous.cells[cell] for cell in self.task.givens.pins.cells}
+        for row, old in zip(rows.tolist(), before.tolist(), strict=True):
+            names[row], status[row] = previous.names[old], previous.status[old]
+            alternatives[row] = tuple(e for e in previous.alternatives[old] if e[0] not in pinned)
+
+        ids, template = fresh.nuclei.ids, self.task.atlas.template
+        untouched = {ids[row] for row in rows}
+        kept = tuple(q for q in previous.questions if untouched.issuperset(q.nuclei))
+        lapsed = {
+            n for q in previous.questions if not untouched.issuperset(q.nuclei) for n in q.nuclei
+        }
+        merged = replace(
+            fresh,
+            assignment=assignment,
+            names=tuple(names),
+            confidence=confidence,
+            alternatives=tuple(alternatives),
+            status=tuple(status),
+            partners=template and tuple(template.ids[c] if c >= 0 else "" for c in assignment),
+            questions=tuple(question for question in kept if not question.settles_hand),
+        )
+        return merged, reached | [ids[row] in lapsed for row in self.task.rows]
+
+
+class _Wishes:
+    """Which nuclei might have which other cells, by an earlier annotation."""
+
+    def __init__(self, task: Task, previous: Annotation, before: Ints, had: Ints) -> None:
+        place = {cell: index for index, cell in enumerate(previous.cells)}
+        wishes = [
+            (nucleus, place[name])
+            for nucleus, row in enumerate(before.tolist())
+            if row >= 0
+            for name, probability in previous.alternatives[row]
+            if probability >= RIVAL
+        ]
+        self._nuclei, self._cells = np.array(wishes, dtype=np.int64).reshape(-1, 2).T
+        self._had = had
+
+    def wanting(self, cells: Ints) -> Flags:
+        wanting = self._nuclei[np.isin(self._cells, cells)]
+        return np.bincount(wanting, minlength=len(self._had)) > 0
+
+    def rivals_of(self, nuclei: Flags) -> Flags:
+        """Those that want a cell of these nuclei, or have one that these want."""
+        wanted = self._cells[nuclei[self._nuclei]]
+        return self.wanting(self._had[nuclei]) | np.isin(self._had, wanted)
+
+
+def _said(constraints: Constraints, rows: Ints) -> list[tuple[str | None, bool, set[str]]]:
+    """For each row its pin, whether it is no nucleus, and the names that are ruled out."""
+    rejected: dict[int, set[str]] = {}
+    for row, name in constraints.rejected:
+        rejected.setdefault(row, set()).add(name)
+    return [
+        (constraints.pins.get(row), row in constraints.excluded, rejected.get(row, set()))
+        for row in rows.tolist()
+    ]
+
+
+def _unedited(task: Task, previous: Annotation, before: Ints) -> Flags:
+    """Whether each nucleus has the place and the features that it had."""
+    old, new = previous.nuclei, task.nuclei
+    same = (old.positions[before] == new.positions[task.rows]).all(1)
+    for title in task.atlas.features:
+        if (title in old.columns) != (title in new.columns):
+            return np.zeros_like(same)
+        if title in new.columns:
+            was, now = old.columns[title][before], new.columns[title][task.rows]
+            same &= (was == now) | ((was != was) & (now != now))  # or both are NaN
+    return same
