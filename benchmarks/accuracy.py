@@ -1,103 +1,182 @@
-"""What the pairwise terms add, and what a worm costs in time and memory.
+"""The accuracy table of docs/accuracy.md, from the real worms.
 
-python benchmarks/accuracy.py pairwise FOLDER     named L1 worms, with and without pairwise costs
-python benchmarks/accuracy.py speed FOLDER        from file to names, and a cloud ten times as large
+python benchmarks/accuracy.py DATA                       every row
+python benchmarks/accuracy.py DATA l1 bent --count 5     two rows, on five worms each
+
+docs/development.md says what the folder DATA holds.
 """
 
 import argparse
-import statistics
+import sys
+import tempfile
 import time
-import tracemalloc
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from unittest.mock import patch
 
+import accuracy_poses as poses
 import numpy as np
-import psutil
-from scipy.spatial.transform import Rotation
+from accuracy_trial import Answer, Command, figures, read_worms, renamed
 
-from napari_gmfusion import Annotation, Nuclei, Settings, annotate, iter_annotate, read_nuclei
-from napari_gmfusion.io import worm_files
-from napari_gmfusion.model import costs
-from napari_gmfusion.pipeline import agreement, load_atlas, template_atlas, warm_up
+from napari_gmfusion import Nuclei
+from napari_gmfusion.cells import select_cells
+from napari_gmfusion.nuclei import name_key
 
-BLIND = Settings(ignore_names=True)
-
-
-def pairwise(files: Sequence[Path]) -> None:
-    worms, atlas = [posed(read_nuclei(file)) for file in files], load_atlas("l1")
-    cases = {
-        "To the atlas": [(worm, atlas) for worm in worms],
-        "Worm to worm": [
-            (b, template_atlas(a)) for a, b in zip(worms[::2], worms[1::2], strict=False)
-        ],
-    }
-    print("| Matching | Worms | Linear assignment alone | With pairwise terms |\n|---|---|---|---|")
-    for title, jobs in cases.items():
-        full = [agreement(annotate(*job, settings=BLIND)).top1 for job in jobs]
-        # With no pairwise costs the problem is a linear assignment, and needs no stiff atlas.
-        with patch.multiple(costs, PAIR_WEIGHT=0.0, STIFF_WEIGHT=0.0):
-            linear = [agreement(annotate(*job, settings=BLIND)).top1 for job in jobs]
-        print(f"| {title} | {len(jobs)} | {np.mean(linear):.3f} | {np.mean(full):.3f} |")
+HARD_LARVAE = 30
+"""The harder shapes take longer, and are tried on the first so many larvae."""
+HEADS_OF_A_LAB = 6
+EMBRYO_POSES = 2
+GLR1_NEURONS = "AIB AVA AVB AVD AVE AVG AVJ M1 RIA RIG RIM RIS RMD RMEL RMER SMD URY"
+"""Those in which the glr-1 reporter was seen."""
 
 
-def speed(files: Sequence[Path]) -> None:
-    atlas = load_atlas("l1")
-    firsts, totals = [], []
-    for file in files[:20]:
+@dataclass(frozen=True)
+class Trial:
+    data: Path
+    command: Command
+    rng: np.random.Generator
+    count: int | None
+
+    def larvae(self, most: int | None = None) -> list[Nuclei]:
+        return read_worms(self.data / "l1" / "test")[: self.count or most]
+
+    def posed(self, worms: list[Nuclei]) -> list[Nuclei]:
+        return [poses.posed(worm, self.rng) for worm in worms]
+
+    def head_folds(self, *, one_hand: bool) -> Iterator[tuple[Path, list[Nuclei], Nuclei]]:
+        """For each fold an atlas of all other heads, the fold's own, and the very first head."""
+        folders = sorted(path for path in (self.data / "neuropal").iterdir() if path.is_dir())
+        folds = {folder.name: read_worms(folder) for folder in folders}
+        first = folds["original"][0]
+        if one_hand:
+            folds = {k: [poses.in_hand_of(first, head) for head in v] for k, v in folds.items()}
+        for name in [name for name in folds if name != "original"]:
+            others = [head for other in folds if other != name for head in folds[other]]
+            yield self.command.build(others), folds[name][: self.count], first
+
+
+Change = Callable[[Nuclei, np.random.Generator], Nuclei]
+
+
+def larvae(trial: Trial, change: Change = lambda worm, _: worm) -> list[Answer]:
+    worms = [poses.posed(change(worm, trial.rng), trial.rng) for worm in trial.larvae()]
+    return trial.command.annotate(worms, "l1")
+
+
+def hard_larvae(trial: Trial, change: Change) -> list[Answer]:
+    worms = [change(worm, trial.rng) for worm in trial.larvae(HARD_LARVAE)]
+    return trial.command.annotate(trial.posed(worms), "l1")
+
+
+def neighbour(trial: Trial) -> list[Answer]:
+    others = reversed(read_worms(trial.data / "l1" / "test"))
+    return hard_larvae(trial, lambda worm, rng: poses.beside_a_head(worm, next(others), rng))
+
+
+def muscle(trial: Trial) -> list[Answer]:
+    worms = trial.larvae(HARD_LARVAE)
+    cells = select_cells(["body-wall muscle"], worms[0].names)
+    worms = [poses.thinned(worm, cells, trial.rng) for worm in worms]
+    return trial.command.annotate(trial.posed(worms), "l1", cells=cells)
+
+
+def pairs(trial: Trial) -> list[Answer]:
+    worms = trial.posed(trial.larvae())
+    # Names that mean nothing, so that no knowledge of a particular cell can help.
+    code = {name: f"C{row}" for row, name in enumerate(worms[0].names)}
+    worms = [renamed(worm, code) for worm in worms]
+    return [trial.command.match(*pair) for pair in zip(worms[::2], worms[1::2], strict=False)]
+
+
+def unnamed(trial: Trial) -> list[Answer]:
+    worms = trial.posed(trial.larvae())
+    cohort = trial.posed(read_worms(trial.data / "l1" / "train")[: trial.count])
+    atlas = trial.command.build(cohort, named=False)
+    # The atlas numbers its cells. A true name stands for the number that it most often gets.
+    votes: dict[str, Counter[str]] = defaultdict(Counter)
+    for answer in trial.command.annotate(cohort, atlas):
+        for truth, row in zip(answer.worm.names, answer.table, strict=True):
+            votes[truth][name_key(row["name"]) or "?"] += bool(row["name"])
+    code = {truth: counted.most_common(1)[0][0] for truth, counted in votes.items()}
+    return trial.command.annotate([renamed(worm, code) for worm in worms], atlas)
+
+
+def heads(trial: Trial, mirror: str) -> list[Answer]:
+    answers = []
+    for atlas, fold, _ in trial.head_folds(one_hand=mirror == "no"):
+        answers += trial.command.annotate(trial.posed(fold), atlas, mirror=mirror)
+    return answers
+
+
+def heads_of_a_lab(trial: Trial) -> list[Answer]:
+    answers = []
+    for atlas, fold, first in trial.head_folds(one_hand=False):
+        labs = max(round(len(fold) / HEADS_OF_A_LAB), 1)
+        for rows in np.array_split(trial.rng.permutation(len(fold)), labs):
+            hand = first if trial.rng.random() < 0.5 else poses.mirrored(first)
+            lab = [poses.in_hand_of(hand, fold[row]) for row in rows]
+            answers += trial.command.annotate(trial.posed(lab), atlas, mirror="same")
+    return answers
+
+
+def glr1(trial: Trial) -> list[Answer]:
+    worms = trial.posed(read_worms(trial.data / "glr1")[: trial.count])
+    return trial.command.annotate(worms, "neuropal-head", mirror="no", cells=GLR1_NEURONS.split())
+
+
+def embryos(trial: Trial, cells: int) -> list[Answer]:
+    stage = read_worms(trial.data / "embryos" / f"cells{cells:03}")
+    answers = []
+    for embryo in stage[: trial.count]:
+        atlas = trial.command.build([other for other in stage if other is not embryo])
+        answers += trial.command.annotate(trial.posed([embryo] * EMBRYO_POSES), atlas, mirror="no")
+    return answers
+
+
+CASES: dict[str, Callable[[Trial], list[Answer]]] = {
+    "l1": larvae,
+    "mirrored": partial(larvae, change=poses.mirrored),
+    "bent": partial(larvae, change=poses.bent),
+    "damaged": partial(larvae, change=poses.damaged),
+    "cropped": partial(larvae, change=poses.cropped),
+    "coiled": partial(hard_larvae, change=poses.coiled),
+    "twisted": partial(hard_larvae, change=poses.twisted),
+    "near-side": partial(hard_larvae, change=poses.near_side),
+    "neighbour": neighbour,
+    "muscle": muscle,
+    "pairs": pairs,
+    "unnamed": unnamed,
+    "heads": partial(heads, mirror="no"),
+    "heads-auto": partial(heads, mirror="auto"),
+    "heads-lab": heads_of_a_lab,
+    "glr1": glr1,
+    **{f"embryo-{cells}": partial(embryos, cells=cells) for cells in (96, 186, 350)},
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("data", type=Path, help="the folder of real worms")
+    parser.add_argument("cases", nargs="*", metavar="CASE", help=f"of {', '.join(CASES)}")
+    parser.add_argument("--count", type=int, help="use the first so many animals of each set")
+    parser.add_argument("--seed", type=int, default=0, help="of the poses and the changes")
+    parser.add_argument("--workers", type=int, help="processes that name worms")
+    args = parser.parse_args()
+    if unknown := set(args.cases) - set(CASES):
+        parser.error(f"no such case: {', '.join(sorted(unknown))}")
+    for number, case in enumerate(args.cases or CASES):
         start = time.perf_counter()
-        steps = iter_annotate(read_nuclei(file), atlas, settings=BLIND)
-        shown = [time.perf_counter() - start for step in steps if step.annotation]
-        firsts.append(shown[0])
-        totals.append(shown[-1])
-    print("| From the file to | Median | Slowest |\n|---|---|---|")
-    for title, times in (("First names", firsts), ("Final names", totals)):
-        print(f"| {title} | {statistics.median(times):.2f} s | {max(times):.2f} s |")
-    print(f"\nThe process holds {psutil.Process().memory_info().rss / 2**20:.0f} MB.\n")
-
-    worms = [annotate(read_nuclei(file), atlas, settings=BLIND) for file in files[:20]]
-    usual = cost(lambda: match(chain(worms[:1]), chain(worms[10:11])))
-    large = cost(lambda: match(chain(worms[:10]), chain(worms[10:])))
-    print("| Worm to worm | Time | Peak memory | Top-1 |\n|---|---|---|---|")
-    for title, (seconds, peak, top1) in (("One worm", usual), ("Ten end to end", large)):
-        print(f"| {title} | {seconds:.1f} s | {peak / 2**20:.0f} MB | {top1:.3f} |")
-    print(f"| Ratio | {large[0] / usual[0]:.1f} | {large[1] / usual[1]:.1f} | |")
-
-
-def posed(worm: Nuclei) -> Nuclei:
-    return replace(worm, points=Rotation.random(rng=len(worm.label)).apply(worm.points))
-
-
-def chain(worms: Sequence[Annotation]) -> Nuclei:
-    """Aligned worms laid end to end, as one long animal."""
-    points = np.concatenate(
-        [worm.aligned + np.array([k * 125, 0, 0]) for k, worm in enumerate(worms)]
-    )
-    names = [f"{k} {name}" for k, worm in enumerate(worms) for name in worm.nuclei.names]
-    return posed(Nuclei(points, tuple(names)))
-
-
-def match(template: Nuclei, worm: Nuclei) -> float:
-    return agreement(annotate(worm, template_atlas(template), settings=BLIND)).top1
-
-
-def cost(job: Callable[[], float]) -> tuple[float, int, float]:
-    """Seconds, peak bytes and the result. Tracing slows a run, so each takes a run of its own."""
-    start = time.perf_counter()
-    result = job()
-    seconds = time.perf_counter() - start
-    tracemalloc.start()
-    job()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return seconds, peak, result
+        with tempfile.TemporaryDirectory() as scratch:
+            command = Command(Path(scratch), args.workers)
+            trial = Trial(args.data, command, np.random.default_rng(args.seed), args.count)
+            row = {"Case": f"`{case}`", **figures(CASES[case](trial))}
+        if number == 0:
+            print(f"| {' | '.join(row)} |\n{'|---' * len(row)}|")
+        print(f"| {' | '.join(row.values())} |", flush=True)
+        print(f"{case} took {time.perf_counter() - start:.0f} s", file=sys.stderr)
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("benchmark", choices=["pairwise", "speed"])
-    parser.add_argument("folder", type=Path, help="at least 20 named L1 worms")
-    arguments = parser.parse_args()
-    warm_up()
-    {"pairwise": pairwise, "speed": speed}[arguments.benchmark](worm_files(arguments.folder))
+    main()
