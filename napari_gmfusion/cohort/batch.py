@@ -32,6 +32,7 @@ class Batch:
         settings: Settings | None = None,
         reading: ReadOptions | None = None,
         formats: Sequence[str] = (),
+        cell_facts: bool = False,
     ) -> None:
         formats = tuple(dict.fromkeys(["csv", *formats]))
         reading = reading or ReadOptions()
@@ -44,6 +45,7 @@ class Batch:
             settings=settings or Settings(),
             reading=replace(reading, image=reading.image and reading.image.absolute()),
             formats=formats,
+            cell_facts=cell_facts,
         )
         self.worms = enrol(self._job, without_images(files, reading))
         """Each worm's file, by the name of its results."""

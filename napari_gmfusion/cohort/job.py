@@ -35,6 +35,7 @@ class Job:
     settings: Settings
     reading: ReadOptions
     formats: tuple[str, ...]
+    cell_facts: bool = False
 
     @property
     def atlas(self) -> Atlas:
@@ -96,13 +97,15 @@ def fail(cohort: Cohort, name: str, source: Path, error: str, *, stale: bool = F
 def _update(job: Job, before: Record, source: Path, digest: str, report: Report) -> Outcome:
     cohort, path = job.cohort, job.cohort.review(before.name)
     formats = list(dict.fromkeys([*before.formats, *job.formats]))
-    record = replace(before, source=str(source), formats=formats)
+    facts = before.cell_facts or job.cell_facts
+    record = replace(before, source=str(source), formats=formats, cell_facts=facts)
+    wants_more = (formats, facts) != (before.formats, before.cell_facts)
     same_input = record.input_digest == digest and path.exists()
     corrected = is_corrected(cohort, record)
 
     if same_input and record.state == "done" and record.method_digest == job.method_digest:
         files = [cohort.measures(record.name), *(cohort.root / name for name in record.files)]
-        if corrected or formats != before.formats or not all(map(Path.exists, files)):
+        if corrected or wants_more or not all(map(Path.exists, files)):
             return Outcome(take_corrections(cohort, record))
         if record != before:
             cohort.store(record)

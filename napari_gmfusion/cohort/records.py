@@ -35,6 +35,8 @@ class Record:
     reviewed: bool = False
     """Whether a person has worked on that review."""
     formats: list[str] = field(default_factory=list)
+    cell_facts: bool = False
+    """Whether its tables say what each cell is. Like a format, it stays once asked for."""
     files: dict[str, str] = field(default_factory=dict)
     """The digest of each file of results, or empty text while it is being written."""
 

@@ -36,9 +36,9 @@ def publish(cohort: Cohort, record: Record, review: Review, review_digest: str) 
     cohort.store(replace(record, state="unfinished", files=dict.fromkeys(results, "")))
     # The review remembers where the input was when it was first read.
     state = replace(review.state, nuclei=replace(review.nuclei, source=Path(record.source)))
-    reading = vars(options_of(record))
+    reading, facts = vars(options_of(record)), record.cell_facts
     for kind in record.formats:
-        export(state, cohort.root / f"{record.name}.{kind}", **reading)
+        export(state, cohort.root / f"{record.name}.{kind}", cell_facts=facts, **reading)
     write_measures(review.annotation, cohort.measures(record.name))
     record = replace(
         _described(record, review),

@@ -1,5 +1,6 @@
 """One way out for every format."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,12 +15,23 @@ from napari_gmfusion.nuclei import Labelling
 
 
 def write_labelling(
-    labelling: Labelling, path: Path | str, *, labels: NDArray[Any] | None = None, **options: Any
+    labelling: Labelling,
+    path: Path | str,
+    *,
+    labels: NDArray[Any] | None = None,
+    cell_facts: bool = False,
+    **options: Any,
 ) -> None:
-    """Write named nuclei in the format of the path's suffix, one of `WRITE_FORMATS`.
+    """Write named nuclei in the format of the path's suffix.
 
-    `labels` is the segmentation, in z, y, x order, for a label image. Without it the nuclei's own
-    image gives the outlines, read with the `options` of `read_nuclei`. Points become balls.
+    Args:
+        labelling: The nuclei and their names, as from `Annotation.labelling()`.
+        path: The file to write, which must not be one of the nuclei's own inputs.
+        labels: For a label image, the segmentation in z, y, x order. Without it the nuclei's own
+            image gives the outlines, and mere points become balls.
+        cell_facts: Add columns to a table, or to a label image's, that say what each cell is: its
+            standard name, class, tissue, type, lineage, left-right partner and transmitter.
+        **options: Those of `read_nuclei` with which the nuclei's own image is read.
     """
     path, reading = Path(path), ReadOptions(**options)
     if not len(labelling.nuclei):
@@ -32,4 +44,5 @@ def write_labelling(
         raise InputError(f"{path.name}: the name must end in one of {' '.join(WRITE_FORMATS)}")
     for written in (path, names_table(path)) if kind.image else (path,):
         spare_inputs(written, inputs)
+    labelling = replace(labelling, cell_facts=cell_facts or labelling.cell_facts)
     function(kind.write)(labelling, path, labels, reading)

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from napari_gmfusion.cells import FACTS, Cell, describe_cell
 from napari_gmfusion.files import atomic_write
 from napari_gmfusion.io.repair import has_statuses
 from napari_gmfusion.io.tables.numbers import cell_text, id_text, parse_number
@@ -19,6 +20,8 @@ from napari_gmfusion.nuclei import Labelling, Nuclei, Status, name_key
 Columns = Mapping[str, Sequence[Any]]
 
 _RESULTS = ("confidence", "status", "alternatives", "partner")
+_FACTS = {"lr_partner" if fact == "partner" else fact: fact for fact in FACTS}
+"""The fact in each column. `partner` is taken: it is the template's nucleus."""
 
 
 def as_labelling(nuclei: Nuclei) -> Labelling:
@@ -38,6 +41,7 @@ def as_labelling(nuclei: Nuclei) -> Labelling:
         status,
         tuple(tuple(cell.split(";")) if cell else () for cell in alternatives),
         tuple(partners) if "partner" in earlier else None,
+        cell_facts=_FACTS.keys() <= earlier.keys(),
     )
 
 
@@ -45,7 +49,9 @@ def without_results(nuclei: Nuclei) -> Nuclei:
     """The nuclei less the columns of an earlier run, which a new one supersedes."""
     if not has_statuses(nuclei):
         return nuclei
-    stale = _RESULTS if "alternatives" in nuclei.columns else ("status",)
+    stale = set(_RESULTS if "alternatives" in nuclei.columns else ["status"])
+    if _FACTS.keys() <= nuclei.columns.keys():  # A lone `tissue` is the user's own.
+        stale.update(_FACTS)
     return replace(nuclei, columns={t: c for t, c in nuclei.columns.items() if t not in stale})
 
 
@@ -62,6 +68,9 @@ def result_columns(labelling: Labelling) -> dict[str, Sequence[Any]]:
     }
     if labelling.partners is not None:
         columns["partner"] = labelling.partners
+    if labelling.cell_facts:
+        cells = [describe_cell(name) or Cell() for name in labelling.names]
+        columns |= {title: [getattr(c, fact) for c in cells] for title, fact in _FACTS.items()}
     own: dict[str, Sequence[Any]] = {t: c.tolist() for t, c in nuclei.columns.items()}
     pairs = zip(nuclei.names, labelling.names, strict=True)
     if any(old and name_key(old) != name_key(new) for old, new in pairs):
