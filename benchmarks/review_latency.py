@@ -77,7 +77,7 @@ def run_until(done: Callable[[], object]) -> None:
 
 
 def settle(widget: AnnotateWidget) -> None:
-    run_until(lambda: not widget.coordinator.running and widget.coordinator.chores.idle)
+    run_until(lambda: widget.at_rest)
 
 
 def pause(seconds: float) -> None:
@@ -92,12 +92,12 @@ def press(widget: AnnotateWidget, key: int) -> None:
 
 def right_key(widget: AnnotateWidget) -> int:
     """Accept a right name, take it from the alternatives, or else reject the wrong one."""
-    coordinator = widget.coordinator
-    truth = name_key(widget.review.nuclei.names[coordinator.row])
-    offered = [name_key(name) for name, _ in alternatives(coordinator)]
+    flow = widget.flow
+    truth = name_key(widget.review.nuclei.names[flow.row])
+    offered = [name_key(name) for name, _ in alternatives(flow)]
     if truth in offered:
         return Qt.Key.Key_1 + offered.index(truth)
-    shown = name_key(current_name(coordinator))
+    shown = name_key(current_name(flow))
     return Qt.Key.Key_R if shown not in (truth, "") else Qt.Key.Key_Return
 
 
@@ -107,7 +107,9 @@ def measure(
     application.holds, application.additions = [], []
     began = time.perf_counter()
     QTimer.singleShot(0, widget.annotate)
-    run_until(lambda: widget.desk.scene and "confidence" in widget.desk.scene.layer.features)
+    run_until(
+        lambda: widget.workspace.canvas and "confidence" in widget.workspace.canvas.layer.features
+    )
     first = time.perf_counter() - began
     settle(widget)
     final, solving = time.perf_counter() - began, longest(application.holds)

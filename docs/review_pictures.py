@@ -24,7 +24,7 @@ LEFT_DOCKS = 300
 
 def wait(widget: AnnotateWidget) -> None:
     for _ in range(3):
-        while widget.coordinator.running or not widget.coordinator.chores.idle:
+        while not widget.at_rest:
             QTest.qWait(50)
         QTest.qWait(200)
 
@@ -44,7 +44,7 @@ def shoot(widget: AnnotateWidget, name: str, *, left: int = LEFT_DOCKS) -> None:
 
 
 def look_at_the_head(widget: AnnotateWidget) -> None:
-    geometry = widget.desk.scene.stage.geometry
+    geometry = widget.workspace.canvas.framing.geometry
     neighbours = KDTree(geometry.nuclei).query(geometry.nuclei, k=30)[0][:, -1]
     dense = geometry.nuclei[neighbours < np.percentile(neighbours, 50)]
     camera = widget.viewer.scene.camera
@@ -66,11 +66,11 @@ def main() -> None:
     shoot(widget, "annotate-check")
     press(widget, Qt.Key.Key_1)
     shoot(widget, "annotate-renamed")
-    widget.coordinator.undo()
+    widget.flow.undo()
     for _ in range(2):
         press(widget, Qt.Key.Key_Return)
     press(widget, Qt.Key.Key_W)
-    widget.coordinator.advance()
+    widget.flow.advance()
     wait(widget)
     look_at_the_head(widget)
     shoot(widget, "screenshot", left=0)

@@ -30,7 +30,7 @@ def autosave_folder() -> Path:
     return Path(chosen) if chosen else user_state_path("napari-gmfusion") / "autosave"
 
 
-class Keeper:
+class Autosave:
     """Keeps one review on disk: at `home` if given, or else in an autosave file of its own."""
 
     def __init__(self, home: Path | None = None) -> None:

@@ -15,7 +15,7 @@ from napari_gmfusion.errors import InputError
 from napari_gmfusion.nuclei import Status
 from napari_gmfusion.pipeline import Settings, Turn, build_atlas, template_atlas
 from napari_gmfusion.review import Review, load_review, save_review
-from napari_gmfusion.review.autosave import Keeper, unsaved_work
+from napari_gmfusion.review.autosave import Autosave, unsaved_work
 from toyworms import toy_atlas, toy_worm
 
 VERSION_1 = Path(__file__).with_name("version-1.gmreview")
@@ -138,23 +138,25 @@ def test_damage_anywhere_is_refused_or_harmless(tmp_path):
 
 def test_autosaves_are_offered_until_saved_unless_in_use(review, tmp_path, monkeypatch):
     monkeypatch.setenv("GMFUSION_AUTOSAVE_DIR", str(tmp_path / "autosave"))
-    keeper = Keeper()
-    keeper.keep(review)
+    autosave = Autosave()
+    autosave.keep(review)
     assert not unsaved_work()
     review.exclude("1")
-    keeper.dirty = True
-    keeper.keep(review)
-    assert [(work.path, work.decisions) for work in unsaved_work()] == [(keeper.path, 1)]
+    autosave.dirty = True
+    autosave.keep(review)
+    assert [(work.path, work.decisions) for work in unsaved_work()] == [(autosave.path, 1)]
 
     with subprocess.Popen([sys.executable, "-c", "input()"], stdin=subprocess.PIPE) as other:
         ours, theirs = (
             f"{pid}-{int(psutil.Process(pid).create_time())}" for pid in (os.getpid(), other.pid)
         )
-        foreign = keeper.path.rename(keeper.path.with_name(keeper.path.name.replace(ours, theirs)))
+        foreign = autosave.path.rename(
+            autosave.path.with_name(autosave.path.name.replace(ours, theirs))
+        )
         assert not unsaved_work()
         other.communicate(b"\n")
     assert [work.path for work in unsaved_work()] == [foreign]
 
-    keeper.adopt(foreign)
-    keeper.save_as(review, tmp_path / "work.gmreview")
+    autosave.adopt(foreign)
+    autosave.save_as(review, tmp_path / "work.gmreview")
     assert not unsaved_work()

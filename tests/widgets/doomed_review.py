@@ -23,7 +23,7 @@ for number, (key, status) in enumerate(zip(keys, statuses, strict=True)):
     name = "" if key == "X" else review.name_of(user.selected)
     print("did", user.selected, status, name, sep=",", flush=True)
     user.press(key, wait=number < 3)
-assert user.widget.coordinator.running
+assert user.widget.flow.running
 if sys.argv[1] == "kill":
     psutil.Process().kill()
 viewer.close()

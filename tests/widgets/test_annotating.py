@@ -11,7 +11,7 @@ from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QApplication, QLineEdit
 
 import gmfusion
-from napari_gmfusion.io import read_nuclei
+from napari_gmfusion.io import EXPORT_FORMATS, read_nuclei
 from napari_gmfusion.nuclei import Nuclei
 from napari_gmfusion.pipeline import load_atlas
 from napari_gmfusion.review import Review
@@ -24,7 +24,6 @@ from napari_gmfusion.widgets.annotate.dock import (
     annotate_layer,
     open_review,
 )
-from napari_gmfusion.widgets.annotate.panel.file_bar import EXPORT_FORMATS
 from napari_gmfusion.widgets.layers import layer_data
 from toyworms import toy_atlas, toy_worm
 from widgets.user import LEFT, wait_until
@@ -58,7 +57,7 @@ def test_a_whole_worm_from_layer_to_checked_names(user):
     assert widget.form.ignore_names.isVisible()
     assert widget.form.ignore_names.isChecked()
     stages = []
-    widget.coordinator.progressed.connect(lambda step: stages.append(step and step.stage))
+    widget.flow.progressed.connect(lambda step: stages.append(step and step.stage))
     user.push(widget.form.annotate)
 
     assert {"Compiling", "Aligning", "Matching"} <= set(stages)
@@ -144,6 +143,7 @@ def test_each_command(user, toy, by):
 
 
 def test_the_keys_work_in_napari_while_the_panel_floats(user, toy):
+    user.press("Return")
     user.widget.parentWidget().setFloating(True)
     for window in (user.widget.window(), user.window):
         window.activateWindow()
@@ -321,10 +321,10 @@ def test_keys_go_where_they_are_meant_after_accept_all(user, toy):
 def test_the_table_keeps_the_selected_row_in_sight(user, toy):
     table = user.widget.nuclei.table
     user.press("Return")
-    user.widget.coordinator.select(table.entries[-1].key)
+    user.widget.flow.select(table.entries[-1].key)
     user.wait()
     table.scrollToTop()
-    user.widget.coordinator.name(toy[user.selected], go_on=False)
+    user.widget.flow.name(toy[user.selected], go_on=False)
     user.wait()
     assert table.viewport().rect().contains(table.visualRect(table.currentIndex()).center())
 
@@ -342,6 +342,8 @@ def test_undo_leaves_the_tool_alone(user, toy, monkeypatch):
 def test_a_selected_segmentation_keeps_the_keys_of_its_tools(user, toy):
     user.press("Return")
     labels = user.viewer.add_labels(np.zeros((4, 5, 6), dtype=int))
+    user.widget.tabs.setCurrentIndex(CHECK)
+    user.viewer.layers.selection.active = labels
     user.canvas.native.setFocus()
     user.press("U")
     user.press("2")
@@ -399,7 +401,7 @@ def test_colourings(user):
     worm = replace(worm, names=(), columns={"red": red, "green": 100 - red, "blue": 0 * red})
     open_review(user.viewer, Review(worm, toy_atlas()))
     user.wait()
-    user.widget.coordinator.act(lambda review: review.confirm("1", review.name_of("1")))
+    user.widget.flow.act(lambda review: review.confirm("1", review.name_of("1")))
     colours = {}
     for colouring in Colouring:
         user.widget.view.colouring.setCurrentText(colouring)
@@ -414,10 +416,10 @@ def test_colourings(user):
 def test_hidden_layers_catch_up_when_shown(user, toy):
     for layer in user.viewer.layers:
         layer.visible = False
-    user.press("Return")
+    user.widget.flow.advance()
     user.layer.remove(list(range(30, 40)))
-    user.press("Return")
-    user.press("Return")
+    for _ in range(2):
+        user.push("Accept")
     for layer in user.viewer.layers:
         layer.visible = True
     user.wait()

@@ -56,8 +56,8 @@ def open_next(cohort):
 
 
 def rename(user, old, new):
-    user.widget.coordinator.select(user.review.holder_of(old))
-    user.widget.coordinator.name(new)
+    user.widget.flow.select(user.review.holder_of(old))
+    user.widget.flow.name(new)
 
 
 def test_the_whole_way_round(cohort, tmp_path, monkeypatch):
@@ -120,7 +120,7 @@ def test_each_worm_opens_over_its_own_image(cohort, viewer, tmp_path):
 
     assert len(cohort.model.records) == 3
     for record in cohort.model.records:
-        points = open_next(cohort).widget.desk.scene.layer
+        points = open_next(cohort).widget.workspace.canvas.layer
         shown = [layer for layer in viewer.layers if isinstance(layer, Image | Labels)]
         if record.name == "lost":
             assert not shown

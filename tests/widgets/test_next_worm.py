@@ -4,6 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from app_model.types import KeyBinding
+from napari.layers import Labels
+from napari.layers._layer_actions import _duplicate_layer
 from qtpy.QtCore import Qt
 from qtpy.QtGui import QTextDocument
 from qtpy.QtTest import QTest
@@ -11,7 +14,7 @@ from qtpy.QtTest import QTest
 from napari_gmfusion.nuclei import COLOURS
 from napari_gmfusion.pipeline import Settings
 from napari_gmfusion.widgets.annotate.canvas.palette import Colouring
-from napari_gmfusion.widgets.annotate.dock import annotate_layer, dock
+from napari_gmfusion.widgets.annotate.dock import CHECK, VIEW, annotate_layer, dock
 from napari_gmfusion.widgets.detect.dock import DetectWidget
 from napari_gmfusion.widgets.layers import layer_data
 from napari_gmfusion.widgets.qt.docks import open_dock, tuck_behind
@@ -66,6 +69,52 @@ def test_a_dock_that_is_done_gives_up_its_height(viewer, widget):
     assert not widget.visibleRegion().isEmpty()
 
 
+def test_the_command_line_and_the_menu_leave_one_dock(viewer):
+    _, first = viewer.window.add_plugin_dock_widget("napari-gmfusion", "Annotate nuclei")
+    choose_in_menu(viewer, "Annotate nuclei")
+    wait_until(lambda: list(viewer.window.dock_widgets.values()) == [first], 10)
+    assert first.isVisible()
+
+
+def test_keys_rest_unless_the_card_is_shown(user, named):
+    viewer, widget = user.viewer, user.widget
+
+    def press_all():
+        widget.setFocus()
+        for key in ("X", "U", "R", "Return"):
+            user.press(key)
+        assert not user.review.decisions
+
+    user.press("Return")
+    choose_in_menu(viewer, "Detect nuclei")
+    wait_until(lambda: widget.visibleRegion().isEmpty(), 10)
+    press_all()
+    dock(viewer)
+    widget.tabs.setCurrentIndex(VIEW)
+    press_all()
+    assert widget.card.isVisible()  # by Enter
+    _duplicate_layer(viewer.layers)
+    press_all()
+    assert not widget.card.isVisible()
+    widget.tabs.setCurrentIndex(CHECK)
+    add(viewer)
+    press_all()
+    widget.tabs.setCurrentIndex(CHECK)
+    user.press("X")
+    assert len(user.review.decisions) == 1
+
+
+def test_a_segmentation_keeps_the_undo_key_of_a_mac(user, named, monkeypatch):
+    user.press("Return")
+    user.press("X")
+    monkeypatch.setattr(Labels, "class_keymap", {KeyBinding.from_str("Cmd+Z"): Labels.undo})
+    labels = user.viewer.add_labels(np.zeros((4, 5, 6), dtype=int))
+    user.widget.tabs.setCurrentIndex(CHECK)
+    user.viewer.layers.selection.active = labels
+    user.press("Ctrl+Z")
+    assert len(user.review.decisions) == 1
+
+
 def test_results_show_only_under_their_own_worm(user, named):
     widget = user.widget
     assert widget.outcome.isVisible()
@@ -114,7 +163,7 @@ def test_choosing_an_earlier_worm_goes_back_to_it(user, named):
     assert widget.status.worm.text() == f"Open: {user.layer.name}"
     assert widget.status.worm.isVisible()
     user.push(widget.form.annotate)
-    assert widget.desk.source is second
+    assert widget.workspace.source is second
     assert not widget.status.worm.isVisible()
     QTest.keyClick(widget.form.worm, Qt.Key.Key_Home)
     user.wait()

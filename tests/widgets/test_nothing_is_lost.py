@@ -48,7 +48,7 @@ def start(user, **options):
 
 def test_stop_keeps_the_names_so_far(user, gate):
     open_review(user.viewer, Review(WORM, toy_atlas()))
-    wait_until(lambda: gate.waiting.is_set() and user.widget.coordinator.annotation)
+    wait_until(lambda: gate.waiting.is_set() and user.widget.flow.annotation)
     user.push(user.widget.status.stop)
     assert user.widget.status.text.text().startswith("Unfinished")
     assert any(user.layer.features["name"])
@@ -132,7 +132,7 @@ def test_saved_work_opens_by_drag_and_drop(user, tmp_path, autosaves):
     user.press("R")
     before, data = user.layer.features.copy(), user.layer.data.copy()
     assert len(list(autosaves.glob("*.gmreview"))) == 1
-    user.widget.files.save(tmp_path / "work.gmreview")
+    user.widget.flow.save_as(tmp_path / "work.gmreview")
     user.viewer.layers.clear()
     user.wait()
     assert not user.widget.recovery.isVisible()
@@ -141,7 +141,7 @@ def test_saved_work_opens_by_drag_and_drop(user, tmp_path, autosaves):
     user.wait()
     assert user.layer.features.equals(before)
     assert np.array_equal(user.layer.data, data)
-    assert "template" in user.widget.desk.scene.helpers
+    assert "template" in user.widget.workspace.canvas.helpers
 
     (tmp_path / "cut.gmreview").write_bytes((tmp_path / "work.gmreview").read_bytes()[:500])
     user.widget.open_file(tmp_path / "cut.gmreview")
@@ -176,7 +176,7 @@ def test_no_decision_is_lost_when_the_process_ends(viewer, ending):
     tests = Path(__file__).parents[1]
     child = subprocess.run(
         [sys.executable, "-m", "widgets.doomed_review", ending],
-        env=os.environ | {"PYTHONPATH": str(tests)},
+        env=os.environ | {"PYTHONPATH": os.pathsep.join([str(tests), *sys.path])},
         capture_output=True,
         text=True,
         timeout=240,

@@ -41,18 +41,18 @@ class User:
 
     @property
     def selected(self):
-        return self.widget.coordinator.nucleus
+        return self.widget.flow.nucleus
 
     @property
     def layer(self):
-        return self.widget.desk.scene.layer
+        return self.widget.workspace.canvas.layer
 
     @property
     def news(self):
         return self.widget.messages.news.text()
 
     def helper(self, role):
-        return self.widget.desk.scene.helpers[role]
+        return self.widget.workspace.canvas.helpers[role]
 
     def shown(self, nucleus, feature="name"):
         """What the layer says of a nucleus."""
@@ -63,10 +63,9 @@ class User:
 
     def wait(self):
         """Until all is solved and drawn."""
-        coordinator = self.widget.coordinator
         for _ in range(2):
             QApplication.processEvents()
-            wait_until(lambda: coordinator.at_rest)
+            wait_until(lambda: self.widget.at_rest)
 
     def press(self, keys, *, wait=True):
         combination = QKeySequence(keys)[0]

@@ -5,17 +5,16 @@ from pathlib import Path
 from napari.layers import Labels, Layer, Points
 from napari.utils.events import Event
 from napari.viewer import Viewer
-from qtpy.QtCore import QEvent, QSize, Qt, Signal
+from qtpy.QtCore import QEvent, QSize, Qt, QTimer, Signal
 from qtpy.QtWidgets import QLabel, QSizePolicy, QTabWidget, QWidget
 
-from napari_gmfusion.errors import InputError
 from napari_gmfusion.review import Review
-from napari_gmfusion.review.autosave import Keeper
+from napari_gmfusion.review.autosave import Autosave
+from napari_gmfusion.review.flow import Flow
 from napari_gmfusion.review.queue import DOUBTFUL, queue
+from napari_gmfusion.review.work import Work
 from napari_gmfusion.widgets.annotate.canvas.drawing import HELPER
 from napari_gmfusion.widgets.annotate.canvas.palette import Colouring, Style
-from napari_gmfusion.widgets.annotate.coordinator import Coordinator
-from napari_gmfusion.widgets.annotate.desk import Desk, Order, Work, work_on
 from napari_gmfusion.widgets.annotate.keys import Keys
 from napari_gmfusion.widgets.annotate.panel.advanced import Advanced
 from napari_gmfusion.widgets.annotate.panel.card import Card
@@ -27,10 +26,13 @@ from napari_gmfusion.widgets.annotate.panel.plot import EnergyPlot
 from napari_gmfusion.widgets.annotate.panel.recovery import Recovery
 from napari_gmfusion.widgets.annotate.panel.status import Messages, StatusBar
 from napari_gmfusion.widgets.annotate.panel.view_options import ViewOptions, legend
-from napari_gmfusion.widgets.qt.docks import open_dock
+from napari_gmfusion.widgets.annotate.request import Request, WormLayer
+from napari_gmfusion.widgets.annotate.workspace import Workspace, work_on
+from napari_gmfusion.widgets.qt.docks import open_dock, take_turns
 from napari_gmfusion.widgets.qt.gl_guard import guard_layer_removal
-from napari_gmfusion.widgets.qt.listening import Listening
+from napari_gmfusion.widgets.qt.listening import Listening, Soon
 from napari_gmfusion.widgets.qt.parts import GAP, page, stack
+from napari_gmfusion.widgets.qt.worker import POLL_MILLISECONDS
 
 ANNOTATE, CHECK, MISSING, VIEW = range(4)
 WIDTH = 336
@@ -56,11 +58,13 @@ def annotate_layer(viewer: Viewer, layer: Layer, *, atlas: str | None = None) ->
 def open_review(viewer: Viewer, review: Review, *, path: Path | None = None) -> "AnnotateWidget":
     """Open the widget on a review. With a `path`, each decision is saved there."""
     widget = dock(viewer)
-    widget.desk.open(Work(review, Keeper(path)))
+    widget.flow.open(Work(review, Autosave(path)))
     return widget
 
 
 class AnnotateWidget(QWidget):
+    """Puts the views around one `Flow`, which they all listen to."""
+
     reviewed = Signal(object)
     """The `Review`, each time that its names have settled after a decision."""
 
@@ -69,19 +73,20 @@ class AnnotateWidget(QWidget):
         # napari's proxy would slow each access, and make one layer look like two.
         self.viewer = viewer = getattr(napari_viewer, "__wrapped__", napari_viewer)
         self._style = Style()
-        self.coordinator = coordinator = Coordinator(self)
-        self.desk = Desk(viewer, coordinator, self._style)
+        self.flow = flow = Flow()
+        self.workspace = Workspace(self, viewer, flow, self._style)
         self._listening = Listening()
         self._mirror = "auto"
-        self._keys = Keys(self, viewer, coordinator, self._listening)
+        self._polling, self._lists = QTimer(self), Soon(self, self._fill_lists)
 
-        self.recovery, self.status = Recovery(), StatusBar(coordinator)
+        self.recovery, self.status = Recovery(flow), StatusBar(flow)
         self.form, self.advanced = Form(viewer), Advanced()
-        self.outcome, self.plot = Outcome(coordinator), EnergyPlot(coordinator)
-        self.card, self.nuclei = Card(coordinator), NucleusList(coordinator)
-        self.missing, self.view = MissingList(coordinator), ViewOptions(self._style)
-        self.messages = Messages(coordinator)
-        self.files = FileBar(coordinator, lambda: self.desk.source)
+        self.outcome, self.plot = Outcome(flow), EnergyPlot(flow)
+        self.card, self.nuclei = Card(flow), NucleusList(flow)
+        self.missing, self.view = MissingList(flow), ViewOptions(self._style)
+        self.messages, self.files = Messages(flow), FileBar(flow)
+        self._keys = Keys(self.card, self, viewer, flow)
+        self._listening.enter_context(self._keys.listening)
         self._legend = QLabel(legend(self._style.colouring, whole=False))
         self._legend.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         self._legend.hide()
@@ -101,53 +106,65 @@ class AnnotateWidget(QWidget):
 
         self._connect()
         self._list_layers()
-        self.desk.resume_interrupted()
-        self.recovery.look(besides=coordinator.keeper.path)
+        flow.compile()
+        self.recovery.look()
+        take_turns(viewer, self)
 
     def _connect(self) -> None:
-        coordinator, layers = self.coordinator, self.viewer.layers
+        flow, layers = self.flow, self.viewer.layers
         self.form.annotate.clicked.connect(self.annotate)
         self.form.worm_chosen.connect(self._on_worm_chosen)
         self.form.worm.activated.connect(self._on_worm_picked)
         self.outcome.differences_wanted.connect(self._list_differences)
         self.view.changed.connect(self._on_style)
         self.view.rearranged.connect(self._on_rearranged)
-        self.files.wanted.connect(self.open_file)
-        self.recovery.wanted.connect(self._recover)
-        self.desk.opened.connect(self._on_opened)
-        coordinator.caught_up.connect(self._refresh)
-        coordinator.selected.connect(self._on_selected)
-        coordinator.name_wanted.connect(self._on_name_wanted)
-        coordinator.reviewed.connect(self.reviewed)
+        self.tabs.currentChanged.connect(self._on_tab)
+        self._keys.card_wanted.connect(self._start_checking)
+        self._polling.timeout.connect(self._poll)
+        flow.started.connect(self._start_polling)
+        flow.opened.connect(self._on_opened)
+        flow.changed.connect(self._lists.ask)
+        flow.selected.connect(self._on_selected)
+        flow.name_wanted.connect(self._on_name_wanted)
+        flow.reviewed.connect(self._on_reviewed)
         self._listening.to(layers.events.inserted, self._on_inserted)
         for event in (layers.events.removed, layers.events.reordered, layers.events.renamed):
             self._listening.to(event, self._list_layers)
 
     @property
     def review(self) -> Review | None:
-        return self.coordinator.review
+        return self.flow.review
+
+    @property
+    def at_rest(self) -> bool:
+        """Whether all is solved, shown and saved."""
+        return self.flow.at_rest and not any(soon.isActive() for soon in self.findChildren(Soon))
 
     def annotate(self) -> None:
         """Name the chosen worm. If that is the open one, its decisions are kept."""
-        form = self.form
-        if form.worm.layer is None:
+        form, workspace, viewer = self.form, self.workspace, self.viewer
+        worm, template = form.worm.layer, form.template.layer
+        if worm is None:
             return
-        order = Order(
-            worm=form.worm.layer,
+        if work_on(worm):
+            workspace.turn_to(worm)
+        again = self.flow.work if workspace.holds(worm) else None
+        known = again.review.nuclei if again and not workspace.repainted else None
+        paired = form.atlas_source is None and template not in (None, worm)
+        request = Request(
+            worm=WormLayer.of(viewer, (again and again.source) or worm, known),
             atlas_source=form.atlas_source,
-            template=form.template.layer,
+            template=WormLayer.of(viewer, template) if paired else None,
             settings=self.advanced.settings(ignore_names=form.ignore_names.isChecked()),
             voxel_size=self.advanced.chosen_voxel_size(),
+            again=again,
         )
-        try:
-            self.desk.annotate(order)
-        except InputError as error:
-            self.coordinator.warned.emit(str(error))
+        self.flow.load("Reading the nuclei", request.read)
         self.setFocus()
 
     def open_file(self, path: Path) -> None:
         """Go on with saved work."""
-        self.desk.open_file(path)
+        self.flow.open_file(path)
 
     def sizeHint(self) -> QSize:
         return QSize(self.minimumWidth(), 700)
@@ -157,33 +174,49 @@ class AnnotateWidget(QWidget):
         # napari closes a dock by taking its widget out, with no close event.
         if kind == QEvent.Type.ParentChange and not self.parent():
             self._listening.close()
-            self.desk.close(interrupted=True)
-            self.coordinator.chores.let_repaint()
+            if self.flow.work is not None:
+                self.flow.work.interrupted = True
+            self.flow.close()
             self.deleteLater()  # or the garbage collector might do it, on a worker's thread
         elif kind == QEvent.Type.Show:
             guard_layer_removal(self.viewer, self)
+            self.workspace.resume_interrupted()
         return super().event(event)
 
-    def _recover(self, path: Path) -> None:
-        self.desk.open_file(path, recovered=True)
+    def _start_polling(self) -> None:
+        self._polling.start(POLL_MILLISECONDS)
+
+    def _poll(self) -> None:
+        self.flow.poll()
+        if self.flow.at_rest:
+            self._polling.stop()
+
+    def _on_reviewed(self, review: Review) -> None:
+        self.reviewed.emit(review)
+
+    # Which worm is in view
 
     def _list_layers(self) -> None:
         self.form.list_layers()
 
     def _on_inserted(self, event: Event) -> None:
+        """A new layer takes the user's eyes off the open worm, so the card is put away."""
         layer = event.value
-        if isinstance(layer, Points | Labels) and HELPER not in layer.metadata:
-            self._list_layers()
-            if not work_on(layer) and not self.coordinator.running:
+        if HELPER in layer.metadata:
+            return
+        self._list_layers()
+        if not work_on(layer):
+            self.tabs.setCurrentIndex(ANNOTATE)
+            if isinstance(layer, Points | Labels):
                 self.form.welcome(layer)
-                self.tabs.setCurrentIndex(ANNOTATE)
 
     def _on_worm_picked(self) -> None:
-        self.desk.turn_to(self.form.worm.layer)
+        self.workspace.turn_to(self.form.worm.layer)
 
     def _on_worm_chosen(self) -> None:
-        layer = self.form.worm.layer
-        work = self.desk.work if self.desk.holds(layer) else work_on(layer)
+        layer, open_layer = self.form.worm.layer, self.workspace.layer
+        is_open = self.workspace.holds(layer)
+        work = self.flow.work if is_open else work_on(layer)
         names = work.review.nuclei.names if work else given_names(layer)
         self.form.offer_to_ignore(sum(map(bool, names)), len(names))
         if work:
@@ -191,20 +224,18 @@ class AnnotateWidget(QWidget):
         self.advanced.show_mirror(work.review.settings.mirror if work else None)
         self.form.show_as_repeat(work is not None)
         # Under another worm's name, they would pass for that worm's.
-        self._results.setVisible(self.desk.holds(layer))
-        scene = self.desk.scene
-        self.status.name_worm(scene.layer.name if scene and not self.desk.holds(layer) else "")
+        self._results.setVisible(is_open)
+        self.status.name_worm(open_layer.name if open_layer and not is_open else "")
+        self._keys.serve(open_layer if is_open else None)
 
     def _on_opened(self) -> None:
-        scene, work = self.desk.scene, self.desk.work
-        self._keys.serve(scene and scene.layer)
+        work = self.flow.work
         self.plot.reset()
-        self._legend.setVisible(scene is not None)
-        if scene is None or work is None:
-            self.tabs.setCurrentIndex(ANNOTATE)
-        else:
+        self._legend.setVisible(work is not None)
+        self.recovery.look()
+        if work is not None:
             review = work.review
-            self.form.worm.choose(scene.source or scene.layer)
+            self.form.worm.choose(work.source or self.workspace.layer)
             self.form.choose_atlas(
                 None if review.atlas.template else review.state.atlas_source or None
             )
@@ -212,19 +243,27 @@ class AnnotateWidget(QWidget):
                 self.form.choose_template(work.template)
             self._mirror = review.settings.mirror
             self.advanced.show_settings(review.settings)
-            self.tabs.setCurrentIndex(CHECK if review.decisions else ANNOTATE)
+        resumed = work is not None and work.review.decisions and work.review.state.posed
+        self.tabs.setCurrentIndex(CHECK if resumed else ANNOTATE)
         self._on_worm_chosen()
-        self.coordinator.chores.add(self._offer_unsaved)
 
-    def _offer_unsaved(self) -> None:
-        if self.review is None:
-            self.recovery.look()
-        else:
-            self.recovery.hide()
+    def _on_tab(self, tab: int) -> None:
+        """The card is never shown without its worm."""
+        workspace = self.workspace
+        if tab == CHECK and workspace.canvas and not workspace.holds(self.form.worm.layer):
+            self.form.worm.choose(workspace.source or workspace.layer)
+            self.viewer.layers.selection.active = workspace.layer
+            workspace.canvas.travel()
 
-    def _refresh(self) -> None:
-        annotation = self.coordinator.annotation
+    # Following the flow
+
+    def _fill_lists(self) -> None:
+        if self.flow.restarting:  # they are slow to fill, and about to change again
+            return
+        annotation = self.flow.annotation
         doubtful = len(queue(annotation, DOUBTFUL)) if annotation else 0
+        self.nuclei.refresh()
+        self.outcome.refresh()
         missing = self.missing.refresh()
         self.tabs.setTabText(CHECK, f"Check ({doubtful})" if doubtful else "Check")
         self.tabs.setTabText(MISSING, f"Missing ({missing})" if missing else "Missing")
@@ -233,25 +272,31 @@ class AnnotateWidget(QWidget):
             self.view.need_colours(self.review.nuclei)
         if self.review and self.review.settings.mirror != self._mirror:  # by Mirror, or by undo
             self._mirror = self.review.settings.mirror
-            if self.desk.holds(self.form.worm.layer):
+            if self.workspace.holds(self.form.worm.layer):
                 self.advanced.show_mirror(self._mirror)
 
+    def _start_checking(self) -> None:
+        if self.flow.nucleus is None:
+            self.flow.advance()
+        elif self.workspace.canvas is not None:
+            self.workspace.canvas.travel()
+        self.tabs.setCurrentIndex(CHECK)
+
     def _on_selected(self) -> None:
-        if self.coordinator.nucleus is not None and self.tabs.currentIndex() == ANNOTATE:
+        if self.flow.nucleus is not None and self.tabs.currentIndex() == ANNOTATE:
             self.tabs.setCurrentIndex(CHECK)
 
     def _on_name_wanted(self) -> None:
-        self.tabs.setCurrentIndex(CHECK)
         self.card.name_field.setFocus()
 
     def _on_style(self) -> None:
         self._legend.setText(legend(self._style.colouring, whole=False))
-        if self.desk.scene is not None:
-            self.desk.scene.redraw()
+        if self.workspace.canvas is not None:
+            self.workspace.canvas.redraw()
 
     def _on_rearranged(self) -> None:
-        if self.desk.scene is not None:
-            self.desk.scene.travel()
+        if self.workspace.canvas is not None:
+            self.workspace.canvas.travel()
 
     def _list_differences(self) -> None:
         self.nuclei.filter.setCurrentText("Unlike the input")

@@ -2,9 +2,9 @@
 
 from functools import partial
 
-from napari.layers import Labels, Points, Shapes
+from napari.layers import Labels, Layer, Points, Shapes
 from napari.viewer import Viewer
-from qtpy.QtCore import QEvent, QObject, Qt
+from qtpy.QtCore import QEvent, QObject, Qt, Signal
 from qtpy.QtGui import QKeySequence, QShortcut
 from qtpy.QtWidgets import (
     QAbstractSpinBox,
@@ -15,9 +15,9 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
+from napari_gmfusion.review.flow import Flow
 from napari_gmfusion.widgets.annotate.canvas.drawing import HELPER
-from napari_gmfusion.widgets.annotate.commands import ACCEPT, COMMANDS, Command
-from napari_gmfusion.widgets.annotate.coordinator import Coordinator
+from napari_gmfusion.widgets.annotate.commands import ACCEPT, COMMANDS, WITHOUT_CARD, Command
 from napari_gmfusion.widgets.qt.listening import Listening
 
 _TEXT_FIELDS = (QLineEdit, QAbstractSpinBox, QTextEdit, QPlainTextEdit)
@@ -26,36 +26,35 @@ _TEXT_FIELDS = (QLineEdit, QAbstractSpinBox, QTextEdit, QPlainTextEdit)
 class Keys(QObject):
     """Qt shortcuts, which come before napari's layer keys (where 1 deletes the selected point).
 
-    They rest while no review is open, the panel is hidden, or another layer is being edited.
-    While the user's own segmentation or points are selected, their tools keep their keys.
+    They rest while the dock or the worm is out of sight, or another layer is being edited, and
+    those that decide rest unless the card is shown. While the user's own segmentation or points
+    are selected, their tools keep their keys.
     """
 
-    def __init__(
-        self, panel: QWidget, viewer: Viewer, coordinator: Coordinator, listening: Listening
-    ) -> None:
-        super().__init__(panel)
-        self._panel, self._viewer = panel, viewer
-        self._coordinator = coordinator
-        self._shortcuts: dict[str, QShortcut] = {}
+    card_wanted = Signal()
+
+    def __init__(self, card: QWidget, dock: QWidget, viewer: Viewer, flow: Flow) -> None:
+        super().__init__(dock)
+        self._card, self._panel, self._viewer, self._flow = card, dock, viewer, flow
+        self._shortcuts: list[QShortcut] = []
         self._held: set[int] = set()
-        self._own_layer: object = None
-        self._active_layer = listening.enter_context(Listening())
+        self._own_layer: Layer | None = None
+        self.listening = Listening()
+        self._layer_events = self.listening.enter_context(Listening())
         for command in COMMANDS:
             for key in command.keys:
-                shortcut = QShortcut(QKeySequence(key), panel)
+                shortcut = QShortcut(QKeySequence(key), dock)
                 shortcut.setAutoRepeat(False)  # a held key must not decide unseen
                 shortcut.activated.connect(partial(self._on_key, command, key))
-                self._shortcuts[key] = shortcut
-        application = QApplication.instance()
-        assert isinstance(application, QApplication)
-        listening.to(application.focusChanged, self._update)
-        listening.to(viewer.layers.selection.events.active, self._follow_active_layer)
-        self._follow_active_layer()
+                self._shortcuts.append(shortcut)
+        self.listening.to(QApplication.instance().focusChanged, self._update)
+        self.listening.to(viewer.layers.selection.events.active, self._follow_layers)
+        self._follow_layers()
 
-    def serve(self, layer: object) -> None:
+    def serve(self, layer: Layer | None) -> None:
         """Take the keys for the review that is drawn on `layer`, or with None give them back."""
         self._own_layer = layer
-        self._update()
+        self._follow_layers()
 
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:
         if event.type() != QEvent.Type.KeyRelease or event.key() not in self._held:
@@ -70,20 +69,27 @@ class Keys(QObject):
         if command is not ACCEPT:
             self._held.add(ord(key[-1]))
             (QApplication.focusWidget() or self._panel.window()).installEventFilter(self)
-        command(self._coordinator)
+        if self._panel.visibleRegion().isEmpty():  # Qt counts a dock behind another as visible
+            return
+        if self._card.isVisible() or command in WITHOUT_CARD:
+            command(self._flow)
+        elif command is ACCEPT:
+            self.card_wanted.emit()
 
-    def _tool_keys(self) -> set[str]:
+    def _tool_keys(self) -> list[QKeySequence]:
         layer = self._viewer.layers.selection.active
         editable = isinstance(layer, Labels | Points | Shapes) and layer.visible
         if not editable or layer is self._own_layer or HELPER in layer.metadata:
-            return set()
-        return set(map(str, layer.class_keymap)) - set(ACCEPT.keys)
+            return []
+        # The Cmd key of a Mac is Meta to napari, and Ctrl to Qt.
+        keys = {str(key).replace("Meta", "Ctrl") for key in layer.class_keymap} - set(ACCEPT.keys)
+        return [QKeySequence(key) for key in keys]
 
-    def _follow_active_layer(self) -> None:
-        self._active_layer.close()
-        if (layer := self._viewer.layers.selection.active) is not None:
-            self._active_layer.to(layer.events.mode, self._update)
-            self._active_layer.to(layer.events.visible, self._update)
+    def _follow_layers(self) -> None:
+        self._layer_events.close()
+        for layer in {self._viewer.layers.selection.active, self._own_layer} - {None}:
+            self._layer_events.to(layer.events.mode, self._update)
+            self._layer_events.to(layer.events.visible, self._update)
         self._update()
 
     def _update(self) -> None:
@@ -95,8 +101,9 @@ class Keys(QObject):
         afloat = window.parentWidget() is not None and not QApplication.activePopupWidget()
         beyond = afloat and QApplication.activeWindow() is window.parentWidget()
         context = Qt.ShortcutContext
-        serving = self._own_layer is not None and not (typing or editing_other)
+        in_sight = self._own_layer is not None and self._own_layer.visible
+        serving = in_sight and not (typing or editing_other)
         tool_keys = self._tool_keys()
-        for key, shortcut in self._shortcuts.items():
+        for shortcut in self._shortcuts:
             shortcut.setContext(context.ApplicationShortcut if beyond else context.WindowShortcut)
-            shortcut.setEnabled(serving and key not in tool_keys)
+            shortcut.setEnabled(serving and shortcut.key() not in tool_keys)

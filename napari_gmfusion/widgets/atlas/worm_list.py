@@ -14,7 +14,7 @@ from napari_gmfusion.cohort.corrections import trusted_names
 from napari_gmfusion.errors import InputError
 from napari_gmfusion.nuclei import Nuclei
 from napari_gmfusion.widgets.annotate.canvas.drawing import HELPER
-from napari_gmfusion.widgets.annotate.desk import work_on
+from napari_gmfusion.widgets.annotate.workspace import work_on
 from napari_gmfusion.widgets.layers import nuclei_from_layer
 from napari_gmfusion.widgets.qt.dialogs import WORM_FILES, ask_for_folder
 from napari_gmfusion.widgets.qt.parts import button, grid, plain_tip, stack

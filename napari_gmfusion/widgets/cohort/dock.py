@@ -19,9 +19,9 @@ from napari_gmfusion.files import check_writable
 from napari_gmfusion.pipeline import Built, build_atlas
 from napari_gmfusion.progress import Report
 from napari_gmfusion.review import Review, load_review
-from napari_gmfusion.widgets.annotate.canvas.stage import shows_image
-from napari_gmfusion.widgets.annotate.desk import work_on
+from napari_gmfusion.widgets.annotate.canvas.drawing import shows_image
 from napari_gmfusion.widgets.annotate.dock import open_review
+from napari_gmfusion.widgets.annotate.workspace import work_on
 from napari_gmfusion.widgets.cohort.follower import Follower
 from napari_gmfusion.widgets.cohort.form import BatchForm
 from napari_gmfusion.widgets.cohort.images import layers_under
@@ -173,7 +173,9 @@ class CohortWidget(QWidget):
         self._opener.stop()
         # Opening it again would cost its undo history.
         open_now = (work_on(layer) for layer in self.viewer.layers if layer.visible)
-        if not any(work and work.keeper.path == path and not work.interrupted for work in open_now):
+        if not any(
+            work and work.autosave.path == path and not work.interrupted for work in open_now
+        ):
             self._opener.start(lambda stop: [_load(record, path)])
 
     def _on_loaded(self, worm: _Loaded) -> None:
@@ -229,7 +231,7 @@ class CohortWidget(QWidget):
         # The batch will rewrite the saved review, which an open one would then save over.
         self._opener.stop()
         for layer in list(self.viewer.layers):
-            if (work := work_on(layer)) and work.keeper.path.parent == cohort.reviews:
+            if (work := work_on(layer)) and work.autosave.path.parent == cohort.reviews:
                 self.viewer.layers.remove(layer)
         self._show_images([])
         self._follower.follow(None)

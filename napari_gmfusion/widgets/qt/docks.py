@@ -3,12 +3,15 @@
 from typing import TypeVar
 
 from napari.viewer import Viewer
-from qtpy.QtCore import QEvent, QTimer
-from qtpy.QtWidgets import QDockWidget, QMainWindow, QWidget
+from qtpy.QtCore import QEvent
+from qtpy.QtWidgets import QDockWidget, QMainWindow, QOpenGLWidget, QWidget
+
+from napari_gmfusion.widgets.qt.listening import Soon
 
 Panel = TypeVar("Panel", bound=QWidget)
 
 DISPLAY_NAME = "GM Fusion"
+PACKAGE = "napari_gmfusion."
 
 
 def open_dock(viewer: Viewer, kind: type[Panel], title: str) -> Panel:
@@ -20,9 +23,7 @@ def open_dock(viewer: Viewer, kind: type[Panel], title: str) -> Panel:
         widget = kind(viewer)
         # The name that the Plugins menu looks for, which `add_plugin_dock_widget` does not give.
         viewer.window.add_dock_widget(widget, name=f"{title} ({DISPLAY_NAME})", tabify=True)
-    if holder := _holder(widget):
-        holder.show()
-        holder.raise_()
+    _bring_forward(widget)
     return widget
 
 
@@ -39,18 +40,36 @@ def tuck_behind(widget: QWidget, front: QWidget) -> None:
 
 
 def take_turns(viewer: Viewer, widget: QWidget) -> None:
-    """Once napari has docked the widget, put our other docks behind it, which it would squeeze."""
+    """Once napari has docked the widget, put our other docks behind it, which it would squeeze.
+
+    `napari -w` and the menu know a dock by different names. The second of a kind gives way.
+    """
     viewer = getattr(viewer, "__wrapped__", viewer)
 
     def arrange() -> None:
-        for name, other in viewer.window.dock_widgets.items():
-            if other is not widget and name.endswith(f"({DISPLAY_NAME})"):
-                tuck_behind(other, widget)
+        docked = list(viewer.window.dock_widgets.values())
+        first = next((other for other in docked if type(other) is type(widget)), widget)
+        if first is not widget and widget in docked:
+            viewer.window.remove_dock_widget(widget)
+            _bring_forward(first)
+        for other in docked:
+            if type(other).__module__.startswith(PACKAGE) and type(other) is not type(widget):
+                tuck_behind(other, first)
 
-    timer = QTimer(widget)
-    timer.setSingleShot(True)
-    timer.timeout.connect(arrange)
-    timer.start(0)
+    Soon(widget, arrange).ask()
+
+
+def canvas_of(widget: QWidget) -> QOpenGLWidget | None:
+    """napari's canvas, also for a widget in a floating dock."""
+    while parent := widget.parentWidget():
+        widget = parent
+    return widget.findChild(QOpenGLWidget)
+
+
+def _bring_forward(widget: QWidget) -> None:
+    if holder := _holder(widget):
+        holder.show()
+        holder.raise_()
 
 
 def is_closing(widget: QWidget, event: QEvent | None) -> bool:

@@ -7,16 +7,16 @@ the window that is Qt's own, and a later draw of points then ends the process (s
 from contextlib import suppress
 
 from napari.viewer import Viewer
-from qtpy.QtWidgets import QOpenGLWidget, QWidget
+from qtpy.QtWidgets import QWidget
 
-from napari_gmfusion.widgets.annotate.chores import outermost
+from napari_gmfusion.widgets.qt.docks import canvas_of
 
 _GUARDED = "gmfusionGuarded"
 
 
 def guard_layer_removal(viewer: Viewer, inside: QWidget) -> None:
     """From now on, make the canvas's context current first. `inside` is in the viewer's window."""
-    canvas = outermost(inside).findChild(QOpenGLWidget)
+    canvas = canvas_of(inside)
     if canvas is None or canvas.property(_GUARDED):
         return
 

@@ -9,7 +9,7 @@ from qtpy.QtCore import Qt, QTimer, Signal
 from qtpy.QtWidgets import QPlainTextEdit, QProgressBar, QWidget
 
 from napari_gmfusion.progress import Report
-from napari_gmfusion.widgets.annotate.canvas import palette
+from napari_gmfusion.widgets.qt.colours import VERMILION
 from napari_gmfusion.widgets.qt.parts import button, plain_label, row, stack, tint
 from napari_gmfusion.widgets.qt.worker import Worker
 
@@ -35,7 +35,7 @@ class TaskBar(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.news, self.problem = plain_label(), plain_label()
-        tint(self.problem, palette.VERMILION)
+        tint(self.problem, VERMILION)
         self.bar, self.stop = QProgressBar(), button("Stop")
         self._progress = row(self.bar, self.stop, stretch=0)
         stack(self, self._progress, self.news, self.problem)

@@ -9,7 +9,7 @@ from napari.viewer import Viewer
 
 from napari_gmfusion.widgets.annotate.canvas.camera import View, pick
 from napari_gmfusion.widgets.annotate.canvas.drawing import Geometry
-from napari_gmfusion.widgets.annotate.canvas.stage import Stage
+from napari_gmfusion.widgets.annotate.canvas.framing import Framing
 
 DRAG_PIXELS = 4
 LEFT_BUTTON = 1
@@ -18,8 +18,8 @@ LEFT_BUTTON = 1
 class Clicks:
     """A mouse callback for the viewer, so that it works whichever layer is active."""
 
-    def __init__(self, stage: Stage, source: Layer | None) -> None:
-        self._stage, self._coordinator, self._style = stage, stage.coordinator, stage.style
+    def __init__(self, framing: Framing, source: Layer | None) -> None:
+        self._framing, self._flow, self._style = framing, framing.flow, framing.style
         self._source = source
         self._first: tuple[str, str] | None = None
         """The first click of a pair: "nucleus" and an id, or "cell" and a name."""
@@ -41,7 +41,7 @@ class Clicks:
             self._click(view, event)
 
     def _click(self, view: View, event: Any) -> None:
-        coordinator, geometry = self._coordinator, self._stage.geometry
+        flow, geometry = self._flow, self._framing.geometry
         annotation = geometry.annotation
         if annotation is None:
             return
@@ -50,7 +50,7 @@ class Clicks:
         seen = np.flatnonzero(geometry.in_sight(places, view))
         ray = view.axes[2] if view.flat else np.array(event.view_direction[-3:])
         # In 3D the nuclei in the spotlight are drawn in front of the rest.
-        lit = np.flatnonzero(geometry.near(geometry.nuclei, self._stage.spotlights[0]))
+        lit = np.flatnonzero(geometry.near(geometry.nuclei, self._framing.spotlights[0]))
         in_front = np.isin(seen, lit) & (not view.flat) & (len(lit) < count)
         origin = np.array(event.position[-3:])
         hit = pick(places[seen], in_front, origin, ray, geometry.radius, view.zoom)
@@ -59,7 +59,7 @@ class Clicks:
             self._chose("nucleus", segment, geometry)
         elif hit is None:
             self.forget()
-            coordinator.said.emit("")
+            flow.said.emit("")
         elif seen[hit] < count:
             self._chose("nucleus", annotation.nuclei.ids[seen[hit]], geometry)
         else:
@@ -79,23 +79,23 @@ class Clicks:
         return str(label) if label else None
 
     def _chose(self, side: str, which: str, geometry: Geometry) -> None:
-        coordinator, first = self._coordinator, self._first
-        assert coordinator.review is not None
+        flow, first = self._flow, self._first
+        assert flow.review is not None
         if first is not None and first[0] != side and self._style.click_to_pair:
             pair = dict([first, (side, which)])
-            coordinator.select(pair["nucleus"])
-            coordinator.name(pair["cell"], go_on=False)
+            flow.select(pair["nucleus"])
+            flow.name(pair["cell"], go_on=False)
             return
-        nucleus = which if side == "nucleus" else coordinator.review.holder_of(which)
+        nucleus = which if side == "nucleus" else flow.review.holder_of(which)
         if nucleus is None:
-            coordinator.seek(which, show=False)
-        elif coordinator.cell is not None and not geometry.paired:
-            coordinator.seek(coordinator.cell, nucleus=nucleus, show=False)
+            flow.seek(which, show=False)
+        elif flow.cell is not None and not geometry.paired:
+            flow.seek(flow.cell, nucleus=nucleus, show=False)
         else:
-            coordinator.select(nucleus)
+            flow.select(nucleus)
         if geometry.paired and self._style.click_to_pair:
             self._first = side, which
             other = "template" if side == "nucleus" else "worm"
-            coordinator.said.emit(
+            flow.said.emit(
                 f"Click a nucleus of the {other} to pin the pair, or empty space not to."
             )

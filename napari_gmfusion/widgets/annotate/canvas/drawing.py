@@ -1,11 +1,12 @@
-"""What the parts of the scene share: where things are, and how layers are made and changed."""
+"""What the parts of the canvas share: where things are, and how layers are made and changed."""
 
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from napari.layers import Layer
+from napari.layers import Image, Labels, Layer
+from napari.viewer import Viewer
 
 from napari_gmfusion.pipeline.annotation import Annotation
 from napari_gmfusion.widgets.annotate.canvas.camera import Array, Placement, View, spacing
@@ -56,6 +57,10 @@ class Geometry:
             return np.ones(len(world), dtype=bool)
         distances = np.linalg.norm(world - place, axis=1)
         return distances <= np.sort(distances)[:NEIGHBOURS].max(initial=0)
+
+
+def shows_image(viewer: Viewer) -> bool:
+    return any(isinstance(layer, Image | Labels) and layer.visible for layer in viewer.layers)
 
 
 def transform_of(layer: Layer) -> dict[str, Any]:

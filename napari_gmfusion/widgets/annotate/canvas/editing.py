@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from napari_gmfusion.nuclei import Nuclei
 from napari_gmfusion.review.edits import PointEdit, trace_edit
-from napari_gmfusion.widgets.annotate.canvas.stage import Stage
+from napari_gmfusion.widgets.annotate.canvas.framing import Framing
 from napari_gmfusion.widgets.layers import axes_of
 from napari_gmfusion.widgets.qt.listening import Listening
 
@@ -76,11 +76,11 @@ class PointWatcher(Listening):
 class Editing(Listening):
     """Follows the review's own layer, and the user's if that is a Points layer."""
 
-    def __init__(self, stage: Stage, source: Layer | None) -> None:
+    def __init__(self, framing: Framing, source: Layer | None) -> None:
         super().__init__()
-        self._review, self._coordinator = stage.review, stage.coordinator
-        self._ids_used = {row.get("id", "") for row in stage.review.nuclei.skipped}
-        self._own = self._watch(stage.layer)
+        self._review, self._flow = framing.review, framing.flow
+        self._ids_used = {row.get("id", "") for row in framing.review.nuclei.skipped}
+        self._own = self._watch(framing.layer)
         if isinstance(source, Points) and not (watcher := self._watch(source)).in_step:
             watcher.close()  # its rows are no longer the review's
         self._own.look()  # it may have been edited while the widget was closed
@@ -103,6 +103,6 @@ class Editing(Listening):
         edit = replace(edit, moved=moved, deleted=edit.deleted.intersection(present))
         if edit:
             self._ids_used.update(edit.added)
-            self._coordinator.act(lambda review: review.edit_points(edit))
+            self._flow.act(lambda review: review.edit_points(edit))
             if len(edit.added) == 1:
-                self._coordinator.select(*edit.added)
+                self._flow.select(*edit.added)

@@ -1,4 +1,4 @@
-"""Colours and shapes. The hues are Okabe and Ito's, which colour-blind eyes tell apart."""
+"""What the colours and shapes on the canvas mean."""
 
 import zlib
 from dataclasses import dataclass
@@ -12,9 +12,17 @@ from napari_gmfusion.nuclei import Status
 from napari_gmfusion.pipeline.annotation import Annotation
 from napari_gmfusion.review.queue import DOUBTFUL
 from napari_gmfusion.widgets.layers import face_colours
+from napari_gmfusion.widgets.qt.colours import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    PURPLE,
+    SKY,
+    VERMILION,
+    YELLOW,
+)
 
-ORANGE, SKY, GREEN, YELLOW = "#e69f00", "#56b4e9", "#009e73", "#f0e442"
-BLUE, VERMILION, PURPLE, GREY = "#0072b2", "#d55e00", "#cc79a7", "#8a8f98"
 PINK = "#f5b5dc"
 
 CONFIDENCE_BANDS = {0.5: VERMILION, DOUBTFUL: YELLOW, 0.99: SKY, np.inf: BLUE}

@@ -6,12 +6,12 @@ from qtpy.QtGui import QColor, QKeyEvent
 from qtpy.QtWidgets import QCompleter, QLineEdit, QSpinBox, QWidget
 
 from napari_gmfusion.nuclei import Status, name_key
+from napari_gmfusion.review.flow import Flow
 from napari_gmfusion.review.queue import queue
 from napari_gmfusion.widgets.annotate import commands
 from napari_gmfusion.widgets.annotate.canvas import palette
-from napari_gmfusion.widgets.annotate.coordinator import Coordinator
+from napari_gmfusion.widgets.annotate.panel.key_button import KeyButton
 from napari_gmfusion.widgets.qt.parts import (
-    KeyButton,
     button,
     emphasise,
     grid,
@@ -29,9 +29,9 @@ def confidence_colour(probability: float) -> QColor:
 class NameField(QLineEdit):
     """Completes the atlas's names in any case, and hands the keys back when done."""
 
-    def __init__(self, coordinator: Coordinator) -> None:
+    def __init__(self, flow: Flow) -> None:
         super().__init__()
-        self._coordinator = coordinator
+        self._flow = flow
         self._cells = QStringListModel(self)
         self._known: tuple[str, ...] = ()
         self.setPlaceholderText("N  Type a name…")
@@ -60,7 +60,7 @@ class NameField(QLineEdit):
         name = self.text().strip()
         self._leave()
         if name:
-            self._coordinator.name(name)
+            self._flow.name(name)
 
     def _leave(self) -> None:
         self.clear()
@@ -71,19 +71,19 @@ class NameField(QLineEdit):
 
 
 class Card(QWidget):
-    def __init__(self, coordinator: Coordinator) -> None:
+    def __init__(self, flow: Flow) -> None:
         super().__init__()
-        self._coordinator = coordinator
+        self._flow = flow
         self.buttons = {
             command: KeyButton(
-                command, coordinator, cap=len(command.keys[0]) < 2 or command is commands.ACCEPT
+                command, flow, cap=len(command.keys[0]) < 2 or command is commands.ACCEPT
             )
             for command in commands.COMMANDS
             if command is not commands.TYPE
         }
         self.title = plain_label(wrap=False)
         self.title.setStyleSheet("font-weight: bold")
-        self.name_field = NameField(coordinator)
+        self.name_field = NameField(flow)
         accept = self.buttons[commands.ACCEPT]
         emphasise(accept)
 
@@ -114,16 +114,16 @@ class Card(QWidget):
             row(self.accept_all, self.threshold, stretch=0),
         )
         # At once, since a key acts on the name that the card shows.
-        coordinator.changed.connect(self.refresh)
-        coordinator.selected.connect(self.refresh)
+        flow.changed.connect(self.refresh)
+        flow.selected.connect(self.refresh)
         self.refresh()
 
     def refresh(self) -> None:
-        coordinator = self._coordinator
-        review, annotation = coordinator.review, coordinator.annotation
+        flow = self._flow
+        review, annotation = flow.review, flow.annotation
         for command, widget in self.buttons.items():
-            widget.setEnabled(command.possible(coordinator))
-        self.name_field.setEnabled(commands.TYPE.possible(coordinator))
+            widget.setEnabled(command.possible(flow))
+        self.name_field.setEnabled(commands.TYPE.possible(flow))
         self._show_alternatives()
         count = (
             len(review.confirmable(self.threshold.value() / 100)) if review and annotation else 0
@@ -135,16 +135,16 @@ class Card(QWidget):
             self.buttons[commands.ACCEPT].show_choice("Accept")
             return
         self.name_field.offer(annotation.cells)
-        if coordinator.row is None:
+        if flow.row is None:
             done = not queue(annotation)
             self.title.setText("All nuclei are checked" if done else "Click a nucleus, or:")
             self.buttons[commands.ACCEPT].show_choice("Go to the most doubtful one")
             self.buttons[commands.ACCEPT].setEnabled(not done)
         else:
-            self._show_nucleus(coordinator.row)
+            self._show_nucleus(flow.row)
 
     def _show_nucleus(self, row: int) -> None:
-        review = self._coordinator.review
+        review = self._flow.review
         assert review is not None
         annotation, nucleus = review.annotation, review.nuclei.ids[row]
         name, status, given = (
@@ -164,9 +164,7 @@ class Card(QWidget):
 
         accept = self.buttons[commands.ACCEPT]
         if review.awaits_solver(nucleus):
-            accept.show_choice(
-                "Finding the next best name…" if self._coordinator.running else "No name"
-            )
+            accept.show_choice("Finding the next best name…" if self._flow.running else "No name")
         elif status is Status.NOT_A_NUCLEUS:
             accept.show_choice("Not a nucleus. Go on")
         elif status is Status.CONFIRMED:
@@ -177,7 +175,7 @@ class Card(QWidget):
             accept.show_choice(words, confidence, confidence_colour(confidence))
 
     def _show_alternatives(self) -> None:
-        review, ranked = self._coordinator.review, commands.alternatives(self._coordinator)
+        review, ranked = self._flow.review, commands.alternatives(self._flow)
         for rank, command in enumerate(commands.TAKE):
             if review is None or rank >= len(ranked):
                 self.buttons[command].show_choice("")
@@ -193,4 +191,4 @@ class Card(QWidget):
 
     def _accept_all(self) -> None:
         self.setFocus()
-        self._coordinator.act(lambda review: review.confirm_above(self.threshold.value() / 100))
+        self._flow.act(lambda review: review.confirm_above(self.threshold.value() / 100))

@@ -8,9 +8,9 @@ from qtpy.QtWidgets import QComboBox, QLineEdit, QWidget
 from napari_gmfusion.nuclei import Status
 from napari_gmfusion.pipeline import agreement
 from napari_gmfusion.review import Review
+from napari_gmfusion.review.flow import Flow
 from napari_gmfusion.review.queue import DOUBTFUL, missing_cells, queue
 from napari_gmfusion.widgets.annotate.canvas import palette
-from napari_gmfusion.widgets.annotate.coordinator import Coordinator
 from napari_gmfusion.widgets.qt.parts import button, plain_label, row, stack
 from napari_gmfusion.widgets.qt.table import Entry, Table
 
@@ -53,9 +53,9 @@ def _search_field(table: Table) -> QLineEdit:
 class NucleusList(QWidget):
     TITLES = ("Id", "Name", "Sure", "Status", "Came as")
 
-    def __init__(self, coordinator: Coordinator) -> None:
+    def __init__(self, flow: Flow) -> None:
         super().__init__()
-        self._coordinator = coordinator
+        self._flow = flow
         self.table = Table(self.TITLES, sort_by=2)
         for column, widest in {0: "0000000", 2: "Sure000", 3: "confirmed0"}.items():
             self.table.fit_column(column, widest)
@@ -65,11 +65,10 @@ class NucleusList(QWidget):
         stack(self, row(self.search, self.filter, stretch=0), self.table)
         self.filter.currentIndexChanged.connect(self.refresh)
         self.table.chosen.connect(self._choose)
-        coordinator.caught_up.connect(self.refresh)
-        coordinator.selected.connect(self._follow)
+        flow.selected.connect(self._mark)
 
     def refresh(self) -> None:
-        review, annotation = self._coordinator.review, self._coordinator.annotation
+        review, annotation = self._flow.review, self._flow.annotation
         if review is None or annotation is None:
             self.table.fill([])
             return
@@ -88,19 +87,16 @@ class NucleusList(QWidget):
         self.table.setColumnHidden(len(self.TITLES) - 1, not any(review.nuclei.names))
 
     def _choose(self, nucleus: str) -> None:
-        self._coordinator.select(nucleus, show=True)
-
-    def _follow(self) -> None:
-        self._coordinator.chores.add(self._mark)
+        self._flow.select(nucleus, show=True)
 
     def _mark(self) -> None:
-        self.table.mark(self._coordinator.nucleus)
+        self.table.mark(self._flow.nucleus)
 
 
 class MissingList(QWidget):
-    def __init__(self, coordinator: Coordinator) -> None:
+    def __init__(self, flow: Flow) -> None:
         super().__init__()
-        self._coordinator = coordinator
+        self._flow = flow
         self.table = Table(("Cell", "Likeliest nucleus", "Chance"), sort_by=0)
         self.search = _search_field(self.table)
         self.give = button("", "Confirm the selected nucleus as this cell")
@@ -109,12 +105,12 @@ class MissingList(QWidget):
         stack(self, hint, self.search, self.table, self.give)
         self.table.chosen.connect(self._choose)
         self.give.clicked.connect(self._give)
-        coordinator.selected.connect(self._update_button)
+        flow.selected.connect(self._update_button)
         self._update_button()
 
     def refresh(self) -> int:
         """List the missing cells, and count them."""
-        annotation = self._coordinator.annotation
+        annotation = self._flow.annotation
         self._candidates = dict.fromkeys(missing_cells(annotation) if annotation else (), (0.0, ""))
         if annotation is not None:
             for nucleus, ranked in zip(annotation.nuclei.ids, annotation.alternatives, strict=True):
@@ -131,16 +127,16 @@ class MissingList(QWidget):
         return len(self._candidates)
 
     def _choose(self, cell: str) -> None:
-        self._coordinator.seek(cell, nucleus=self._candidates[cell][1] or None)
+        self._flow.seek(cell, nucleus=self._candidates[cell][1] or None)
 
     def _update_button(self) -> None:
-        cell, nucleus = self._coordinator.cell, self._coordinator.nucleus
+        cell, nucleus = self._flow.cell, self._flow.nucleus
         ready = cell in self._candidates and nucleus is not None
         self.table.mark(cell)
         self.give.setEnabled(ready)
         self.give.setText(f"Give this name to nucleus {nucleus}" if ready else "Give this name")
 
     def _give(self) -> None:
-        if (cell := self._coordinator.cell) is not None:
-            self._coordinator.name(cell, go_on=False)
-            self._coordinator.select(self._coordinator.nucleus)
+        if (cell := self._flow.cell) is not None:
+            self._flow.name(cell, go_on=False)
+            self._flow.select(self._flow.nucleus)

@@ -6,8 +6,8 @@ from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QWidget
 
 from napari_gmfusion.pipeline import Turn, agreement
+from napari_gmfusion.review.flow import Flow
 from napari_gmfusion.review.queue import DOUBTFUL, queue
-from napari_gmfusion.widgets.annotate.coordinator import Coordinator
 from napari_gmfusion.widgets.qt.parts import button, emphasise, plain_label, row, stack
 
 ROLL_DEGREES = 45.0
@@ -22,9 +22,9 @@ TURNS = {
 class Outcome(QWidget):
     differences_wanted = Signal()
 
-    def __init__(self, coordinator: Coordinator) -> None:
+    def __init__(self, flow: Flow) -> None:
         super().__init__()
-        self._coordinator = coordinator
+        self._flow = flow
         self.check = button("", "Go through the nuclei, the most doubtful first (Enter)")
         emphasise(self.check)
         self.check.clicked.connect(self._start_checking)
@@ -44,11 +44,10 @@ class Outcome(QWidget):
             plain_label("Aligned wrongly? Name a few nuclei, or:"),
             row(*self.turns.values()),
         )
-        coordinator.caught_up.connect(self.refresh)
         self.refresh()
 
     def refresh(self) -> None:
-        review, annotation = self._coordinator.review, self._coordinator.annotation
+        review, annotation = self._flow.review, self._flow.annotation
         self.setVisible(annotation is not None)
         if review is None or annotation is None:
             return
@@ -68,8 +67,8 @@ class Outcome(QWidget):
             self.differences.setEnabled(bool(found.differing))
 
     def _start_checking(self) -> None:
-        self._coordinator.nucleus = None
-        self._coordinator.advance()
+        self._flow.select(None)
+        self._flow.advance()
 
     def _turn(self, turn: Turn, _checked: bool = False) -> None:
-        self._coordinator.act(lambda review: review.turn(turn))
+        self._flow.act(lambda review: review.turn(turn))

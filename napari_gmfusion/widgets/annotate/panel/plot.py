@@ -6,17 +6,19 @@ import pyqtgraph as pg
 from qtpy.QtWidgets import QLabel, QWidget
 
 from napari_gmfusion.pipeline import Progress
+from napari_gmfusion.review.flow import Flow
 from napari_gmfusion.widgets.annotate.canvas.palette import GREY, ORANGE, SKY
-from napari_gmfusion.widgets.annotate.coordinator import Coordinator
+from napari_gmfusion.widgets.qt.listening import Soon
 from napari_gmfusion.widgets.qt.parts import stack
 
 HEIGHT = 110
+REDRAW_MILLISECONDS = 50
 
 
 class EnergyPlot(QWidget):
-    def __init__(self, coordinator: Coordinator) -> None:
+    def __init__(self, flow: Flow) -> None:
         super().__init__()
-        self._chores = coordinator.chores
+        self._redraw = Soon(self, self._draw, REDRAW_MILLISECONDS)
         self.energies: list[float] = []
         self.bounds: list[float] = []
         self._fresh, self._fraction = True, 0.0
@@ -46,7 +48,7 @@ class EnergyPlot(QWidget):
             for colour in (ORANGE, SKY)
         ]
         stack(self, self._values, plot)
-        coordinator.progressed.connect(self._note)
+        flow.progressed.connect(self._note)
         self.hide()
 
     def _note(self, step: Progress | None) -> None:
@@ -63,14 +65,14 @@ class EnergyPlot(QWidget):
         self.bounds.append(step.lower_bound)
         self.show()
         if self.isVisible():
-            self._chores.add(self._draw)
+            self._redraw.ask()
 
     def reset(self) -> None:
         self.energies, self.bounds = [], []
         self.hide()
 
     def showEvent(self, event: object) -> None:
-        self._chores.add(self._draw)
+        self._redraw.ask()
 
     def _draw(self) -> None:
         words = []

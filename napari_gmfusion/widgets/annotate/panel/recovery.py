@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QFrame
 
 from napari_gmfusion.review.autosave import Unsaved, retire, unsaved_work
+from napari_gmfusion.review.flow import Flow
 from napari_gmfusion.widgets.annotate.canvas import palette
 from napari_gmfusion.widgets.qt.parts import button, plain_label, row, stack, tint
 
@@ -13,10 +13,9 @@ from napari_gmfusion.widgets.qt.parts import button, plain_label, row, stack, ti
 class Recovery(QFrame):
     """Offers one piece of work at a time, the newest first."""
 
-    wanted = Signal(Path)
-
-    def __init__(self) -> None:
+    def __init__(self, flow: Flow) -> None:
         super().__init__()
+        self._flow = flow
         self._waiting: list[Unsaved] = []
         self._put_off: set[Path] = set()
         self.text = plain_label()
@@ -28,10 +27,10 @@ class Recovery(QFrame):
         self.later.clicked.connect(self._pass_on)
         self.hide()
 
-    def look(self, *, besides: Path | None = None) -> None:
-        self._waiting = [
-            work for work in unsaved_work() if work.path not in {besides, *self._put_off}
-        ]
+    def look(self) -> None:
+        """Nothing is offered while a worm is open."""
+        found = unsaved_work() if self._flow.work is None else []
+        self._waiting = [work for work in found if work.path not in self._put_off]
         self._show()
 
     def _show(self) -> None:
@@ -45,7 +44,7 @@ class Recovery(QFrame):
 
     def _restore(self) -> None:
         self.hide()
-        self.wanted.emit(self._waiting[0].path)
+        self._flow.open_file(self._waiting[0].path, recovered=True)
 
     def _discard(self) -> None:
         retire(self._waiting[0].path)

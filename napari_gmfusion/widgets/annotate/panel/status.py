@@ -7,8 +7,8 @@ from qtpy.QtWidgets import QWidget
 from napari_gmfusion.pipeline import Progress
 from napari_gmfusion.pipeline.verdict import POOR_FIT
 from napari_gmfusion.review import Review
+from napari_gmfusion.review.flow import Flow
 from napari_gmfusion.widgets.annotate.canvas import palette
-from napari_gmfusion.widgets.annotate.coordinator import Coordinator
 from napari_gmfusion.widgets.qt.parts import button, plain_label, row, stack, tint
 
 BAR_MILLISECONDS = 300
@@ -16,6 +16,7 @@ MESSAGE_HEIGHT = 34
 GOOD_FIT = 0.8
 CONTRADICTED = 0.1
 """Only a hand that a person stated can be so improbable."""
+COMPILING_TIP = "This is slow only the first time after installing. You can open a worm meanwhile."
 FIT_TIP = "The fit is about 1 for a worm like the atlas's own, and 0 for a random cloud."
 
 
@@ -68,22 +69,22 @@ class Bar(QWidget):
 
 
 class StatusBar(QWidget):
-    def __init__(self, coordinator: Coordinator) -> None:
+    def __init__(self, flow: Flow) -> None:
         super().__init__()
-        self._coordinator = coordinator
+        self._flow = flow
         self._stage = ""
         self.worm, self.text = plain_label(wrap=False), plain_label(wrap=False)
         self.worm.hide()
-        self.text.setToolTip(FIT_TIP)
         self.stop = button("Stop", "Keep the best names found so far")
-        self.stop.clicked.connect(coordinator.stop)
+        self.stop.clicked.connect(flow.stop)
         self.bar = Bar()
         self.warning = plain_label()
         tint(self.warning, palette.ORANGE)
         line = row(self.text, self.stop, stretch=0)
         stack(self, self.worm, line, self.bar, self.warning).setSpacing(2)
-        coordinator.progressed.connect(self._on_progress)
-        coordinator.changed.connect(self._refresh)
+        flow.progressed.connect(self._on_progress)
+        flow.changed.connect(self._refresh)
+        flow.started.connect(self._refresh)
         self._on_progress(None)
 
     def name_worm(self, name: str) -> None:
@@ -100,17 +101,20 @@ class StatusBar(QWidget):
             self._refresh()
 
     def _refresh(self) -> None:
-        review, annotation = self._coordinator.review, self._coordinator.annotation
+        review, annotation = self._flow.review, self._flow.annotation
         posed = review is not None and review.state.posed
-        if self._stage == "Compiling" and not (review and review.history.last):
-            self.text.setText("Compiling the solver (slow on first use)…")
+        if self._flow.compiling and self._stage in ("", "Starting", "Compiling"):
+            self.text.setText("Preparing the solver for this computer…")
         elif self._stage:
             brief = posed and self._stage in ("Starting", "Compiling", "Matching", "Done")
             self.text.setText("Updating the names…" if brief else f"{self._stage}…")
         elif review is not None and annotation is not None:
             self.text.setText(("" if review.settled else "Unfinished · ") + summary(review))
+        elif review is not None:
+            self.text.setText("No names yet: press Annotate again.")
         else:
             self.text.setText("Choose a worm and press Annotate.")
+        self.text.setToolTip(COMPILING_TIP if self._flow.compiling else FIT_TIP)
         warnings = annotation.fit.warnings if annotation and (posed or not self._stage) else ()
         self.warning.setText("\n".join(warnings))
         self.warning.setVisible(bool(warnings))
@@ -119,15 +123,15 @@ class StatusBar(QWidget):
 class Messages(QWidget):
     """What the last action did, or what went wrong."""
 
-    def __init__(self, coordinator: Coordinator) -> None:
+    def __init__(self, flow: Flow) -> None:
         super().__init__()
         self.news, self.problem = plain_label(), plain_label()
         self.news.setMinimumHeight(MESSAGE_HEIGHT)
         self.news.setAlignment(Qt.AlignmentFlag.AlignTop)
         tint(self.problem, palette.VERMILION)
         stack(self, self.news, self.problem)
-        coordinator.said.connect(self._say)
-        coordinator.warned.connect(self._warn)
+        flow.said.connect(self._say)
+        flow.warned.connect(self._warn)
         self._warn("")
 
     def _say(self, words: str) -> None:

@@ -9,9 +9,9 @@ from napari_gmfusion.review.queue import DOUBTFUL
 from napari_gmfusion.widgets.annotate.canvas import palette
 from napari_gmfusion.widgets.annotate.canvas.camera import Array, View
 from napari_gmfusion.widgets.annotate.canvas.captions import LINE_PIXELS, place_captions
-from napari_gmfusion.widgets.annotate.canvas.drawing import SLICE_REACH
+from napari_gmfusion.widgets.annotate.canvas.drawing import SLICE_REACH, shows_image
+from napari_gmfusion.widgets.annotate.canvas.framing import Framing
 from napari_gmfusion.widgets.annotate.canvas.marks import LEAST_RADIUS_PIXELS, Mark
-from napari_gmfusion.widgets.annotate.canvas.stage import Stage, shows_image
 from napari_gmfusion.widgets.annotate.commands import alternatives
 
 # Sizes against a nucleus's.
@@ -35,14 +35,14 @@ class Caption:
     scale: float = 1.0
 
 
-class Composition:
-    def __init__(self, stage: Stage, view: View) -> None:
-        self._stage, self._view, self._geometry = stage, view, stage.geometry
-        self._annotation, state = stage.review.annotation, stage.review.state
-        self._spotlight, self._template_spotlight = stage.spotlights
-        self._over_image = shows_image(stage.viewer)
-        self._inks = palette.inks(stage.background)
-        self._colours = palette.colours(self._annotation, stage.style.colouring)
+class Marking:
+    def __init__(self, framing: Framing, view: View) -> None:
+        self._framing, self._view, self._geometry = framing, view, framing.geometry
+        self._annotation, state = framing.review.annotation, framing.review.state
+        self._spotlight, self._template_spotlight = framing.spotlights
+        self._over_image = shows_image(framing.viewer)
+        self._inks = palette.inks(framing.background)
+        self._colours = palette.colours(self._annotation, framing.style.colouring)
         self._places = self._geometry.nuclei
         self._radius = max(self._geometry.radius * view.zoom, LEAST_RADIUS_PIXELS)
         self._seen = self._geometry.in_sight(self._places, view)
@@ -55,7 +55,7 @@ class Composition:
 
     def marks(self) -> list[Mark]:
         """In the order of drawing. Of captions, the earlier ones have the first claim to room."""
-        coordinator, naming = self._stage.coordinator, self._stage.style.naming
+        flow, naming = self._framing.flow, self._framing.style.naming
         cells = self._annotation.cells
         if self._view.flat:
             self._add_neighbouring_slices()
@@ -64,21 +64,21 @@ class Composition:
         for row in self._renamed:
             if self._seen[row]:
                 self._marks.append(Mark(self._places[row], self._inks.renamed, RENAMED_RING))
-        if coordinator.cell in cells:
-            self._add_cell(cells.index(coordinator.cell), f"{coordinator.cell}?", chief=True)
-        if coordinator.row is not None:
-            self._add_selection(coordinator.row)
+        if flow.cell in cells:
+            self._add_cell(cells.index(flow.cell), f"{flow.cell}?", chief=True)
+        if flow.row is not None:
+            self._add_selection(flow.row)
         if naming is not palette.Naming.SELECTED:
             self._add_names(doubtful_only=naming is palette.Naming.DOUBTFUL)
         if naming is palette.Naming.ROOMY and self._geometry.paired:
             self._add_template_names()
-        if self._stage.side_by_side and self._spotlight is None and len(self._places):
+        if self._framing.side_by_side and self._spotlight is None and len(self._places):
             self._add_titles()
         return self._marks + self._captions_with_room()
 
     def _rivals(self) -> np.ndarray:
         """Which nuclei hold the selected one's likely alternatives."""
-        ranked = alternatives(self._stage.coordinator)
+        ranked = alternatives(self._framing.flow)
         names = {name for name, chance in ranked if chance >= WORTH_MARKING}
         return np.array([name in names for name in self._annotation.names], dtype=bool)
 
@@ -117,7 +117,7 @@ class Composition:
             self._add_cell(
                 cell, annotation.cells[cell] if self._geometry.paired else "", chief=True
             )
-        for rank, (name, chance) in enumerate(alternatives(self._stage.coordinator), start=1):
+        for rank, (name, chance) in enumerate(alternatives(self._framing.flow), start=1):
             if rank == 1 or chance >= WORTH_MARKING:
                 self._add_cell(annotation.cells.index(name), f"{rank}: {name}")
 
@@ -144,7 +144,7 @@ class Composition:
         if self._spotlight is not None:
             rank = np.linalg.norm(places - self._spotlight, axis=1)
         order = np.lexsort((rank, ~renamed))
-        selected = self._stage.coordinator.row
+        selected = self._framing.flow.row
         for row in order[wanted[order]].tolist():
             name = annotation.names[row]
             if row == selected or not _is_a_name(name):
@@ -190,7 +190,7 @@ class Composition:
         return np.concatenate(obstacles)
 
     def _captions_with_room(self) -> list[Mark]:
-        view, captions, background = self._view, self._captions, self._stage.background
+        view, captions, background = self._view, self._captions, self._framing.background
         if not captions:
             return []
         offsets = place_captions(

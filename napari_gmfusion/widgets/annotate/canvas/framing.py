@@ -1,16 +1,16 @@
 """Where the parts of a review lie in the viewer, and taking the camera to them."""
 
 import numpy as np
-from napari.layers import Image, Labels, Points
+from napari.layers import Points
 from napari.viewer import Viewer
 
 from napari_gmfusion.review import Review
+from napari_gmfusion.review.flow import Flow
 from napari_gmfusion.widgets.annotate.canvas import camera
 from napari_gmfusion.widgets.annotate.canvas.camera import Array, Placement, View
 from napari_gmfusion.widgets.annotate.canvas.drawing import Geometry
 from napari_gmfusion.widgets.annotate.canvas.pairs import beside
 from napari_gmfusion.widgets.annotate.canvas.palette import Layout, Style
-from napari_gmfusion.widgets.annotate.coordinator import Coordinator
 
 # Two zooms, as the pixels between neighbouring nuclei.
 CLOSE_UP_PIXELS = 90
@@ -20,15 +20,11 @@ Places = tuple[Array | None, Array | None]
 """One in the worm, and one in the template."""
 
 
-def shows_image(viewer: Viewer) -> bool:
-    return any(isinstance(layer, Image | Labels) and layer.visible for layer in viewer.layers)
-
-
-class Stage:
+class Framing:
     def __init__(
-        self, viewer: Viewer, coordinator: Coordinator, review: Review, style: Style, layer: Points
+        self, viewer: Viewer, flow: Flow, review: Review, style: Style, layer: Points
     ) -> None:
-        self.viewer, self.coordinator, self.review = viewer, coordinator, review
+        self.viewer, self.flow, self.review = viewer, flow, review
         self.style, self.layer = style, layer
         self._geometry: tuple[object, Geometry] | None = None
         self._looking = np.array([[0.0, -1, 0], [-1, 0, 0]])
@@ -104,7 +100,7 @@ class Stage:
         return template
 
     def _places_of_interest(self) -> Places:
-        geometry, row, sought = self.geometry, self.coordinator.row, self.coordinator.cell
+        geometry, row, sought = self.geometry, self.flow.row, self.flow.cell
         annotation = geometry.annotation
         if annotation is None:
             return None, None

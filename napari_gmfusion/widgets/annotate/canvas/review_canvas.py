@@ -2,21 +2,25 @@
 
 from collections.abc import Callable
 
-from napari.layers import Layer
-from qtpy.QtCore import QTimer
+from napari.layers import Layer, Points
+from napari.viewer import Viewer
+from qtpy.QtCore import QObject
 
+from napari_gmfusion.review.flow import Flow
 from napari_gmfusion.widgets.annotate.canvas import pairs
 from napari_gmfusion.widgets.annotate.canvas.camera import View
 from napari_gmfusion.widgets.annotate.canvas.clicks import Clicks
-from napari_gmfusion.widgets.annotate.canvas.composition import Composition
-from napari_gmfusion.widgets.annotate.canvas.drawing import Geometry, follow_transform
+from napari_gmfusion.widgets.annotate.canvas.drawing import follow_transform, shows_image
 from napari_gmfusion.widgets.annotate.canvas.editing import Editing
-from napari_gmfusion.widgets.annotate.canvas.marks import Mark, new_marks_layer, paint_marks
+from napari_gmfusion.widgets.annotate.canvas.framing import Framing
+from napari_gmfusion.widgets.annotate.canvas.marking import Marking
+from napari_gmfusion.widgets.annotate.canvas.marks import new_marks_layer, paint_marks
 from napari_gmfusion.widgets.annotate.canvas.nuclei_layer import paint_nuclei, write_features
-from napari_gmfusion.widgets.annotate.canvas.stage import Stage, shows_image
-from napari_gmfusion.widgets.qt.listening import Listening
+from napari_gmfusion.widgets.annotate.canvas.palette import Style
+from napari_gmfusion.widgets.qt.listening import Listening, Soon
 
-CAMERA_REST_MILLISECONDS = 80
+CAMERA_REST = 80
+"""Milliseconds after the camera has moved until the names find their places."""
 LINE_PIXELS = 1.6
 # No angle brackets, as in napari's own hints: Qt would take <P> and <S> for HTML.
 HELP = "press P to add points, S to select them, Z to move the view"
@@ -28,48 +32,46 @@ _NEW_HELPER: dict[str, Callable[[Layer], Layer]] = {
 }
 
 
-class Scene(Listening):
-    """Draws on the stage's layer, and on helper layers around it.
+class ReviewCanvas(Listening):
+    """Draws the open review on its layer, and on helper layers around it.
 
-    `source` is the user's layer, and `marks` a layer of marks to take over from the last worm.
+    `marks` is a layer of marks to take over from the last worm.
     """
 
-    def __init__(self, stage: Stage, source: Layer | None, marks: Layer | None = None) -> None:
+    def __init__(
+        self,
+        owner: QObject,
+        viewer: Viewer,
+        flow: Flow,
+        style: Style,
+        layer: Points,
+        marks: Layer | None = None,
+    ) -> None:
         super().__init__()
-        self.stage, self.layer, self.source = stage, stage.layer, source
+        assert flow.work is not None
+        self.framing = Framing(viewer, flow, flow.work.review, style, layer)
+        self.layer, self.source = layer, flow.work.source
         self.helpers: dict[str, Layer] = {}
-        self._viewer, self._coordinator = stage.viewer, stage.coordinator
-        self._chores = stage.coordinator.chores
-        self._paints = (
-            self._paint_nuclei,
-            self._paint_template,
-            self._paint_lines,
-            self._compose_marks,
-            self._select_point,
-        )
-        others = (self._write_features, self._travel, self._help, self._follow_transform)
-        self.callback(self._chores.drop, *self._paints, self._paint_marks, *others)
-        self._composed: tuple[list[Mark], Geometry, View | None] | None = None
-        if marks in self._viewer.layers:
+        self._viewer, self._flow = viewer, flow
+        self._update, self._rest = Soon(owner, self._paint), Soon(owner, self._paint, CAMERA_REST)
+        for timer in (self._update, self._rest):
+            self.callback(timer.deleteLater)
+            self.callback(timer.stop)
+        self._stale = self._travelling = True
+        if marks in viewer.layers:
             self._adopt("marks", marks)
-        self._clicks = Clicks(stage, source)
-        self._rest = QTimer(self._coordinator)
-        self._rest.setSingleShot(True)
-        self._rest.setInterval(CAMERA_REST_MILLISECONDS)
-        self.callback(self._rest.deleteLater)
+        self._clicks = Clicks(self.framing, self.source)
         self._listen()
-        self._editing = self.enter_context(Editing(stage, source))
-        self._chores.add(self._follow_transform, self._travel, self._help)
-        self.redraw()
+        self._editing = self.enter_context(Editing(self.framing, self.source))
+        self._on_transform()
 
     def _listen(self) -> None:
         viewer, layer, dims = self._viewer, self.layer, self._viewer.dims
-        self.to(self._coordinator.changed, self.redraw)
-        self.to(self._coordinator.selected, self._on_selected)
-        self.to(self._rest.timeout, self._repaint)
-        self.to(layer.events.mode, self._on_mode)
+        self.to(self._flow.changed, self.redraw)
+        self.to(self._flow.selected, self._on_selected)
+        self.to(layer.events.mode, self._update.ask)
         for event in (viewer.scene.camera.events, dims.events.point, viewer.canvas.events.size):
-            self.to(event, self._on_camera)
+            self.to(event, self._rest.ask)
         for event in (
             layer.events.visible,
             dims.events.ndisplay,
@@ -84,51 +86,49 @@ class Scene(Listening):
         self.callback(viewer.mouse_drag_callbacks.remove, self._clicks.on_mouse)
 
     def redraw(self) -> None:
-        self._chores.add(self._write_features, *self._paints)
+        self._stale = True
+        self._update.ask()
 
     def travel(self) -> None:
         """Take the camera to the selection, or to the whole worm."""
-        self._chores.drop(*self._paints)
-        self._chores.add(self._travel)
+        self._travelling = True
+        self._update.ask()
 
     def leave(self) -> None:
         """Stop following the review, and leave its layer up to date and undimmed."""
         self.close()
         if self.layer in self._viewer.layers:
             self._paint_nuclei()
-            self._write_features()
+            write_features(self.layer, self.framing.review.state)
 
     def _on_selected(self, show: bool) -> None:
         self._clicks.forget()
-        if show:
-            self.travel()
-        else:
-            self._repaint()
-
-    def _on_camera(self) -> None:
-        self._rest.start()
-
-    def _on_mode(self) -> None:
-        self._chores.add(self._help)
+        self._travelling |= show
+        self._update.ask()
 
     def _on_transform(self) -> None:
-        self._chores.add(self._follow_transform)
-        self.redraw()
-
-    def _follow_transform(self) -> None:
         if self.source is not None:
             follow_transform(self.layer, self.source)
         for helper in self.helpers.values():
             follow_transform(helper, self.layer)
-        self.stage.forget_geometry()
+        self.framing.forget_geometry()
+        self.redraw()
 
-    def _travel(self) -> None:
-        self.stage.show_selection()
+    def _paint(self) -> None:
+        self._editing.write_points()
+        if self._stale and not self._flow.restarting:
+            self._stale = False
+            write_features(self.layer, self.framing.review.state)
+        if self._travelling or (self.framing.geometry.paired and "template" not in self.helpers):
+            self._travelling = False
+            self.framing.show_selection()
         self._rest.stop()
-        self._repaint()
-
-    def _repaint(self) -> None:
-        self._chores.add(*self._paints)
+        self._paint_nuclei()
+        self._paint_template()
+        self._paint_lines()
+        self._paint_marks()
+        self._select_point()
+        self._help()
 
     def _help(self) -> None:
         """napari's own hint names the number keys, which are the review's now."""
@@ -154,29 +154,24 @@ class Scene(Listening):
         layers.selection.active = active
         self.to(helper.events.visible, self.redraw)
 
-    def _write_features(self) -> None:
-        self._editing.write_points()
-        if not self._coordinator.restarting:
-            write_features(self.layer, self.stage.review.state)
-
     def _paint_nuclei(self) -> None:
         self._editing.write_points()
-        stage, layer = self.stage, self.layer
+        framing, layer = self.framing, self.layer
         if not layer.visible:
             return
         paint_nuclei(
             layer,
-            stage.geometry,
-            colouring=stage.style.colouring,
-            spotlight=stage.spotlights[0] if self._viewer.dims.ndisplay == 3 else None,
+            framing.geometry,
+            colouring=framing.style.colouring,
+            spotlight=framing.spotlights[0] if self._viewer.dims.ndisplay == 3 else None,
             hollow=shows_image(self._viewer),
-            background=stage.background,
+            background=framing.background,
         )
 
     def _select_point(self) -> None:
         """napari's Delete key acts on its own selection, which must be the one that is shown."""
         self._editing.write_points()
-        layer, row = self.layer, self._coordinator.row
+        layer, row = self.layer, self._flow.row
         wanted = set() if row is None else {row}
         if not layer.visible:
             return
@@ -184,38 +179,31 @@ class Scene(Listening):
             layer.selected_data = wanted
 
     def _paint_template(self) -> None:
-        stage = self.stage
-        if not stage.geometry.paired:
+        framing = self.framing
+        if not framing.geometry.paired:
             for role in ("template", "lines"):
                 if (layer := self.helpers.pop(role, None)) and layer in self._viewer.layers:
                     self._viewer.layers.remove(layer)
             return
-        if "template" not in self.helpers:
-            self._chores.add(self._travel)  # to take in both worms
         layer = self._helper("template")
-        pairs.paint_template(layer, stage.geometry, stage.spotlights[1], stage.background)
+        pairs.paint_template(layer, framing.geometry, framing.spotlights[1], framing.background)
 
     def _paint_lines(self) -> None:
-        stage, geometry = self.stage, self.stage.geometry
+        framing, geometry = self.framing, self.framing.geometry
         if geometry.annotation is not None and geometry.paired:
             pairs.paint_lines(
                 self._helper("lines"),
                 geometry,
                 geometry.annotation,
-                style=stage.style,
-                selected=self._coordinator.row,
-                spotlight=stage.spotlights[0],
+                style=framing.style,
+                selected=self._flow.row,
+                spotlight=framing.spotlights[0],
                 width=LINE_PIXELS / self._viewer.scene.camera.zoom,
-                background=stage.background,
+                background=framing.background,
             )
 
-    def _compose_marks(self) -> None:
-        stage, view = self.stage, View.of(self._viewer)
-        marks = Composition(stage, view).marks() if view and stage.geometry.annotation else []
-        if marks or "marks" in self.helpers:
-            self._composed = marks, stage.geometry, view
-            self._chores.add(self._paint_marks)  # together they would hold the window too long
-
     def _paint_marks(self) -> None:
-        if self._composed is not None:
-            paint_marks(self._helper("marks"), *self._composed, self.stage.background)
+        framing, view = self.framing, View.of(self._viewer)
+        marks = Marking(framing, view).marks() if view and framing.geometry.annotation else []
+        if marks or "marks" in self.helpers:
+            paint_marks(self._helper("marks"), marks, framing.geometry, view, framing.background)

@@ -1,0 +1,87 @@
+"""Long work on another thread, in steps that can be stopped or superseded."""
+
+import logging
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass, field
+from typing import Any
+
+from psygnal import Signal
+
+from napari_gmfusion.errors import InputError, explain
+
+Steps = Callable[[threading.Event], Iterable[Any]]
+"""Yields its steps, and ends soon after the event is set."""
+
+logger = logging.getLogger(__name__)
+
+
+@dataclass(eq=False)
+class _Run:
+    steps: Steps
+    stop: threading.Event = field(default_factory=threading.Event)
+    taken: deque[Any] = field(default_factory=deque)
+
+    def __call__(self) -> None:
+        if self.stop.is_set():
+            return
+        for step in self.steps(self.stop):
+            if self.stop.is_set() or not threading.main_thread().is_alive():
+                self.stop.set()
+                break
+            self.taken.append(step)
+
+
+class Background:
+    """Runs one thing at a time. Nothing is heard of it once it is stopped or superseded.
+
+    The signals are sent from `deliver`, and so on the thread that calls that.
+    """
+
+    stepped = Signal(object)
+    finished = Signal()
+    failed = Signal(str)
+    """One line for the user."""
+
+    def __init__(self) -> None:
+        self._pool = ThreadPoolExecutor(1, thread_name_prefix="gmfusion")
+        self._current: tuple[_Run, Future[None]] | None = None
+
+    @property
+    def running(self) -> bool:
+        return self._current is not None
+
+    def start(self, steps: Steps) -> None:
+        """Run these steps in place of any that are running."""
+        self.stop()
+        run = _Run(steps)
+        self._current = run, self._pool.submit(run)
+
+    def call(self, task: Callable[[], Any]) -> None:
+        """Start a task whose result is its only step."""
+        self.start(lambda _: [task()])
+
+    def stop(self) -> None:
+        """Ask the run to end, without waiting for it."""
+        if self._current is not None:
+            self._current[0].stop.set()
+        self._current = None
+
+    def deliver(self) -> None:
+        if (current := self._current) is None:
+            return
+        run, future = current
+        done = future.done()  # read first, so that no step can slip in behind it
+        while run.taken and current is self._current:
+            self.stepped.emit(run.taken.popleft())
+        if not done or current is not self._current:
+            return
+        self._current = None
+        if (error := future.exception()) is None:
+            self.finished.emit()
+            return
+        if not isinstance(error, InputError):
+            logger.error("Work in the background failed", exc_info=error)
+        self.failed.emit(explain(error))

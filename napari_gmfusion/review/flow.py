@@ -1,0 +1,375 @@
+"""The flow of a review: what is open and selected, and when it is solved, saved and exported.
+
+A key runs a command, which calls `Flow.act`. That changes the `Review`, saves it, and solves it in
+the background. `poll` takes the new names in, and `changed` tells every view. No GUI is needed.
+"""
+
+import sys
+import time
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from psygnal import Signal
+
+from napari_gmfusion.errors import InputError
+from napari_gmfusion.pipeline import Annotation, Progress, warm_up
+from napari_gmfusion.review.background import Background
+from napari_gmfusion.review.export import export
+from napari_gmfusion.review.history import Step
+from napari_gmfusion.review.queue import DOUBTFUL, queue
+from napari_gmfusion.review.review import Review
+from napari_gmfusion.review.state import State
+from napari_gmfusion.review.work import Rerun, Work
+
+RESULT_SAVE_SECONDS = 0.15
+"""A decision is saved at once. Its consequences can be solved for again, so they show first."""
+COMPILING_SWITCH_SECONDS = 1e-4
+PARTIAL_EXPORTS = (".dd", ".png")
+"""These do not hold the names, so the work still counts as unsaved."""
+
+
+class Flow:
+    """The one model that the panels and the canvas listen to, and tell what the user did."""
+
+    opened = Signal()
+    """Another review is open, or none, or the same with other inputs."""
+    changed = Signal()
+    """The review, its names or its points are different."""
+    selected = Signal(bool)
+    """The selection is different; true if the view should go there."""
+    previewed = Signal()
+    progressed = Signal(object)
+    """A `Progress`, or None when nothing is being read or solved."""
+    started = Signal()
+    """Something has begun in the background: call `poll` until `at_rest`."""
+    name_wanted = Signal()
+    said = Signal(str)
+    warned = Signal(str)
+    reviewed = Signal(object)
+    """The `Review`, each time that it has settled and been saved after a decision."""
+
+    def __init__(self) -> None:
+        self.work: Work | None = None
+        self.nucleus: str | None = None
+        self.group: tuple[str, ...] = ()
+        """The nuclei that are in question together with the selected one."""
+        self.preview: Mapping[str, str] = {}
+        """The names, by nucleus, of a choice that is being looked at and is not yet made."""
+        self.cell: str | None = None
+        """A cell that is being looked for."""
+        self._trail: list[str] = []
+        self._cause: Step | None = None
+        self._unreported = False
+        self._save_at: float | None = None
+        self._revision = 0
+        self._result: Annotation | None = None
+
+        # Each has its own thread, so that a file that fails to open does not end a solve.
+        self._backgrounds = [Background() for _ in range(4)]
+        self._compiler, self._loader, self._solver, self._exporter = self._backgrounds
+        self._loader.stepped.connect(self._on_loaded)
+        self._solver.stepped.connect(self._on_step)
+        self._solver.finished.connect(self._on_solved)
+        self._exporter.stepped.connect(self._on_exported)
+        self._exporter.finished.connect(self.changed)
+        for background in self._backgrounds:
+            background.finished.connect(self._on_ended)
+            background.failed.connect(self._on_failed)
+
+    @property
+    def review(self) -> Review | None:
+        return self.work.review if self.work else None
+
+    @property
+    def annotation(self) -> Annotation | None:
+        return self.review.state.annotation if self.review else None
+
+    @property
+    def row(self) -> int | None:
+        """The selected nucleus's row."""
+        return self.review.state.rows.get(self.nucleus or "") if self.review else None
+
+    @property
+    def running(self) -> bool:
+        """Whether a worm is being read or solved."""
+        return self._loader.running or self._solver.running
+
+    @property
+    def restarting(self) -> bool:
+        """Whether the names are about to change again, after a decision."""
+        return self._solver.running and bool(self.review and self.review.state.posed)
+
+    @property
+    def compiling(self) -> bool:
+        return self._compiler.running
+
+    @property
+    def exporting(self) -> bool:
+        return self._exporter.running
+
+    @property
+    def at_rest(self) -> bool:
+        """Whether all is solved and saved."""
+        return self._save_at is None and not any(each.running for each in self._backgrounds)
+
+    def poll(self) -> None:
+        """Take in what the background has done. All signals are sent on the caller's thread."""
+        for background in self._backgrounds:
+            background.deliver()
+        if self._save_at is not None and time.monotonic() >= self._save_at:
+            self._autosave()
+            self._report()
+
+    # Opening, saving and closing
+
+    def compile(self) -> None:
+        """Get the solver ready while the user is still choosing a worm."""
+        self._compiler.call(_compile)
+        self.started.emit()
+
+    def load(self, stage: str, read: Callable[[], Work | Rerun]) -> None:
+        """Call `read` in the background, and open what it returns. Until then all goes on."""
+        self._loader.call(read)
+        self.started.emit()
+        self.progressed.emit(Progress(stage=stage, fraction=0.0))
+
+    def open_file(self, path: Path, *, recovered: bool = False) -> None:
+        self.load("Opening", partial(Work.from_file, path, recovered=recovered))
+
+    def open(self, work: Work | None) -> None:
+        """Let go of the open review, whose decisions are on disk already, and take up another."""
+        self._loader.stop()
+        self._solver.stop()
+        if self._save_at is not None:
+            self._autosave()
+        self._report()
+        self.work, self._cause = work, None
+        self._point_at(None)
+        self._trail.clear()
+        if work is not None and work.recovered is not None:
+            work.autosave.adopt(work.recovered)
+            work.recovered = None
+        self.said.emit("")
+        self._solve()
+        self.opened.emit()
+        self.changed.emit()
+
+    def close(self) -> None:
+        self.open(None)
+
+    def save_as(self, path: Path) -> None:
+        if self.work is None:
+            return
+        try:
+            self.work.autosave.save_as(self.work.review, path)
+        except InputError as error:
+            self.warned.emit(str(error))
+        else:
+            self.said.emit(f"Saved {path.name}.")
+
+    def export(self, path: Path, read_labels: Callable[[], Any] | None = None) -> None:
+        """Write the names as they are once the solver has followed every decision so far."""
+        if (review := self.review) is None:
+            return
+        if not self._solver.running:
+            self._solve()  # after Stop, so that the screen will show what the file holds
+        self._exporter.call(partial(_export, review.state, review.revision, path, read_labels))
+        self.started.emit()
+        self.said.emit(f"Writing {path.name}…")
+
+    def _on_loaded(self, loaded: Work | Rerun) -> None:
+        if isinstance(loaded, Work):
+            self.open(loaded)
+        elif loaded.work is self.work:
+            loaded.work.template = loaded.template
+            how = {"atlas_source": loaded.atlas_source, "settings": loaded.settings}
+            self.act(partial(Review.restart, atlas=loaded.atlas, nuclei=loaded.nuclei, **how))
+            self.opened.emit()
+
+    def _on_exported(self, exported: tuple[State, int, Path]) -> None:
+        state, revision, path = exported
+        work = self.work
+        unchanged = work and (work.review.nuclei, work.review.revision) == (state.nuclei, revision)
+        if work and unchanged and path.suffix.lower() not in PARTIAL_EXPORTS:
+            work.autosave.release()
+        self.said.emit(f"Exported {path.name}.")
+
+    def _autosave(self) -> None:
+        self._save_at = None
+        try:
+            if self.work is not None:
+                self.work.autosave.keep(self.work.review)
+        except InputError as error:
+            self.warned.emit(f"Autosave failed, so please save elsewhere. {error}")
+
+    def _report(self) -> None:
+        if self._unreported:
+            self._unreported = False
+            self.reviewed.emit(self.review)
+
+    # Selecting
+
+    def select(self, nucleus: str | None, *, show: bool = False, group: Sequence[str] = ()) -> None:
+        if self.nucleus is not None and self.nucleus != nucleus:
+            self._trail.append(self.nucleus)
+        self._point_at(nucleus, group=group)
+        self.selected.emit(show)
+
+    def seek(self, cell: str, *, nucleus: str | None = None, show: bool = True) -> None:
+        """Show where a cell is expected, with a nucleus that might be it."""
+        self._point_at(nucleus, cell=cell)
+        self.selected.emit(show)
+
+    def show_preview(self, names: Mapping[str, str]) -> None:
+        """Have the canvas show what giving these names would change; with none, no longer."""
+        self.preview = dict(names)
+        self.previewed.emit()
+
+    def advance(self) -> None:
+        """Go to the most doubtful nucleus, or from one of the queue to the one after it."""
+        if self.annotation is None:
+            return
+        waiting = queue(self.annotation)
+        place = waiting.index(self.nucleus) + 1 if self.nucleus in waiting else 0
+        self._go_to_first(waiting[place:] or waiting)
+
+    def back(self) -> None:
+        while self.review and self._trail:
+            nucleus = self._trail.pop()
+            if nucleus in self.review.state.rows and nucleus != self.nucleus:
+                self._point_at(nucleus)
+                self.selected.emit(True)
+                return
+
+    def _go_to_first(self, waiting: list[str]) -> None:
+        self.select(waiting[0] if waiting else None, show=True)
+
+    def _point_at(
+        self, nucleus: str | None, *, cell: str | None = None, group: Sequence[str] = ()
+    ) -> None:
+        self.nucleus, self.cell, self.group, self.preview = nucleus, cell, tuple(group), {}
+
+    # Deciding
+
+    def act(self, deed: Callable[[Review], Step | None], *, prefix: str = "") -> Step | None:
+        """Do something to the review, then save it, solve again and show it."""
+        if self.work is None:
+            return None
+        try:
+            step = deed(self.work.review)
+        except InputError as error:
+            self.warned.emit(str(error))
+            return None
+        if step is not None:
+            self._cause = Step(prefix + step.description, step.nucleus)
+            self._unreported = True
+            if self.row is None:
+                self._point_at(None, cell=self.cell)
+            self.said.emit(f"{self._cause.description}.")
+            self.work.autosave.dirty = True
+            self._autosave()
+            self._solve()
+            self.changed.emit()
+        return step
+
+    def decide(self, deed: Callable[[Review, str], Step], *, go_on: bool = True) -> None:
+        """Act on the selected nucleus."""
+        nucleus = self.nucleus
+        if nucleus is None or self.annotation is None:
+            return
+        if self.act(lambda review: deed(review, nucleus)) and go_on:
+            self._go_to_first(queue(self.annotation))
+
+    def name(self, name: str, *, go_on: bool = True) -> None:
+        self.decide(partial(Review.confirm, name=name), go_on=go_on)
+
+    def undo(self) -> None:
+        self._revisit(self.act(Review.undo, prefix="Undone: "))
+
+    def redo(self) -> None:
+        self._revisit(self.act(Review.redo, prefix="Redone: "))
+
+    def _revisit(self, step: Step | None) -> None:
+        if self.review and step and step.nucleus in self.review.state.rows:
+            self.select(step.nucleus, show=True)
+
+    # Solving
+
+    def stop(self) -> None:
+        """Give up reading and solving, and work on from the names as they stand."""
+        solving = self._solver.running
+        self._loader.stop()
+        self._solver.stop()
+        if solving and self.review is not None:
+            self.review.halt()
+        self.progressed.emit(None)
+        self.changed.emit()
+        if solving and self.annotation is not None:
+            self.said.emit("Stopped. The names are the best found so far.")
+        elif solving:
+            self.said.emit("Stopped before any names were found. Press Annotate again to go on.")
+
+    def _solve(self) -> None:
+        review = self.review
+        if review is None or review.settled:
+            self._solver.stop()
+            self._on_ended()
+            self._report()
+            return
+        self._revision, self._result = review.revision, None
+        self._solver.start(review.state.steps)
+        self.started.emit()
+        self.progressed.emit(Progress(stage="Starting", fraction=0.0))
+
+    def _on_step(self, step: Progress) -> None:
+        self.progressed.emit(step)
+        if step.annotation is not None and self.review is not None:
+            self._result = step.annotation
+            if self.review.receive(step.annotation, revision=self._revision, final=False):
+                self.changed.emit()
+
+    def _on_solved(self) -> None:
+        review, result = self.review, self._result
+        assert review is not None
+        assert result is not None
+        warm = review.state.posed
+        if not review.receive(result, revision=self._revision):
+            return
+        self._save_at = time.monotonic() + RESULT_SAVE_SECONDS
+        self.changed.emit()
+        if warm and self._cause and not self.exporting:
+            renamed = len(review.state.changed)
+            news = [self._cause.description, *[f"{renamed} renamed"] * bool(renamed)]
+            if not queue(review.annotation, DOUBTFUL):
+                news.append("No doubtful nuclei are left")
+            self.said.emit(". ".join(news) + ".")
+
+    def _on_ended(self) -> None:
+        if not self.running:
+            self.progressed.emit(None)
+
+    def _on_failed(self, message: str) -> None:
+        self._on_ended()
+        self.changed.emit()
+        self.warned.emit(message)
+
+
+def _compile() -> None:
+    # Each OpenGL call gives up Python's lock, and by default Numba then keeps it for 5 ms.
+    # A frame has hundreds of such calls, so the window would stand still until this is over.
+    usual = sys.getswitchinterval()
+    sys.setswitchinterval(COMPILING_SWITCH_SECONDS)
+    try:
+        warm_up()
+    finally:
+        if usual > 2 * COMPILING_SWITCH_SECONDS:  # else another window lowered it, and restores it
+            sys.setswitchinterval(usual)
+
+
+def _export(
+    state: State, revision: int, path: Path, read_labels: Callable[[], Any] | None
+) -> tuple[State, int, Path]:
+    export(state.solved_through(), path, labels=read_labels() if read_labels else None)
+    return state, revision, path

@@ -1,0 +1,155 @@
+"""The viewer's side of the open review: which layers show it, and what closing leaves behind."""
+
+from dataclasses import dataclass
+from functools import partial
+
+from napari.components import LayerList
+from napari.layers import Labels, Layer, Points
+from napari.utils.events import Event
+from napari.viewer import Viewer
+from qtpy.QtCore import QObject, QTimer
+
+from napari_gmfusion.review.flow import Flow
+from napari_gmfusion.review.work import Work
+from napari_gmfusion.widgets.annotate.canvas.drawing import shows_image
+from napari_gmfusion.widgets.annotate.canvas.nuclei_layer import new_nuclei_layer
+from napari_gmfusion.widgets.annotate.canvas.palette import Style
+from napari_gmfusion.widgets.annotate.canvas.review_canvas import ReviewCanvas
+from napari_gmfusion.widgets.layers import axes_of
+from napari_gmfusion.widgets.qt.listening import Listening
+
+WORK = "gmfusion_work"
+"""The key in an annotated layer's metadata under which its review lives as long as it does."""
+
+
+@dataclass(frozen=True)
+class _Attached:
+    work: Work
+    layer_id: int
+    """napari's Duplicate copies the metadata, and the copy is no part of the work."""
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return dict, ()  # nor is a deep copy
+
+
+def work_on(layer: Layer | None) -> Work | None:
+    attached = None if layer is None else layer.metadata.get(WORK)
+    ours = isinstance(attached, _Attached) and attached.layer_id == id(layer)
+    return attached.work if attached and ours else None
+
+
+class Workspace(QObject):
+    def __init__(self, dock: QObject, viewer: Viewer, flow: Flow, style: Style) -> None:
+        super().__init__(dock)
+        self._viewer, self._flow, self._style = viewer, flow, style
+        self.canvas: ReviewCanvas | None = None
+        self.repainted = False
+        """Whether the segmentation has changed since its nuclei were measured."""
+        self._hidden: list[Layer] = []
+        self._listening = Listening()
+        flow.opened.connect(self._on_opened)
+
+    @property
+    def layer(self) -> Points | None:
+        return self.canvas and self.canvas.layer
+
+    @property
+    def source(self) -> Layer | None:
+        return self.canvas and self.canvas.source
+
+    def holds(self, layer: Layer | None) -> bool:
+        """Whether a layer is the open worm's, as it came or as it is named."""
+        return layer is not None and layer in (self.layer, self.source)
+
+    def turn_to(self, layer: Layer | None) -> None:
+        """Go back to a worm that has been named, given by either of its layers."""
+        for named in reversed(list(self._viewer.layers)):
+            if (work := work_on(named)) and layer is not None and layer in (named, work.source):
+                if work is not self._flow.work:
+                    self._flow.open(work)
+                return
+
+    def resume_interrupted(self) -> None:
+        for layer in list(self._viewer.layers):
+            if (work := work_on(layer)) and work.interrupted:
+                self._flow.open(work)
+
+    def _on_opened(self) -> None:
+        work = self._flow.work
+        self.repainted = False
+        if work is not work_on(self.layer):
+            # Removing a layer and adding another would hold the window for half a second.
+            marks = self.canvas.helpers.pop("marks", None) if self.canvas and work else None
+            self._put_aside(work)
+            if work is not None:
+                self._show(work, marks)
+        if work is not None:
+            self._hide(work.template)
+
+    def _show(self, work: Work, marks: Layer | None) -> None:
+        viewer = self._viewer
+        work.interrupted = False
+        if work.source not in viewer.layers:
+            work.source = None
+        layer = next((each for each in viewer.layers if work_on(each) is work), None)
+        if layer is None:
+            layer = self._add_layer(work)
+        layer.visible = True
+        viewer.layers.selection.active = layer
+        if not shows_image(viewer):
+            viewer.dims.ndisplay = 3
+        self._listening.to(viewer.layers.events.removed, self._on_removed)
+        if isinstance(work.source, Labels):
+            for event in (work.source.events.paint, work.source.events.data):
+                self._listening.to(event, self._on_repainted)
+        else:
+            self._hide(work.source)
+        self.canvas = ReviewCanvas(self, viewer, self._flow, self._style, layer, marks)
+
+    def _add_layer(self, work: Work) -> Points:
+        source = work.source
+        if source is not None and min(axes_of(source).places) < source.ndim - 3:
+            # Its axes of space are not the last three, so no layer of ours can lie over it.
+            source.visible, work.source = False, None
+        layer = new_nuclei_layer(work.review.nuclei, work.source)
+        layer.metadata[WORK] = _Attached(work, id(layer))
+        self._viewer.add_layer(layer)
+        return layer
+
+    def _put_aside(self, successor: Work | None) -> None:
+        """The named layer stays, but those opened from files, one after another, do not pile up."""
+        canvas, self.canvas = self.canvas, None
+        self._listening.close()
+        if canvas is None:
+            return
+        canvas.leave()
+        layers = self._viewer.layers
+        hidden = [] if canvas.layer in layers else list(self._hidden)
+        self._hidden.clear()
+        # Not now: napari may be in the middle of removing layers itself.
+        QTimer.singleShot(0, partial(_tidy, layers, list(canvas.helpers.values()), hidden))
+        if successor is not None and canvas.source is None and successor.source is None:
+            layers.remove(canvas.layer)
+        elif successor is not None:
+            canvas.layer.visible = False
+
+    def _hide(self, layer: Layer | None) -> None:
+        if layer is not None and layer.visible and layer is not self.layer:
+            layer.visible = False
+            self._hidden.append(layer)
+
+    def _on_repainted(self) -> None:
+        self.repainted = True
+        self._flow.said.emit("The segmentation has changed: annotate again to follow it.")
+
+    def _on_removed(self, event: Event) -> None:
+        if event.value is self.layer:
+            self._flow.close()
+
+
+def _tidy(layers: LayerList, helpers: list[Layer], hidden: list[Layer]) -> None:
+    for layer in list(layers):
+        if layer in helpers:
+            layers.remove(layer)
+        elif layer in hidden:
+            layer.visible = True
