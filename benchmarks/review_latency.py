@@ -156,7 +156,7 @@ def main() -> None:
         for path in [arguments.worm] if atlas else [arguments.template, arguments.worm]:
             viewer.open(path, plugin="napari-gmfusion")
         widget.form.choose_atlas(atlas)
-        widget.form.ignore_names.setChecked(True)
+        widget.form.ignore_names.value = True
         pause(1)
         columns[title] = measure(application, widget, arguments.decisions)
         viewer.layers.clear()

@@ -79,7 +79,7 @@ def main() -> None:
     widget.recovery.hide()
     for key in ("simulated-worm-2", "simulated-worm-1"):
         viewer.open_sample("napari-gmfusion", key)
-    widget.form.reference.setCurrentText("Another worm")
+    widget.form.reference.native.setCurrentText("Another worm")
     widget.form.annotate.click()
     shoot(widget, "match-result")
     press(widget, Qt.Key.Key_Return)

@@ -54,8 +54,8 @@ def toy(user):
 def test_a_whole_worm_from_layer_to_checked_names(user):
     widget, worm = user.widget, simulated_worm(1)
     source = add(user.viewer, worm)
-    assert widget.form.ignore_names.isVisible()
-    assert widget.form.ignore_names.isChecked()
+    assert widget.form.ignore_names.native.isVisible()
+    assert widget.form.ignore_names.value
     stages = []
     widget.flow.progressed.connect(lambda step: stages.append(step and step.stage))
     user.push(widget.form.annotate)
@@ -404,7 +404,7 @@ def test_colourings(user):
     user.widget.flow.act(lambda review: review.confirm("1", review.name_of("1")))
     colours = {}
     for colouring in Colouring:
-        user.widget.view.colouring.setCurrentText(colouring)
+        user.widget.view.fields.colouring.native.setCurrentText(colouring)
         user.wait()
         colours[colouring] = user.layer.face_color.copy()
     for colouring in (Colouring.CONFIDENCE, Colouring.STATUS):
@@ -432,7 +432,7 @@ def test_the_input_layer_keeps_its_axes_and_its_edits_count(user, atlas_file):
     source = user.viewer.add_points(
         worm.points / (2, 1, 1), scale=(2, 1, 1), axis_labels=tuple("xyz")
     )
-    user.widget.advanced.fields.mirror.native.setCurrentText("No")
+    user.widget.form.specimen.mirror.native.setCurrentText("No")
     annotate_layer(user.viewer, source, atlas=atlas_file)
     user.wait()
     assert tuple(user.layer.features["name"]) == worm.names
@@ -446,17 +446,17 @@ def test_the_input_layer_keeps_its_axes_and_its_edits_count(user, atlas_file):
 def test_settings_turns_and_warnings(user):
     widget, worm = user.widget, simulated_worm(2)
     add(user.viewer, replace(worm, names=()))
-    assert not widget.form.ignore_names.isVisible()
-    assert widget.advanced.fields.fuser.choices == gmfusion.FUSERS
-    widget.advanced.fields.mirror.native.setCurrentText("Yes")
-    widget.advanced.fields.generator.native.setCurrentText(gmfusion.GENERATORS[0])
+    assert not widget.form.ignore_names.native.isVisible()
+    assert widget.advanced.method.fuser.choices == gmfusion.FUSERS
+    widget.form.specimen.mirror.native.setCurrentText("Yes")
+    widget.advanced.method.generator.native.setCurrentText(gmfusion.GENERATORS[0])
     user.push(widget.form.annotate)
     assert user.review.settings.generator == gmfusion.GENERATORS[0]
     assert "mirrored" in widget.status.text.text()
     assert np.mean(user.layer.features["name"] == list(worm.names)) < 0.5
     user.push(widget.outcome.turns["Mirror"])
     assert np.mean(user.layer.features["name"] == list(worm.names)) > 0.9
-    assert widget.advanced.settings().mirror == "no"
+    assert widget.settings.mirror == "no"
 
     cloud = Nuclei(np.random.default_rng(0).uniform(size=(100, 3)) * (120, 30, 25))
     open_review(user.viewer, Review(cloud, load_atlas("neuropal-head")))

@@ -24,7 +24,7 @@ def add(viewer, worm):
 def match(user, template):
     add(user.viewer, template)
     add(user.viewer, replace(WORM, names=()))
-    user.widget.form.reference.setCurrentText("Another worm")
+    user.widget.form.reference.native.setCurrentText("Another worm")
     user.push(user.widget.form.annotate)
 
 
@@ -51,10 +51,10 @@ def test_names_carry_over_and_pairs_are_pinned_and_forbidden(user):
     heights = [user.pixels(layer, layer.data)[:, 1] for layer in (template, user.layer)]
     assert max(heights[0]) < min(heights[1])
 
-    view.lines.setCurrentText("All pairs")
+    view.fields.lines.native.setCurrentText("All pairs")
     user.wait()
     assert lines(user) == dict(enumerate(PARTNER))
-    view.lines.setCurrentText("Selected pair")
+    view.fields.lines.native.setCurrentText("Selected pair")
 
     # A click on the template selects the partner, and one on empty space makes no pair of it.
     cell = user.uncrowded(template)[0]
@@ -76,12 +76,12 @@ def test_names_carry_over_and_pairs_are_pinned_and_forbidden(user):
     assert lines(user) == {row: PARTNER[row]}
 
     user.press("R")
-    view.lines.setCurrentText("All pairs")
+    view.fields.lines.native.setCurrentText("All pairs")
     user.wait()
     assert lines(user).get(row) != PARTNER[row]
     user.press("Ctrl+Z")
 
-    view.arrangement.setCurrentText("Overlaid")
+    view.fields.field("layout").native.setCurrentText("Overlaid")
     user.wait()
     assert lines(user) == dict(enumerate(PARTNER))
     assert np.median(np.linalg.norm(user.helper("lines").data[:, 1], axis=1)) < 3
@@ -119,6 +119,6 @@ def test_a_checked_worm_serves_as_the_next_template(user):
 
 def test_one_worm_is_not_enough(user):
     add(user.viewer, WORM)
-    user.widget.form.reference.setCurrentText("Another worm")
+    user.widget.form.reference.native.setCurrentText("Another worm")
     user.push(user.widget.form.annotate)
     assert "second worm" in user.widget.messages.problem.text()

@@ -1,5 +1,6 @@
 """Going from one worm, or one dock, to the next."""
 
+import json
 from dataclasses import replace
 
 import numpy as np
@@ -15,11 +16,12 @@ from napari_gmfusion.nuclei import COLOURS
 from napari_gmfusion.pipeline import Settings
 from napari_gmfusion.widgets.annotate.canvas.palette import Colouring
 from napari_gmfusion.widgets.annotate.dock import CHECK, VIEW, annotate_layer, dock
+from napari_gmfusion.widgets.annotate.panel.form import WormForm
 from napari_gmfusion.widgets.detect.dock import DetectWidget
 from napari_gmfusion.widgets.layers import layer_data
 from napari_gmfusion.widgets.qt.docks import open_dock, tuck_behind
 from toyworms import toy_atlas, toy_worm
-from widgets.user import main_window, wait_until
+from widgets.user import User, main_window, wait_until
 
 
 def add(viewer, *, coloured=False):
@@ -147,14 +149,14 @@ def test_the_next_worm_takes_over_the_layer_of_marks(user, named):
 def test_mirroring_one_worm_says_nothing_of_the_next(user, named):
     widget = user.widget
     user.push(widget.outcome.turns["Mirror"])
-    assert widget.advanced.settings().mirror == "yes"
+    assert widget.settings.mirror == "yes"
     add(user.viewer)
-    assert widget.advanced.settings().mirror == "auto"
-    widget.advanced.fields.mirror.native.setCurrentText("No")
+    assert widget.settings.mirror == "auto"
+    widget.form.specimen.mirror.native.setCurrentText("No")
     widget.form.worm.choose(named)
-    assert widget.advanced.settings().mirror == "yes"
+    assert widget.settings.mirror == "yes"
     add(user.viewer)
-    assert widget.advanced.settings().mirror == "no"
+    assert widget.settings.mirror == "no"
 
 
 def test_choosing_an_earlier_worm_goes_back_to_it(user, named):
@@ -165,7 +167,7 @@ def test_choosing_an_earlier_worm_goes_back_to_it(user, named):
     user.push(widget.form.annotate)
     assert widget.workspace.source is second
     assert not widget.status.worm.isVisible()
-    QTest.keyClick(widget.form.worm, Qt.Key.Key_Home)
+    QTest.keyClick(widget.form.worm.native, Qt.Key.Key_Home)
     user.wait()
     assert user.review is first
     assert [layer for layer in user.viewer.layers if layer.visible] == [
@@ -176,11 +178,11 @@ def test_choosing_an_earlier_worm_goes_back_to_it(user, named):
 
 def test_choices_that_do_not_suit_the_next_worm_are_dropped(user):
     user.widget.form.choose_atlas(None)
-    user.widget.view.colouring.setCurrentText(Colouring.OWN)
+    user.widget.view.fields.colouring.native.setCurrentText(Colouring.OWN)
     annotate_layer(user.viewer, add(user.viewer))
     user.wait()
     assert user.review.atlas.name == "l1"
-    assert user.widget.view.colouring.currentText() == Colouring.CONFIDENCE
+    assert user.widget.view.fields.colouring.native.currentText() == Colouring.CONFIDENCE
 
 
 def test_colours_suggest_the_atlas_until_a_person_chooses(viewer, widget):
@@ -193,7 +195,7 @@ def test_colours_suggest_the_atlas_until_a_person_chooses(viewer, widget):
         viewer.add_image(np.zeros((4, 5, 6)), name=colour)
     viewer.add_labels(np.zeros((4, 5, 6), dtype=int))
     assert form.atlas_source == "neuropal-head"
-    QTest.keyClick(form.reference, Qt.Key.Key_Up)
+    QTest.keyClick(form.reference.native, Qt.Key.Key_Up)
     add(viewer, coloured=True)
     assert form.atlas_source == "l1"
 
@@ -201,7 +203,7 @@ def test_colours_suggest_the_atlas_until_a_person_chooses(viewer, widget):
 def test_a_flat_layer_suggests_nothing(viewer, widget):
     viewer.add_image(np.zeros((5, 6)))
     layer = viewer.add_points(np.ones((3, 2)))
-    assert (widget.form.worm.layer, widget.form.atlas_source) == (layer, "l1")
+    assert (widget.form.worm.value, widget.form.atlas_source) == (layer, "l1")
 
 
 def test_the_hint_in_the_status_bar_is_not_taken_for_html(user, named):
@@ -210,9 +212,23 @@ def test_the_hint_in_the_status_bar_is_not_taken_for_html(user, named):
     assert "P to add points" in shown.toPlainText()
 
 
-def test_the_advanced_form_returns_the_settings_that_it_shows(widget):
-    settings = Settings(mirror="yes", iterations=9, threads=2, seed=123_456)
-    widget.advanced.show_settings(settings)
-    assert widget.advanced.settings() == settings
-    widget.advanced.show_settings(replace(settings, seed=2**40, mirror="no"))
-    assert widget.advanced.settings().mirror == "no"
+def test_a_field_keeps_its_value_if_it_cannot_show_a_script_s(widget):
+    widget.advanced.method.fill(Settings(iterations=9, seed=2**40))
+    assert widget.settings == Settings(iterations=9)
+
+
+def test_a_hand_is_remembered_for_its_atlas_until_it_is_forgotten(widget, autosaves):
+    form = widget.form
+    assert not form.specimen.remember.native.isVisible()
+    form.specimen.mirror.native.setCurrentText("Yes")
+    User(widget).push(form.specimen.remember.native)
+    stored = json.loads((autosaves / "hands.json").read_text())
+    assert stored == {"version": 1, "hands": {"l1": "yes"}}
+
+    later = WormForm(widget.viewer)
+    assert (later.specimen.mirror.value, later.specimen.remember.value) == ("yes", True)
+    later.choose_atlas("neuropal-head")
+    assert (later.specimen.mirror.value, later.specimen.remember.value) == ("auto", False)
+    later.choose_atlas("l1")
+    later.specimen.mirror.native.setCurrentText("Find out")
+    assert WormForm(widget.viewer).specimen.mirror.value == "auto"

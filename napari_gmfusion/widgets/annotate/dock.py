@@ -8,6 +8,7 @@ from napari.viewer import Viewer
 from qtpy.QtCore import QEvent, QSize, Qt, QTimer, Signal
 from qtpy.QtWidgets import QLabel, QSizePolicy, QTabWidget, QWidget
 
+from napari_gmfusion.pipeline import Settings
 from napari_gmfusion.review import Review
 from napari_gmfusion.review.autosave import Autosave
 from napari_gmfusion.review.flow import Flow
@@ -19,7 +20,7 @@ from napari_gmfusion.widgets.annotate.keys import Keys
 from napari_gmfusion.widgets.annotate.panel.advanced import Advanced
 from napari_gmfusion.widgets.annotate.panel.card import Card
 from napari_gmfusion.widgets.annotate.panel.file_bar import FileBar
-from napari_gmfusion.widgets.annotate.panel.form import Form, given_names
+from napari_gmfusion.widgets.annotate.panel.form import WormForm, given_names
 from napari_gmfusion.widgets.annotate.panel.lists import MissingList, NucleusList
 from napari_gmfusion.widgets.annotate.panel.outcome import Outcome
 from napari_gmfusion.widgets.annotate.panel.plot import EnergyPlot
@@ -76,11 +77,10 @@ class AnnotateWidget(QWidget):
         self.flow = flow = Flow()
         self.workspace = Workspace(self, viewer, flow, self._style)
         self._listening = Listening()
-        self._mirror = "auto"
         self._polling, self._lists = QTimer(self), Soon(self, self._fill_lists)
 
         self.recovery, self.status = Recovery(flow), StatusBar(flow)
-        self.form, self.advanced = Form(viewer), Advanced()
+        self.form, self.advanced = WormForm(viewer), Advanced()
         self.outcome, self.plot = Outcome(flow), EnergyPlot(flow)
         self.card, self.nuclei = Card(flow), NucleusList(flow)
         self.missing, self.view = MissingList(flow), ViewOptions(self._style)
@@ -114,7 +114,7 @@ class AnnotateWidget(QWidget):
         flow, layers = self.flow, self.viewer.layers
         self.form.annotate.clicked.connect(self.annotate)
         self.form.worm_chosen.connect(self._on_worm_chosen)
-        self.form.worm.activated.connect(self._on_worm_picked)
+        self.form.worm.native.activated.connect(self._on_worm_picked)
         self.outcome.differences_wanted.connect(self._list_differences)
         self.view.changed.connect(self._on_style)
         self.view.rearranged.connect(self._on_rearranged)
@@ -136,6 +136,12 @@ class AnnotateWidget(QWidget):
         return self.flow.review
 
     @property
+    def settings(self) -> Settings:
+        """As the forms now stand."""
+        chosen = self.form.specimen.values() | self.advanced.method.values()
+        return Settings(**chosen, ignore_names=self.form.ignore_names.value)
+
+    @property
     def at_rest(self) -> bool:
         """Whether all is solved, shown and saved."""
         return self.flow.at_rest and not any(soon.isActive() for soon in self.findChildren(Soon))
@@ -143,7 +149,7 @@ class AnnotateWidget(QWidget):
     def annotate(self) -> None:
         """Name the chosen worm. If that is the open one, its decisions are kept."""
         form, workspace, viewer = self.form, self.workspace, self.viewer
-        worm, template = form.worm.layer, form.template.layer
+        worm, template = form.worm.value, form.template.value
         if worm is None:
             return
         if work_on(worm):
@@ -155,8 +161,8 @@ class AnnotateWidget(QWidget):
             worm=WormLayer.of(viewer, (again and again.source) or worm, known),
             atlas_source=form.atlas_source,
             template=WormLayer.of(viewer, template) if paired else None,
-            settings=self.advanced.settings(ignore_names=form.ignore_names.isChecked()),
-            voxel_size=self.advanced.chosen_voxel_size(),
+            settings=self.settings,
+            voxel_size=self.advanced.reading.values().get("voxel_size"),
             again=again,
         )
         self.flow.load("Reading the nuclei", request.read)
@@ -211,17 +217,18 @@ class AnnotateWidget(QWidget):
                 self.form.welcome(layer)
 
     def _on_worm_picked(self) -> None:
-        self.workspace.turn_to(self.form.worm.layer)
+        self.workspace.turn_to(self.form.worm.value)
 
     def _on_worm_chosen(self) -> None:
-        layer, open_layer = self.form.worm.layer, self.workspace.layer
+        layer, open_layer = self.form.worm.value, self.workspace.layer
         is_open = self.workspace.holds(layer)
         work = self.flow.work if is_open else work_on(layer)
         names = work.review.nuclei.names if work else given_names(layer)
         self.form.offer_to_ignore(sum(map(bool, names)), len(names))
         if work:
-            self.form.ignore_names.setChecked(work.review.settings.ignore_names)
-        self.advanced.show_mirror(work.review.settings.mirror if work else None)
+            self.form.ignore_names.value = work.review.settings.ignore_names
+        self.form.specimen.show_worm(work.review.settings if work else None)
+        self._follow_specimen()
         self.form.show_as_repeat(work is not None)
         # Under another worm's name, they would pass for that worm's.
         self._results.setVisible(is_open)
@@ -241,8 +248,7 @@ class AnnotateWidget(QWidget):
             )
             if review.atlas.template:
                 self.form.choose_template(work.template)
-            self._mirror = review.settings.mirror
-            self.advanced.show_settings(review.settings)
+            self.advanced.method.fill(review.settings)
         resumed = work is not None and work.review.decisions and work.review.state.posed
         self.tabs.setCurrentIndex(CHECK if resumed else ANNOTATE)
         self._on_worm_chosen()
@@ -250,7 +256,7 @@ class AnnotateWidget(QWidget):
     def _on_tab(self, tab: int) -> None:
         """The card is never shown without its worm."""
         workspace = self.workspace
-        if tab == CHECK and workspace.canvas and not workspace.holds(self.form.worm.layer):
+        if tab == CHECK and workspace.canvas and not workspace.holds(self.form.worm.value):
             self.form.worm.choose(workspace.source or workspace.layer)
             self.viewer.layers.selection.active = workspace.layer
             workspace.canvas.travel()
@@ -270,10 +276,12 @@ class AnnotateWidget(QWidget):
         self.view.show_pair_options(bool(self.review and self.review.atlas.template))
         if self.review and self._style.colouring is Colouring.OWN:
             self.view.need_colours(self.review.nuclei)
-        if self.review and self.review.settings.mirror != self._mirror:  # by Mirror, or by undo
-            self._mirror = self.review.settings.mirror
-            if self.workspace.holds(self.form.worm.layer):
-                self.advanced.show_mirror(self._mirror)
+        self._follow_specimen()
+
+    def _follow_specimen(self) -> None:
+        if self.review and self.workspace.holds(self.form.worm.value):
+            annotation = self.flow.annotation
+            self.form.specimen.follow(self.review.settings, annotation.fit if annotation else None)
 
     def _start_checking(self) -> None:
         if self.flow.nucleus is None:

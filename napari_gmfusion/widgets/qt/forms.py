@@ -17,7 +17,7 @@ from napari_gmfusion.widgets.qt.parts import GAP
 LARGEST = {int: 2**31 - 1, float: 100_000.0}
 """What a spin box can hold, and a length beyond any microscope's in any of its units."""
 DECIMALS = 4
-LETTER_WIDTH = 0.52
+LETTER_WIDTH = 0.5
 """In ems, on average."""
 
 
@@ -41,7 +41,7 @@ class Form(Container[Any]):
                 row.itemAt(0).widget().setHidden(field.label.isspace())
         # magicgui lines the labels up before napari's larger font applies.
         longest = max((len(f.label) for f in fields if not hasattr(f, "text")), default=0)
-        self.native.setStyleSheet(f"QLabel {{ min-width: {LETTER_WIDTH * longest:.1f}em; }}")
+        self.native.setStyleSheet(f"QLabel {{ min-width: {LETTER_WIDTH * (longest + 1):.1f}em; }}")
 
 
 class OptionsForm(Form):
@@ -56,16 +56,23 @@ class OptionsForm(Form):
         for row in rows or described:
             fields += _fields_of(described[row]) if isinstance(row, str) else [row]
         super().__init__(*fields)
+        # Not `self[name]`, which gives a container's own `layout` or `name` before a field's.
+        self._fields: dict[str, Any] = {field.name: field for field in fields}
+
+    def field(self, name: str) -> Any:
+        return self._fields[name]
 
     def values(self) -> dict[str, Any]:
         """Arguments for the dataclass. What is left unsaid is left out."""
         said = [name for name in self._names if (tick := self._tick(name)) is None or tick.value]
-        return {name: value for name in said if (value := self[name].value) not in (None, "")}
+        return {
+            name: value for name in said if (value := self._fields[name].value) not in (None, "")
+        }
 
     def fill(self, options: object) -> None:
         """Show a dataclass's values, as no choice of the user's: no signal is sent."""
         for name in self._names:
-            field, value = self[name], getattr(options, name)
+            field, value = self._fields[name], getattr(options, name)
             if tick := self._tick(name):
                 tick.value = value is not None
             if value is not None or not tick:
@@ -74,15 +81,16 @@ class OptionsForm(Form):
                     field.value = "" if value is None and isinstance(field, LineEdit) else value
 
     def _tick(self, name: str) -> Any:
-        return self.get_widget(f"give_{name}")
+        return self._fields.get(f"give_{name}")
 
 
-def folded(title: str, form: Form) -> QCollapsible:
+def folded(title: str, *forms: Form) -> QCollapsible:
     """Settings that few will need, behind their title."""
     fold = QCollapsible(title)
     fold.layout().setContentsMargins(0, 0, 0, 0)
     fold.content().layout().setContentsMargins(0, 0, 0, 0)
-    fold.addWidget(form.native)
+    for form in forms:
+        fold.addWidget(form.native)
     return fold
 
 

@@ -3,12 +3,13 @@
 import zlib
 from dataclasses import dataclass
 from enum import StrEnum
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from napari_gmfusion.nuclei import Status
+from napari_gmfusion.parameters import About
 from napari_gmfusion.pipeline.annotation import Annotation
 from napari_gmfusion.review.queue import DOUBTFUL
 from napari_gmfusion.widgets.layers import face_colours
@@ -73,11 +74,15 @@ class Lines(StrEnum):
 class Style:
     """The user's choices of what to see."""
 
-    colouring: Colouring = Colouring.CONFIDENCE
-    naming: Naming = Naming.ROOMY
-    layout: Layout = Layout.BESIDE
-    lines: Lines = Lines.DOUBTFUL
-    click_to_pair: bool = True
+    colouring: Annotated[Colouring, About("Colour by", "what a nucleus's colour stands for")] = (
+        Colouring.CONFIDENCE
+    )
+    naming: Annotated[Naming, About("Show names", "which names are written")] = Naming.ROOMY
+    layout: Annotated[Layout, About("Worms", "where the template lies")] = Layout.BESIDE
+    lines: Annotated[Lines, About("Lines", "which partners are joined")] = Lines.DOUBTFUL
+    click_to_pair: Annotated[
+        bool, About("Two clicks pin a pair", "click a nucleus, then its partner in the other worm")
+    ] = True
 
 
 def rgba(colour: str) -> NDArray[np.float64]:

@@ -1,15 +1,16 @@
 """The choices of what the canvas shows, and the legend."""
 
-from enum import StrEnum
-
 from qtpy.QtCore import Signal
-from qtpy.QtWidgets import QCheckBox, QComboBox, QFormLayout, QLabel, QWidget
+from qtpy.QtWidgets import QLabel, QWidget
 
 from napari_gmfusion.nuclei import COLOURS, Nuclei, Status
 from napari_gmfusion.widgets.annotate.canvas import palette
-from napari_gmfusion.widgets.qt.parts import narrow_combo
+from napari_gmfusion.widgets.qt.forms import OptionsForm
+from napari_gmfusion.widgets.qt.parts import stack
 
 GLYPHS = {"disc": "●", "square": "■", "triangle_up": "▲", "diamond": "◆", "x": "✕"}
+OF_PAIRS = ("layout", "lines", "click_to_pair")
+"""The choices that only matter worm to worm."""
 
 
 def legend(colouring: palette.Colouring, *, whole: bool, paired: bool = False) -> str:
@@ -50,47 +51,29 @@ class ViewOptions(QWidget):
     def __init__(self, style: palette.Style) -> None:
         super().__init__()
         self._style = style
-        self._form = QFormLayout(self)
-        self._form.setContentsMargins(0, 0, 0, 0)
-        self.colouring = self._choice("Colour by", "colouring")
-        self.naming = self._choice("Show names", "naming")
-        self.arrangement = self._choice("Worms", "layout")
-        self.lines = self._choice("Lines", "lines")
-        self.click_to_pair = QCheckBox("Two clicks pin a pair")
-        self.click_to_pair.setChecked(style.click_to_pair)
-        self.click_to_pair.toggled.connect(lambda on: self._set("click_to_pair", on))
-        self._form.addRow(self.click_to_pair)
-        self._legend = QLabel()
-        self._form.addRow(self._legend)
+        self.fields, self._legend = OptionsForm(palette.Style), QLabel()
+        self.fields.fill(style)
+        self.fields.changed.connect(self._on_change)
+        stack(self, self.fields.native, self._legend)
         self.show_pair_options(False)
 
     def need_colours(self, nuclei: Nuclei) -> None:
         """A worm with no colours of its own would be all grey."""
         if not set(COLOURS) <= set(nuclei.columns):
-            self.colouring.setCurrentText(palette.Colouring.CONFIDENCE)
+            self.fields.colouring.value = palette.Colouring.CONFIDENCE
 
     def show_pair_options(self, shown: bool) -> None:
         self._paired = shown
         self._show_legend()
-        for widget in (self.arrangement, self.lines, self.click_to_pair):
-            widget.setVisible(shown)
-            if label := self._form.labelForField(widget):
-                label.setVisible(shown)
+        for name in OF_PAIRS:
+            self.fields.field(name).visible = shown
 
-    def _choice(self, title: str, field: str) -> QComboBox:
-        current: StrEnum = getattr(self._style, field)
-        kind, combo = type(current), narrow_combo()
-        combo.addItems(list(kind))
-        combo.setCurrentText(current)
-        combo.currentTextChanged.connect(lambda text: self._set(field, kind(text)))
-        self._form.addRow(title, combo)
-        return combo
-
-    def _set(self, field: str, value: object) -> None:
-        setattr(self._style, field, value)
+    def _on_change(self) -> None:
+        layout = self._style.layout
+        vars(self._style).update(self.fields.values())
         self._show_legend()
         self.changed.emit()
-        if field == "layout":
+        if self._style.layout is not layout:
             self.rearranged.emit()
 
     def _show_legend(self) -> None:
