@@ -34,7 +34,9 @@ def given_worms(args: Namespace) -> tuple[list[Nuclei], bool]:
     return worms, bool(problems)
 
 
-def build_and_save(args: Namespace, worms: Sequence[Nuclei], *, unnamed: bool = False) -> None:
+def build_and_save(
+    args: Namespace, worms: Sequence[Nuclei], *, unnamed: bool = False, start: Atlas | None = None
+) -> None:
     options = options_of(args, FitOptions)
     with progress_bar("Fitting") as show:
         built = build_atlas(
@@ -43,11 +45,13 @@ def build_and_save(args: Namespace, worms: Sequence[Nuclei], *, unnamed: bool = 
             credit=options.credit,
             unnamed=unnamed,
             features=options.features_of(worms),
+            start=start,
             progress=show,
         )
     for finding in built.findings:
         warn(finding)
-    save(built.atlas, args.out, f"from {len(worms)} worms")
+    origin = f"{start.name or 'the old one'} and " if start else ""
+    save(built.atlas, args.out, f"from {origin}{len(worms)} worm{'s' * (len(worms) > 1)}")
 
 
 def save(atlas: Atlas, path: Path, words: str) -> None:

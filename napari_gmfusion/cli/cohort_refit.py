@@ -12,6 +12,7 @@ from napari_gmfusion.cohort.corrections import (
     bring_up_to_date,
     mixed_atlases,
     trusted_worms,
+    usual_atlas,
 )
 from napari_gmfusion.cohort.folder import Cohort
 from napari_gmfusion.files import check_writable
@@ -43,5 +44,5 @@ def run(args: Namespace) -> int:
         worms = trusted_worms(
             cohort, min_confidence=args.min_confidence, reviewed_only=args.reviewed_only
         )
-    atlases.build_and_save(args, worms)
+    atlases.build_and_save(args, worms, start=usual_atlas(cohort))
     return 0

@@ -1,6 +1,7 @@
 """Keep a cohort in step with its reviews, and fit an atlas to what it then says."""
 
 import threading
+from collections import Counter
 from dataclasses import replace
 
 from napari_gmfusion.cohort.folder import Cohort
@@ -8,9 +9,8 @@ from napari_gmfusion.cohort.results import is_corrected, take_corrections
 from napari_gmfusion.cohort.tables import write_tables
 from napari_gmfusion.errors import InputError
 from napari_gmfusion.io import without_results
-from napari_gmfusion.model.fitting import FEWEST_WORMS
 from napari_gmfusion.nuclei import Nuclei, Status
-from napari_gmfusion.pipeline import Annotation
+from napari_gmfusion.pipeline import Annotation, Atlas
 from napari_gmfusion.review import load_review
 
 MIN_CONFIDENCE = 0.9
@@ -41,7 +41,17 @@ def mixed_atlases(cohort: Cohort) -> list[str]:
     names = sorted({str(record.method.get("atlas")) for record in done})
     if len(names) < 2:
         return []
-    return [f"the worms were named by {' and '.join(names)}; a refit takes them for one kind"]
+    return [f"the worms were named by {' and '.join(names)}; a refit starts from the most used"]
+
+
+def usual_atlas(cohort: Cohort) -> Atlas:
+    """The atlas that named most of the worms, from which a refit starts."""
+    done = [record for record in cohort.records() if record.state == "done"]
+    if not done:
+        raise InputError(f"{cohort.root}: no worm has been named yet")
+    uses = Counter(record.method.get("atlas_identity") for record in done)
+    usual = max(done, key=lambda record: uses[record.method.get("atlas_identity")])
+    return load_review(cohort.review(usual.name)).atlas
 
 
 def trusted_worms(
@@ -56,11 +66,9 @@ def trusted_worms(
             review.solve()
             worm = trusted_names(review.annotation, min_confidence)
             worms.append(replace(worm, source=cohort.result(record.name)))
-    if len(worms) < FEWEST_WORMS:
-        raise InputError(
-            f"{cohort.root}: an atlas needs {FEWEST_WORMS} worms, but {len(worms)} of its worms "
-            + ("have been reviewed" if reviewed_only else "fit well or have been reviewed")
-        )
+    if not worms:
+        lack = "has been reviewed" if reviewed_only else "fits well or has been reviewed"
+        raise InputError(f"{cohort.root}: nothing to refit the atlas to, as no worm {lack}")
     return worms
 
 

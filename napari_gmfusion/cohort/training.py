@@ -27,19 +27,20 @@ class FitOptions:
         About(
             "Features",
             "a measured column that helps to tell cells apart, or 'none' "
-            f"(default: {', '.join(USUAL_FEATURES)}, where the worms have them)",
+            f"(default: {', '.join(USUAL_FEATURES)}, where the worms have them; in a refit, "
+            "those of the old atlas)",
             "COLUMN",
             flag="--feature",
         ),
     ] = ()
 
-    def features_of(self, worms: Sequence[Nuclei]) -> Sequence[str]:
-        """The columns to fit. One that was asked for must be there."""
+    def features_of(self, worms: Sequence[Nuclei]) -> Sequence[str] | None:
+        """The columns to fit, or None for the usual ones. One that was asked for must be there."""
         asked = [title for title in self.features if title != "none"]
         for title in asked:
             if not any(usable_features(worm, [title]) for worm in worms):
                 raise InputError(f"--feature: no worm has a column '{title}' of varied numbers")
-        return asked if self.features else USUAL_FEATURES
+        return asked if self.features else None
 
 
 def read_template(

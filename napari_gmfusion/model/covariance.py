@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from napari_gmfusion.model.arrays import Floats, Ints
+from napari_gmfusion.model.arrays import Flags, Floats, Ints
 from napari_gmfusion.model.field import Field, mahalanobis, student_weight
 from napari_gmfusion.model.geometry import gaussian_kernel
 from napari_gmfusion.model.symmetry import left_right_mirror, twins
@@ -24,6 +24,8 @@ FAR = 0.15
 """Correlations between cells farther apart than `REACH` are mostly chance: this much is kept."""
 TWIN = 0.35
 """How much of a cell's variation is learnt from its twin on the other side of the body."""
+WILD = 25.0
+"""The squared Mahalanobis distance beyond which a cell counts for less in the modes."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +36,16 @@ class Learnt:
 
     def without(self, worm: int) -> Field:
         return self.folds[worm % len(self.folds)]
+
+
+@dataclass(frozen=True, eq=False)
+class Earlier:
+    """A field that was learnt from other worms, which new ones are to be added to."""
+
+    field: Field
+    worms: int
+    seen: Floats
+    """How many of them had each cell."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,20 +62,22 @@ class _Plan:
     mirror: Floats
 
 
-def fit_shape(values: Floats) -> Learnt:
+def fit_shape(values: Floats, earlier: Earlier | None = None) -> Learnt:
     """The field of positions."""
-    means = _means(values)
+    means = earlier.field.means if earlier else _means(values)
     taper = FAR + (1 - FAR) * gaussian_kernel(means / REACH, means / REACH)
     mirror = left_right_mirror(means)
-    plan = _Plan(tissue_field(means), AFFINE_MODES, MODES, taper, twins(means, mirror), mirror)
-    return _cross_fit(values, plan)
+    prior = earlier.field if earlier else tissue_field(means)
+    plan = _Plan(prior, AFFINE_MODES, MODES, taper, twins(means, mirror), mirror)
+    return _add_to(earlier, values, plan) if earlier else _cross_fit(values, plan)
 
 
-def fit_appearance(values: Floats, positions: Floats) -> Learnt:
+def fit_appearance(values: Floats, positions: Floats, earlier: Earlier | None = None) -> Learnt:
     """The field of normalised features."""
-    prior = appearance_field(_means(values), positions)
+    prior = earlier.field if earlier else appearance_field(_means(values), positions)
     partners, same = twins(positions, left_right_mirror(positions)), np.eye(values.shape[2])
-    return _cross_fit(values, _Plan(prior, 0, APPEARANCE_MODES, np.ones((1, 1)), partners, same))
+    plan = _Plan(prior, 0, APPEARANCE_MODES, np.ones((1, 1)), partners, same)
+    return _add_to(earlier, values, plan) if earlier else _cross_fit(values, plan)
 
 
 def _means(values: Floats) -> Floats:
@@ -77,24 +91,47 @@ def _cross_fit(values: Floats, plan: _Plan) -> Learnt:
     # The means have seen these worms; a new worm will be farther from them.
     seen = np.maximum(np.isfinite(values[..., :1]).sum(0), 2)
     noise = _noise(residuals * np.sqrt((seen + 1) / (seen - 1)), doubt, prior.noise)
-    filled = _filled(values, prior, noise)
+    filled = np.add(*_parts(values, replace(prior, noise=noise)))
     fold = np.arange(len(values)) % FOLDS
-    folds = [_learn(filled[fold != k], noise, plan) for k in np.unique(fold)]
-    noise = _noise(*held_out(values, folds), prior.noise)
-    noise = (1 - TWIN) * noise + TWIN * plan.mirror.T @ noise[plan.twins] @ plan.mirror
-    return Learnt(_learn(filled, noise, plan), [replace(field, noise=noise) for field in folds])
+
+    def learn(worms: Floats, noise: Floats) -> Field:
+        return _learn(worms, worms.mean(0), noise, plan, PRIOR_WORMS)
+
+    folds = [learn(filled[fold != k], noise) for k in np.unique(fold)]
+    noise = _shared_noise(values, folds, plan)
+    return Learnt(learn(filled, noise), [replace(field, noise=noise) for field in folds])
 
 
-def _filled(values: Floats, prior: Field, noise: Floats) -> Floats:
-    """The worms with their missing cells predicted, and their wildest ones reined in."""
-    field, precision = Field(prior.means, prior.modes, noise), np.linalg.inv(noise)
-    filled = np.empty_like(values)
-    for worm, rows in enumerate(values):
-        expected = field.predict_robustly(rows).means
-        offsets = np.nan_to_num(rows - expected)
-        excess = np.maximum(mahalanobis(offsets, precision) / 25, 1)
-        filled[worm] = expected + offsets / excess[:, None]
-    return filled
+def _add_to(earlier: Earlier, values: Floats, plan: _Plan) -> Learnt:
+    """About what a fit to the earlier worms and the new ones together would give."""
+    old, seen = earlier.field, np.isfinite(values[..., :1])
+    expected, offsets = _parts(values, old)
+    fold = np.arange(len(values)) % FOLDS
+
+    def learn(worms: Flags, noise: Floats) -> Field:
+        # Every worm tells how the tissue around a cell lies; only some, where it lies in that.
+        around = (expected[worms] - old.means).sum(0) / (earlier.worms + worms.sum())
+        within = offsets[worms].sum(0) / np.maximum(earlier.seen[:, None] + seen[worms].sum(0), 1)
+        filled, weight = (expected + offsets)[worms], PRIOR_WORMS + earlier.worms
+        return _learn(filled, old.means + around + within, noise, plan, weight)
+
+    folds = [learn(fold != k, old.noise) for k in np.unique(fold)]
+    share = seen.sum(0) / np.maximum(seen.sum(0) + earlier.seen[:, None], 1)
+    noise = old.noise + share[:, None] * (_shared_noise(values, folds, plan) - old.noise)
+    return Learnt(learn(fold >= 0, noise), [replace(field, noise=noise) for field in folds])
+
+
+def _shared_noise(values: Floats, folds: list[Field], plan: _Plan) -> Floats:
+    noise = _noise(*held_out(values, folds), plan.prior.noise)
+    return (1 - TWIN) * noise + TWIN * plan.mirror.T @ noise[plan.twins] @ plan.mirror
+
+
+def _parts(values: Floats, field: Field) -> tuple[Floats, Floats]:
+    """Where the other cells put each, and its offset: none if it is missing, reined in if wild."""
+    expected = np.array([field.predict_robustly(rows).means for rows in values])
+    offsets = np.nan_to_num(values - expected)
+    excess = np.maximum(mahalanobis(offsets, np.linalg.inv(field.noise)) / WILD, 1)
+    return expected, offsets / excess[..., None]
 
 
 def held_out(values: Floats, folds: list[Field]) -> tuple[Floats, Floats]:
@@ -123,19 +160,21 @@ def _noise(residuals: Floats, doubt: Floats, prior: Floats) -> Floats:
     return (noise + noise.mT) / 2
 
 
-def _learn(values: Floats, noise: Floats, plan: _Plan) -> Field:
-    """The strongest modes of the worms' own covariance, damped with distance, and the prior's."""
+def _learn(values: Floats, means: Floats, noise: Floats, plan: _Plan, weight: int) -> Field:
+    """The strongest modes of the worms' own covariance, damped with distance, and the prior's.
+
+    The prior counts for as much as `weight` worms.
+    """
     worms, cells, size = values.shape
-    means = values.mean(0)
     own, mirrored = values - means, (values - means)[:, plan.twins] @ plan.mirror
     residuals = np.r_[np.sqrt(1 - TWIN) * own, np.sqrt(TWIN) * mirrored]
     deviation = np.sqrt(np.diagonal(noise, axis1=1, axis2=2)).astype(np.float32)
-    white = (residuals / deviation).reshape(2 * worms, -1).astype(np.float32)
+    white = (residuals / deviation).reshape(2 * worms, cells * size).astype(np.float32)
     covariance = white.T @ white
     covariance.reshape(cells, size, cells, size)[:] *= plan.taper[:, None, :, None]
     general = (plan.prior.modes[..., plan.free :] / deviation[:, :, None]).reshape(cells * size, -1)
-    covariance += PRIOR_WORMS * (general @ general.T)
-    covariance /= worms + PRIOR_WORMS
+    covariance += weight * (general @ general.T)
+    covariance /= worms + weight
     modes = _leading(covariance, plan.count).reshape(cells, size, -1) * deviation[:, :, None]
     return Field(means, np.concatenate([plan.prior.modes[..., : plan.free], modes], axis=2), noise)
 

@@ -13,16 +13,18 @@ from napari_gmfusion.model.atlas import Atlas
 from napari_gmfusion.model.centre_line import body_frames
 from napari_gmfusion.model.covariance import Learnt, fit_appearance, fit_shape
 from napari_gmfusion.model.features import normalised_features, usable_features
-from napari_gmfusion.model.field import mahalanobis, student_cost
+from napari_gmfusion.model.field import Field, mahalanobis, student_cost
 from napari_gmfusion.model.geometry import density, transform
 from napari_gmfusion.model.givens import gather_givens
 from napari_gmfusion.model.pair_model import fit_edges
 from napari_gmfusion.model.registration import FEWEST_NAMES, NamedWorm, Registration, register
 from napari_gmfusion.model.search import ROUNDS
+from napari_gmfusion.model.tissue import AFFINE_MODES
 from napari_gmfusion.nuclei import Nuclei, name_key
 from napari_gmfusion.progress import Report
 
 FEWEST_WORMS = 3
+FEWEST_CELLS = 2 * FEWEST_NAMES
 MOST_CELLS = 3000
 LEAST_EVIDENCE = 1.5
 """Lest an atlas of poor worms take a random cloud for one of them."""
@@ -30,11 +32,23 @@ SWAP = 12.0
 """The gain in log likelihood from swapping two names at which they are reported."""
 STRAY = 150.0
 """The squared Mahalanobis distance beyond which a name is reported."""
+MANY_WORMS = 10
+"""Among so many, a name that only one worm has is taken for a slip."""
+WILD_RATIO = 4.0
+WILD_DISTANCE = 2.0
+"""A worm is left out if its names lie so many spacings off, and `WILD_RATIO` times the usual."""
+JUDGED_WORMS = 16
+"""So many are enough to tell the evidence that is typical."""
 
 
 @dataclass(frozen=True, eq=False)
 class Built:
-    """An atlas, and what looked wrong among its worms, in a sentence each."""
+    """What building an atlas gives.
+
+    Attributes:
+        atlas: The atlas, not yet saved.
+        findings: What looked wrong among its worms, in a sentence each.
+    """
 
     atlas: Atlas
     findings: tuple[str, ...]
@@ -52,15 +66,18 @@ class Fitted:
         return replace(self.atlas, shape=self.shape.without(worm), appearance=appearance)
 
 
-def fit_atlas(worms: Sequence[Nuclei], features: Sequence[str], report: Report) -> Built:
+def fit_atlas(
+    worms: Sequence[Nuclei], features: Sequence[str], report: Report, keep: Sequence[str] = ()
+) -> Built:
+    """An atlas of these worms alone. The cells to `keep` are no slips, however few have them."""
     report("Aligning the worms", 0.0)
-    cells, findings = _common_cells(worms)
+    cells, findings = common_cells(worms, keep)
     bodies = [body_frames(worm.positions) for worm in worms]
     while True:
         places = {name_key(cell): place for place, cell in enumerate(cells)}
-        named = [NamedWorm(b, _cells_of(w, places)) for b, w in zip(bodies, worms, strict=True)]
+        named = [NamedWorm(b, cells_of(w, places)) for b, w in zip(bodies, worms, strict=True)]
         frame = register(named, len(cells))
-        reasons = _unfit(frame)
+        reasons = unfit(frame)
         seen = np.isfinite(frame.values[[not reason for reason in reasons], :, 0])
         if not any(reasons) and seen.any(0).all():
             break
@@ -76,14 +93,21 @@ def fit_atlas(worms: Sequence[Nuclei], features: Sequence[str], report: Report) 
     report("Fitting the cells", 0.15)
     fitted = fit_cells(worms, named, frame, cells, features)
     report("Checking the worms", 0.8)
-    findings += _oddities(worms, frame, fitted)
+    atlas = replace(fitted.atlas, typical_evidence=typical_evidence(worms, named, frame, fitted))
+    return Built(atlas, (*findings, *oddities(worms, frame, fitted)))
+
+
+def typical_evidence(
+    worms: Sequence[Nuclei], named: Sequence[NamedWorm], frame: Registration, fitted: Fitted
+) -> tuple[float, float]:
+    """How well the worms fit atlases that have not seen them, without and with features."""
     evidence = []
-    for k in np.unique(np.linspace(0, len(worms) - 1, 16).astype(int)):
+    for k in np.unique(np.linspace(0, len(worms) - 1, JUDGED_WORMS).astype(int)):
         aligned = transform(named[k].bodies[frame.frames[k]], frame.affines[k])
         both = replace(worms[k], columns={}), worms[k]
         evidence.append([_evidence(fitted.without(k), worm, aligned) for worm in both])
     plain, featured = np.maximum(np.median(evidence, axis=0), LEAST_EVIDENCE).tolist()
-    return Built(replace(fitted.atlas, typical_evidence=(plain, featured)), tuple(findings))
+    return plain, featured
 
 
 def fit_cells(
@@ -96,13 +120,16 @@ def fit_cells(
     """The statistics of the cells in worms that are already registered."""
     shape = fit_shape(frame.values)
     edges, edge_covariance = fit_edges(frame.values, shape)
-    titles, looks = _features(worms, named, features, len(cells))
+    titles = common_features(worms, features)
+    looks = looks_of(worms, named, titles, len(cells))
+    titles = titles if np.isfinite(looks).any() else ()
     appearance = fit_appearance(looks, shape.field.means) if titles else None
     atlas = Atlas(
         cells=cells,
         shape=shape.field,
         unit=frame.unit,
         presence=(np.isfinite(frame.values[..., 0]).sum(0) + 0.5) / (len(worms) + 1),
+        worms=len(worms),
         edges=edges,
         edge_covariance=edge_covariance,
         features=titles,
@@ -111,8 +138,10 @@ def fit_cells(
     return Fitted(atlas, shape, appearance)
 
 
-def _common_cells(worms: Sequence[Nuclei]) -> tuple[tuple[str, ...], list[str]]:
-    """The names, each as it is most often spelt, without those that look like slips."""
+def common_cells(
+    worms: Sequence[Nuclei], keep: Sequence[str] = (), earlier_worms: int = 0
+) -> tuple[tuple[str, ...], list[str]]:
+    """The cells to `keep`, then other names as most often spelt, less any likely slips."""
     spellings: defaultdict[str, Counter[str]] = defaultdict(Counter)
     findings = []
     for worm in worms:
@@ -123,23 +152,26 @@ def _common_cells(worms: Sequence[Nuclei]) -> tuple[tuple[str, ...], list[str]]:
         twice = sorted(name for name, count in counts.items() if count > 1)
         if twice:
             findings.append(f"{worm.label}: left out, as given twice: {', '.join(twice)}")
-    fewest = 2 if len(worms) >= 10 else 1
+    for cell in keep:
+        spellings.pop(name_key(cell), None)
+    fewest = 2 if len(worms) + earlier_worms >= MANY_WORMS else 1
     rare = sorted(key for key, counts in spellings.items() if counts.total() == 1)
     if rare:
         fate = "left out" if fewest > 1 else "kept"
         findings.append(f"in one worm only, so perhaps misspelt ({fate}): {', '.join(rare)}")
-    cells = [c.most_common(1)[0][0] for _, c in sorted(spellings.items()) if c.total() >= fewest]
-    if len(cells) < 2 * FEWEST_NAMES:
+    others = [c.most_common(1)[0][0] for _, c in sorted(spellings.items()) if c.total() >= fewest]
+    cells = [*keep, *others]
+    if len(cells) < FEWEST_CELLS:
         raise InputError(
             f"{worms[0].label} and the other worms have {len(cells)} names in all, and an atlas "
-            f"needs {2 * FEWEST_NAMES}; --unnamed learns one without names"
+            f"needs {FEWEST_CELLS}; --unnamed learns one without names"
         )
     if len(cells) > MOST_CELLS:
         raise InputError(f"the worms have {len(cells)} names; an atlas holds at most {MOST_CELLS}")
     return tuple(cells), findings
 
 
-def _cells_of(worm: Nuclei, places: dict[str, int]) -> np.ndarray:
+def cells_of(worm: Nuclei, places: dict[str, int]) -> np.ndarray:
     cells = np.full(len(worm), -1)
     for row, name in worm.pins.items():
         cells[row] = places.get(name_key(name), -1)
@@ -147,34 +179,49 @@ def _cells_of(worm: Nuclei, places: dict[str, int]) -> np.ndarray:
     return cells
 
 
-def _unfit(frame: Registration) -> list[str]:
-    """For each worm why it would spoil the atlas, or empty text."""
+def unfit(frame: Registration, known: Field | None = None) -> list[str]:
+    """For each worm why it would spoil the atlas, or empty text.
+
+    The worms are judged by each other, or by a shape that is `known` for their first cells.
+    """
     reasons = [f"it shares fewer than {FEWEST_NAMES} names with the others"] * len(frame.values)
     placed = np.flatnonzero(frame.placed)
-    values = frame.values[placed][:, np.isfinite(frame.values[..., 0]).any(0)]
-    errors = np.nanmedian(np.linalg.norm(values - np.nanmedian(values, axis=0), axis=2), axis=1)
+    if known:
+        values, means = frame.values[placed, : len(known.means)], known.means
+    else:
+        values = frame.values[placed][:, np.isfinite(frame.values[..., 0]).any(0)]
+        means = np.nanmedian(values, axis=0)
+    errors = spreads = np.nanmedian(np.linalg.norm(values - means, axis=2), axis=1)
+    if known:
+        moving = (known.modes[..., AFFINE_MODES:] ** 2).sum(axis=(1, 2))
+        spreads = np.sqrt(moving + np.trace(known.noise, axis1=1, axis2=2))
     for k, error in zip(placed, errors, strict=True):
-        wild = error > max(4 * np.median(errors), 2.0)
+        wild = error > max(WILD_RATIO * np.median(spreads), WILD_DISTANCE)
         reasons[k] = "most of its names lie far from where the others have them" if wild else ""
     return reasons
 
 
-def _features(
-    worms: Sequence[Nuclei], named: Sequence[NamedWorm], wanted: Sequence[str], cells: int
-) -> tuple[tuple[str, ...], Floats]:
-    """The features that most worms have, and their values by worm and cell."""
+def common_features(worms: Sequence[Nuclei], wanted: Sequence[str]) -> tuple[str, ...]:
+    """Those that most worms have, and enough to learn from."""
     counts = Counter(title for worm in worms for title in usable_features(worm, wanted))
-    titles = tuple(title for title in wanted if counts[title] > max(len(worms) / 2, 2))
+    fewest = max(len(worms) // 2 + 1, FEWEST_WORMS)
+    return tuple(title for title in wanted if counts[title] >= fewest)
+
+
+def looks_of(
+    worms: Sequence[Nuclei], named: Sequence[NamedWorm], titles: tuple[str, ...], cells: int
+) -> Floats:
+    """The features by worm and cell; NaN throughout a worm that lacks one."""
     values = np.full((len(worms), cells, len(titles)), np.nan)
     for k, (worm, rows) in enumerate(zip(worms, named, strict=True)):
         if usable_features(worm, titles) == titles:
             values[k, rows.cells[rows.cells >= 0]] = normalised_features(worm, titles)[
                 rows.cells >= 0
             ]
-    return titles if np.isfinite(values).any() else (), values
+    return values
 
 
-def _oddities(worms: Sequence[Nuclei], frame: Registration, fitted: Fitted) -> Iterator[str]:
+def oddities(worms: Sequence[Nuclei], frame: Registration, fitted: Fitted) -> Iterator[str]:
     cells = fitted.atlas.cells
     for k, (worm, values) in enumerate(zip(worms, frame.values, strict=True)):
         if frame.mirrored[k]:

@@ -47,15 +47,9 @@ def register(worms: Sequence[NamedWorm], cells: int) -> Registration:
     means = _centres(values)
     for _ in range(6):
         for k in order:
-            named = worms[k].cells >= 0
-            own = worms[k].cells[named]
-            shared = np.isfinite(means[own, 0])
-            if shared.sum() >= FEWEST_NAMES:
-                fits = [_fit(body[named][shared], means[own[shared]]) for body in worms[k].bodies]
-                frames[k] = np.argmin([error for error, _ in fits])
-                affines[k] = fits[frames[k]][1]
-                values[k, own] = transform(worms[k].bodies[frames[k]][named], affines[k])
-                means[own[~shared]] = values[k, own[~shared]]
+            if found := _place(worms[k], means):
+                frames[k], affines[k], values[k] = found
+                means = np.where(np.isfinite(means), means, values[k])
         placed = np.isfinite(values).any(axis=(1, 2))
         change, unit = _natural_frame(_centres(values), affines[placed, :3])
         values = transform(values, change)
@@ -63,6 +57,30 @@ def register(worms: Sequence[NamedWorm], cells: int) -> Registration:
         affines[:, 3] += change[3]
         means = _centres(values)
     return Registration(values, affines, frames, unit)
+
+
+def register_to(worms: Sequence[NamedWorm], means: Floats, unit: float) -> Registration:
+    """Bring each worm into the frame, and the hand, of means that stay where they are."""
+    values = np.full((len(worms), len(means), 3), np.nan)
+    affines, frames = np.tile(np.eye(4, 3), (len(worms), 1, 1)), np.zeros(len(worms), int)
+    for k, worm in enumerate(worms):
+        if placed := _place(worm, means):
+            frames[k], affines[k], values[k] = placed
+    return Registration(values, affines, frames, unit)
+
+
+def _place(worm: NamedWorm, means: Floats) -> tuple[int, Floats, Floats] | None:
+    """The body that fits the known means best, its map, and where that puts each cell."""
+    named = worm.cells >= 0
+    own = worm.cells[named]
+    shared = np.isfinite(means[own, 0])
+    if shared.sum() < FEWEST_NAMES:
+        return None
+    fits = [_fit(body[named][shared], means[own[shared]]) for body in worm.bodies]
+    best = int(np.argmin([error for error, _ in fits]))
+    values = np.full(means.shape, np.nan)
+    values[own] = transform(worm.bodies[best][named], fits[best][1])
+    return best, fits[best][1], values
 
 
 def _centres(values: Floats) -> Floats:

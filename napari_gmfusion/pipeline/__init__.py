@@ -3,8 +3,7 @@
 Internal: programs import from `napari_gmfusion` itself.
 """
 
-from napari_gmfusion.model.atlas import Atlas
-from napari_gmfusion.model.atlas_file import SHIPPED_ATLASES, load_atlas
+from napari_gmfusion.model.atlas import SHIPPED_ATLASES, Atlas, load_atlas
 from napari_gmfusion.model.fitting import Built
 from napari_gmfusion.model.simulation import simulate_worm
 from napari_gmfusion.model.template import template_atlas

@@ -11,6 +11,7 @@ from napari_gmfusion.model.atlas import Atlas
 from napari_gmfusion.model.checks import check_cloud
 from napari_gmfusion.model.features import USUAL_FEATURES, usable_features
 from napari_gmfusion.model.fitting import FEWEST_WORMS, Built, fit_atlas
+from napari_gmfusion.model.refitting import refit_atlas
 from napari_gmfusion.nuclei import Nuclei, name_key
 from napari_gmfusion.pipeline.run import annotate
 from napari_gmfusion.pipeline.runtime import blas, warm_up
@@ -26,15 +27,32 @@ def build_atlas(
     name: str = "",
     credit: str = "",
     unnamed: bool = False,
-    features: Sequence[str] = USUAL_FEATURES,
+    features: Sequence[str] | None = None,
+    start: Atlas | None = None,
     progress: Report | None = None,
 ) -> Built:
-    """Fit an atlas to three or more worms of any pose and handedness, fully or partly named.
+    """Fit an atlas to worms of any pose and handedness, fully or partly named.
 
-    With `unnamed` the cells are learnt from positions and features alone, and any named worms
-    then lend them their names. `features` are the columns to learn where most worms have them.
-    `progress` is called with a stage and the share that is done, and may raise to cancel.
+    Args:
+        worms: Three or more; with `start`, one is enough.
+        name: What to call the atlas.
+        credit: Whose worms these are. It follows that of `start`.
+        unnamed: Learn the cells from positions and features alone. Any named worms then lend
+            them their names.
+        features: The columns to learn where most worms have them. By default those of `start`,
+            or else the colours and the volume.
+        start: An atlas to refit. The worms are added to those that it was fitted to, and it
+            keeps its cells and its handedness.
+        progress: Called with a stage and the share that is done. It may raise to cancel.
+
+    Raises:
+        InputError: The worms are too few, or their names do not agree.
     """
+    if start and unnamed:
+        raise InputError("an atlas is refitted to named worms; name them by it first")
+    usual = start.features if start else USUAL_FEATURES
+    features = usual if features is None else features
+    fewest = 1 if start else FEWEST_WORMS
     report = progress or (lambda stage, fraction: None)
     usable, findings = [], []
     for worm in map(_nuclei_only, worms):
@@ -43,16 +61,20 @@ def build_atlas(
             usable.append(worm)
         except InputError as error:
             findings.append(f"{error}; it was left out")
-    if len(usable) < FEWEST_WORMS:
-        count = f"an atlas needs at least {FEWEST_WORMS} worms, and got {len(usable)}"
+    if len(usable) < fewest:
+        count = f"an atlas needs at least {fewest} worm{'s' * (fewest > 1)}, and got {len(usable)}"
         raise InputError("; ".join([count, *findings[:1]]))
-    for title in sorted(set(features) - set(USUAL_FEATURES)):
+    for title in sorted(set(features) - set(usual)):
         if not any(usable_features(worm, [title]) for worm in usable):
             raise InputError(f"{usable[0].label}: no column '{title}' of numbers that vary")
     report("Compiling", 0.0)
     with blas().limit(limits=1):
         warm_up()
-        built = (learn_atlas if unnamed else fit_atlas)(usable, features, report)
+        if start:
+            built = refit_atlas(start, usable, features, report)
+            credit = f"{start.credit} {credit}".strip()
+        else:
+            built = (learn_atlas if unnamed else fit_atlas)(usable, features, report)
     atlas = replace(built.atlas, name=name, credit=credit)
     if unnamed and any(worm.pins for worm in usable):
         report("Naming the cells", 1.0)
@@ -61,7 +83,15 @@ def build_atlas(
 
 
 def name_cells(atlas: Atlas, worms: Sequence[Nuclei]) -> Atlas:
-    """Give each cell the name that the worms most often have there. The others keep their ids."""
+    """Give each cell the name that the worms most often have there. The others keep their ids.
+
+    Args:
+        atlas: As a rule, one that was built with `unnamed`.
+        worms: One or more worms of its kind, fully or partly named.
+
+    Raises:
+        InputError: No named worm fits the atlas.
+    """
     spellings = {name_key(name): name for worm in worms for name in worm.pins.values()}
     places = {key: place for place, key in enumerate(spellings)}
     votes = np.zeros((len(atlas.cells), len(places)))

@@ -190,13 +190,15 @@ class Review:
         solved = self.state.solved
         if atlas.identity != self.atlas.identity:
             solved = None
-            if self.atlas.template is not None:
-                unnamed = set(self.atlas.cells) - set(self.atlas.template.names)
-                decisions = {
-                    nucleus: replace(said, rejected=said.rejected - unnamed)
-                    for nucleus, said in decisions.items()
-                    if said.name not in unnamed
-                }
+        if self.atlas.template is not None and atlas.cells_identity != self.atlas.cells_identity:
+            unnamed = set(self.atlas.cells) - set(self.atlas.template.names)
+            if atlas.template is None:  # One that was refitted from the template has its cells.
+                unnamed -= set(atlas.cells)
+            decisions = {
+                nucleus: replace(said, rejected=said.rejected - unnamed)
+                for nucleus, said in decisions.items()
+                if said.name not in unnamed
+            }
         return self._change(
             Step("Annotated again"),
             nuclei=nuclei,

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import asdict, replace
 from functools import lru_cache
 from pathlib import Path
@@ -114,14 +115,14 @@ def _source(state: State) -> str:
 
 def _review(document: dict[str, Any], path: Path, atlas: Atlas | None) -> Review:
     nuclei = encoding.to_nuclei(document["nuclei"])
-    source = document["atlas"]["source"]
+    source, identity = document["atlas"]["source"], document["atlas"]["identity"]
     if atlas is None and document["template"]:
-        atlas = template_atlas(encoding.to_nuclei(document["template"]))
+        atlas = _template(encoding.to_nuclei(document["template"]), source, identity, path)
     elif atlas is None:
         atlas, source = _find_atlas(source, path)
 
     solved = document["result"] and encoding.to_annotation(document["result"], nuclei)
-    if solved and (atlas.identity, atlas.cells) != (document["atlas"]["identity"], solved.cells):
+    if solved and not (atlas.answers_to(identity) and atlas.cells == solved.cells):
         note = "The atlas has changed since this work was saved. The decisions are kept."
         nuclei, solved = replace(nuclei, notes=(*nuclei.notes, note)), None
     decisions = {id_: encoding.to_decision(said) for id_, said in document["decisions"].items()}
@@ -153,6 +154,15 @@ def _with_basis(state: State, result: dict[str, Any]) -> Annotation | None:
         rejected = frozenset((int(row), str(name)) for row, name in result["rejected"])
         constraints = replace(state.solved.decisions(), rejected=rejected)
     return replace(state.solved, basis=Basis(state.atlas.identity, state.settings, constraints))
+
+
+def _template(worm: Nuclei, source: str, identity: str, work: Path) -> Atlas:
+    """An atlas file of version 1 knows its template's colours, but its worm does not."""
+    if source.lower().endswith(".npz") and not worm.columns:
+        with suppress(MissingAtlasError):
+            if (atlas := _find_atlas(source, work)[0]).answers_to(identity):
+                return atlas
+    return template_atlas(worm)
 
 
 def _find_atlas(source: str, work: Path) -> tuple[Atlas, str]:

@@ -8,12 +8,17 @@ import numpy as np
 
 from mishaps import mirrored
 from napari_gmfusion.cohort import tables
-from napari_gmfusion.cohort.corrections import bring_up_to_date, mixed_atlases, trusted_worms
+from napari_gmfusion.cohort.corrections import (
+    bring_up_to_date,
+    mixed_atlases,
+    trusted_worms,
+    usual_atlas,
+)
 from napari_gmfusion.cohort.folder import Cohort
 from napari_gmfusion.io import ReadOptions
 from napari_gmfusion.pipeline import Settings, build_atlas, template_atlas
 from napari_gmfusion.review import load_review, save_review
-from toyworms import CELLS, names_in, rows_by_worm, toy_worm, write_cohort, write_worm
+from toyworms import CELLS, names_in, rows_by_worm, toy_atlas, toy_worm, write_cohort, write_worm
 
 
 def rename(cohort, worm, old, new):
@@ -82,10 +87,12 @@ def test_corrections_flow_into_results_tables_and_a_refitted_atlas(run, tmp_path
     summary = rows_by_worm(cohort.summary)
     assert [summary[worm]["reviewed"] for worm in ("w1", "w4")] == ["yes", "no"]
 
-    atlas = build_atlas(trusted_worms(cohort, reviewed_only=True)).atlas
-    assert set(atlas.cells) == {*CELLS, "NEW"} - {"C7"}
+    built = build_atlas(trusted_worms(cohort, reviewed_only=True), start=usual_atlas(cohort))
+    atlas = built.atlas
+    assert set(atlas.cells) == {*CELLS, "NEW"}
+    assert "NEW lies where the atlas has C7, which it keeps" in built.findings
     assert len(run(*files, atlas=atlas).named) == 4
-    assert rows_by_worm(cohort.tables / "gfp.csv")["w4"]["NEW"] == "407"
+    assert rows_by_worm(cohort.tables / "gfp.csv")["w3"]["NEW"] == "307"
     assert [cohort.record(worm).confirmed for worm in ("w1", "w4")] == [1, 0]
 
 
@@ -94,7 +101,7 @@ def test_a_stated_hand_holds_for_the_refitted_atlas(run, tmp_path):
     settings = Settings(mirror="yes")
     cohort = run(*files, settings=settings).cohort
     before = names_in(cohort.result("w1"))
-    refitted = build_atlas(trusted_worms(cohort)).atlas
+    refitted = build_atlas(trusted_worms(cohort), start=usual_atlas(cohort)).atlas
     assert len(run(*files, atlas=refitted, settings=settings).named) == 3
     assert names_in(cohort.result("w1")) == before
 
@@ -150,6 +157,33 @@ def test_the_review_of_a_changed_input_is_set_aside_whole(run, tmp_path):
     kept = load_review(cohort.home / "set-aside" / "1" / "w1.gmreview")
     assert "NEW" in kept.annotation.names
     assert np.array_equal(kept.nuclei.points, toy_worm(1).points)
+
+
+def test_a_template_keeps_its_colours_in_reviews_and_is_told_from_one_of_others(run, tmp_path):
+    files = write_cohort(tmp_path / "in", 1)
+    for seed in (1, 2):
+        colours = {"red": np.random.default_rng(seed).random(len(CELLS))}
+        atlas = template_atlas(replace(toy_worm(9), columns=colours))
+        done = run(*files, atlas=atlas)
+        review = load_review(done.cohort.review("w1"))
+        assert (done.named, review.settled, review.atlas.identity) == (["w1"], True, atlas.identity)
+
+
+def test_work_of_release_1_finds_its_atlas_and_outlasts_a_refit_of_it(run, tmp_path, monkeypatch):
+    files = write_cohort(tmp_path / "in", 1)
+    shipped = {"l1": replace(toy_atlas(), name="l1")}
+    monkeypatch.setattr("napari_gmfusion.model.atlas._shipped", shipped.get)
+    cohort = run(*files, atlas=shipped["l1"]).cohort
+    rename(cohort, "w1", "C7", "NEW")
+    bring_up_to_date(cohort)
+    path, atlas = cohort.review("w1"), shipped["l1"]
+    path.write_text(path.read_text().replace(atlas.identity, atlas.cells_identity))
+    assert "NEW" in load_review(path).annotation.names
+
+    shipped["l1"] = build_atlas([toy_worm(5)], start=atlas, name="l1").atlas
+    assert "atlas has changed" in load_review(path).nuclei.notes[-1]
+    assert run(*files, atlas=shipped["l1"]).named == ["w1"]
+    assert set(names_in(cohort.result("w1"))) == {*CELLS, "NEW"} - {"C7"}
 
 
 def test_a_folder_of_version_1_opens_whole(tmp_path):

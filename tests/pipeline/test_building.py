@@ -98,8 +98,42 @@ def test_an_atlas_of_version_1_opens_whole(blind):
     atlas = load_atlas(VERSION_1)
     assert (atlas.name, atlas.credit, atlas.features) == ("toy", "simulated", ("gfp",))
     assert sorted(atlas.cells) == sorted(CELLS)
-    assert atlas.identity == "24081772d24b3a6c"
+    assert atlas.answers_to("24081772d24b3a6c")
+    assert atlas.worms == 8
     assert agreement(blind(toy_worm(1), atlas)).top1 == 1
+
+
+def test_an_atlas_of_version_2_opens_whole():
+    atlas = load_atlas(VERSION_1.parents[1] / "version-2" / "atlas.npz")
+    assert (atlas.features, atlas.worms) == (("red",), 1)
+    assert atlas.template.columns["red"].tolist() == toy_worm(2).columns["gfp"].tolist()[:12]
+
+
+def coloured(worm, seed):
+    return replace(worm, columns={"red": np.random.default_rng(seed).random(len(worm))})
+
+
+def test_atlases_are_the_same_only_if_they_would_name_alike():
+    atlas, worm = load_atlas(VERSION_1), toy_worm(2)
+    shape, looks = atlas.shape, atlas.appearance
+    others = [
+        replace(atlas, features=(), appearance=None),
+        replace(atlas, features=("rfp",)),
+        replace(atlas, shape=replace(shape, noise=2 * shape.noise)),
+        replace(atlas, shape=replace(shape, modes=2 * shape.modes)),
+        replace(atlas, appearance=replace(looks, noise=2 * looks.noise)),
+        replace(atlas, presence=atlas.presence / 2),
+        replace(atlas, edge_covariance=2 * atlas.edge_covariance),
+        *map(template_atlas, [worm, coloured(worm, 1), coloured(worm, 2)]),
+    ]
+    assert len({each.identity for each in [atlas, *others]}) == 1 + len(others)
+    assert replace(atlas, name="other", credit="").identity == atlas.identity
+
+
+def test_a_saved_template_still_makes_its_own_atlas(tmp_path):
+    atlas = template_atlas(coloured(toy_worm(2), 1))
+    atlas.save(tmp_path / "atlas.npz")
+    assert template_atlas(load_atlas(tmp_path / "atlas.npz").template).identity == atlas.identity
 
 
 @pytest.mark.parametrize("make", [toy_atlas, lambda: template_atlas(toy_worm(2))])
@@ -112,7 +146,7 @@ def test_a_saved_atlas_gives_the_same_annotation(blind, tmp_path, make):
 
 
 def newer(arrays):
-    header = json.loads(arrays["header"].tobytes()) | {"version": 2}
+    header = json.loads(arrays["header"].tobytes()) | {"version": 99}
     return {"header": np.frombuffer(json.dumps(header).encode(), np.uint8)}
 
 
