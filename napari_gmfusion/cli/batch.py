@@ -9,7 +9,7 @@ from napari_gmfusion.cli import worm_flags
 from napari_gmfusion.cli.terminal import complain, progress_bar, tell, warn
 from napari_gmfusion.cohort.batch import Batch
 from napari_gmfusion.cohort.inputs import find_worms
-from napari_gmfusion.cohort.job import Outcome
+from napari_gmfusion.cohort.recipe import Outcome
 from napari_gmfusion.cohort.results import FORMATS
 from napari_gmfusion.cohort.tables import write_tables
 from napari_gmfusion.errors import InputError

@@ -9,8 +9,8 @@ from pathlib import Path
 
 from napari_gmfusion.cohort.folder import Cohort
 from napari_gmfusion.cohort.images import without_images
-from napari_gmfusion.cohort.job import Job, Outcome, fail, process
 from napari_gmfusion.cohort.naming import enrol
+from napari_gmfusion.cohort.recipe import Outcome, Recipe, fail, process
 from napari_gmfusion.cohort.records import Record
 from napari_gmfusion.cohort.workers import WORKER_DIED, share_out
 from napari_gmfusion.errors import InputError
@@ -38,7 +38,7 @@ class Batch:
         reading = reading or ReadOptions()
         self.cohort = Cohort(out.resolve())
         _spare_template(atlas, self.cohort)
-        self._job = Job(
+        self._recipe = Recipe(
             cohort=self.cohort,
             atlas_source=_lodge(atlas, self.cohort),
             atlas_identity=atlas.identity,
@@ -47,7 +47,7 @@ class Batch:
             formats=formats,
             cell_facts=cell_facts,
         )
-        self.worms = enrol(self._job, without_images(files, reading))
+        self.worms = enrol(self._recipe, without_images(files, reading))
         """Each worm's file, by the name of its results."""
 
     @contextmanager
@@ -60,7 +60,7 @@ class Batch:
     ) -> Iterator[Iterator[Outcome]]:
         """Give each worm's outcome as it comes. `report` hears the stages of a lone worm."""
         lone = len(self.worms) == 1 and scheduler is None
-        function = partial(process, self._job, report=report if lone else None)
+        function = partial(process, self._recipe, report=report if lone else None)
         with share_out(function, list(self.worms.items()), workers, scheduler) as results:
             yield (
                 outcome or fail(self.cohort, name, source, f"{source.name}: {WORKER_DIED}")

@@ -8,7 +8,7 @@ from itertools import count, takewhile
 from pathlib import Path
 
 from napari_gmfusion.cohort.folder import Cohort
-from napari_gmfusion.cohort.job import Job
+from napari_gmfusion.cohort.recipe import Recipe
 from napari_gmfusion.cohort.records import Record
 from napari_gmfusion.cohort.results import result_names
 from napari_gmfusion.errors import InputError
@@ -18,10 +18,10 @@ LONGEST_NAME = 200
 """In bytes, which leaves room for a number and a suffix within the usual limit of 255."""
 
 
-def enrol(job: Job, files: Sequence[Path]) -> dict[str, Path]:
+def enrol(recipe: Recipe, files: Sequence[Path]) -> dict[str, Path]:
     """Give each file its place in the cohort. One that has a place already keeps it."""
-    cohort = job.cohort
-    known = _places(job, files)
+    cohort = recipe.cohort
+    known = _places(recipe, files)
     # With the results among the inputs, as with `--out .`, a second run must not name those too.
     results = {cohort.root / result for result in cohort.result_files()}
     if results.issuperset(files):
@@ -40,28 +40,28 @@ def enrol(job: Job, files: Sequence[Path]) -> dict[str, Path]:
             name = known[file].name
         else:
             free = (name for name in _variants(wanted[file]) if name.casefold() not in taken)
-            name = next(name for name in free if _claim(cohort, name, file, job.formats))
+            name = next(name for name in free if _claim(cohort, name, file, recipe.formats))
             taken.add(name.casefold())
         worms[name] = file
     return worms
 
 
-def _places(job: Job, files: Sequence[Path]) -> dict[Path, Record]:
+def _places(recipe: Recipe, files: Sequence[Path]) -> dict[Path, Record]:
     """The records of those files that have one: by their path, or if they moved, their content."""
     present: dict[Path, Record] = {}
     gone: dict[str, dict[str, Record]] = defaultdict(dict)
-    for record in job.cohort.records():
+    for record in recipe.cohort.records():
         source = Path(record.source)
         if source.exists():
             present[source] = record
         elif record.input_digest:
             gone[source.name][record.input_digest] = record
         else:
-            job.cohort.forget(record.name)
+            recipe.cohort.forget(record.name)
     for file in files:
         if file not in present and gone.get(file.name):
             with suppress(KeyError, InputError, OSError):
-                present[file] = gone[file.name].pop(job.input_digest(file))
+                present[file] = gone[file.name].pop(recipe.input_digest(file))
     return {file: present[file] for file in files if file in present}
 
 

@@ -26,7 +26,7 @@ RELEASE = metadata.version("napari-gmfusion")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Job:
+class Recipe:
     """What all worms of a batch share. It is small, since it travels with each of them."""
 
     cohort: Cohort
@@ -67,17 +67,17 @@ class Outcome:
     error: str = ""
 
 
-def process(job: Job, worm: tuple[str, Path], report: Report | None = None) -> Outcome:
+def process(recipe: Recipe, worm: tuple[str, Path], report: Report | None = None) -> Outcome:
     """Bring one worm's results up to date. It is safe to interrupt, and to repeat."""
     name, source = worm
-    cohort = job.cohort
+    cohort = recipe.cohort
     record = cohort.record(name)
     if record is None:
         raise InputError(f"{cohort.root}: a worker cannot see this folder, which all must share")
     digest = ""
     try:
-        digest = job.input_digest(source)
-        return _update(job, record, source, digest, report or (lambda stage, fraction: None))
+        digest = recipe.input_digest(source)
+        return _update(recipe, record, source, digest, report or (lambda stage, fraction: None))
     except Exception as error:
         stale = digest != record.input_digest
         return fail(cohort, name, source, failure(error, about=source), stale=stale)
@@ -94,16 +94,16 @@ def fail(cohort: Cohort, name: str, source: Path, error: str, *, stale: bool = F
     return Outcome(record, error=error)
 
 
-def _update(job: Job, before: Record, source: Path, digest: str, report: Report) -> Outcome:
-    cohort, path = job.cohort, job.cohort.review(before.name)
-    formats = list(dict.fromkeys([*before.formats, *job.formats]))
-    facts = before.cell_facts or job.cell_facts
+def _update(recipe: Recipe, before: Record, source: Path, digest: str, report: Report) -> Outcome:
+    cohort, path = recipe.cohort, recipe.cohort.review(before.name)
+    formats = list(dict.fromkeys([*before.formats, *recipe.formats]))
+    facts = before.cell_facts or recipe.cell_facts
     record = replace(before, source=str(source), formats=formats, cell_facts=facts)
     wants_more = (formats, facts) != (before.formats, before.cell_facts)
     same_input = record.input_digest == digest and path.exists()
     corrected = is_corrected(cohort, record)
 
-    if same_input and record.state == "done" and record.method_digest == job.method_digest:
+    if same_input and record.state == "done" and record.method_digest == recipe.method_digest:
         files = [cohort.measures(record.name), *(cohort.root / name for name in record.files)]
         if corrected or wants_more or not all(map(Path.exists, files)):
             return Outcome(take_corrections(cohort, record))
@@ -111,18 +111,20 @@ def _update(job: Job, before: Record, source: Path, digest: str, report: Report)
             cohort.store(record)
         return Outcome(record, reused=True)
 
-    work = _saved_work(path, job) if path.exists() and (record.reviewed or corrected) else None
+    work = _saved_work(path, recipe) if path.exists() and (record.reviewed or corrected) else None
     if work and same_input:
         nuclei = work.nuclei
     else:
-        nuclei = read_nuclei(source, progress=report, **vars(options_for(source, job.reading)))
+        nuclei = read_nuclei(source, progress=report, **vars(options_for(source, recipe.reading)))
     if work and work.nuclei.ids == nuclei.ids and np.array_equal(work.nuclei.points, nuclei.points):
         review = work
         review.restart(
-            job.atlas, atlas_source=job.atlas_source, settings=job.settings, nuclei=nuclei
+            recipe.atlas, atlas_source=recipe.atlas_source, settings=recipe.settings, nuclei=nuclei
         )
     else:
-        review = Review(nuclei, job.atlas, atlas_source=job.atlas_source, settings=job.settings)
+        review = Review(
+            nuclei, recipe.atlas, atlas_source=recipe.atlas_source, settings=recipe.settings
+        )
     for step in review.state.steps():
         report(step.stage, step.fraction)
     assert step.annotation is not None
@@ -136,22 +138,22 @@ def _update(job: Job, before: Record, source: Path, digest: str, report: Report)
         record,
         state="unfinished",
         input_digest=digest,
-        method_digest=job.method_digest,
+        method_digest=recipe.method_digest,
         review_digest="",
         reviewed=review is work,
         warnings=warnings,
-        method={**job.options, "release": RELEASE},
+        method={**recipe.options, "release": RELEASE},
     )
     cohort.store(record)
     save_review(review, path)
     return Outcome(publish(cohort, record, review, file_digest(path)))
 
 
-def _saved_work(path: Path, job: Job) -> Review:
+def _saved_work(path: Path, recipe: Recipe) -> Review:
     try:
         return load_review(path)
     except MissingAtlasError:
-        return load_review(path, atlas=job.atlas)
+        return load_review(path, atlas=recipe.atlas)
 
 
 @lru_cache(maxsize=2)
