@@ -5,6 +5,10 @@ class InputError(ValueError):
     """Something the user can mend. The message is one line that names the file and the cause."""
 
 
+class InUseError(InputError):
+    """A file that cannot be replaced or moved, as while Excel has it open. It is as it was."""
+
+
 def explain(error: BaseException) -> str:
     """Any error as one line for a user."""
     if isinstance(error, InputError):

@@ -1,14 +1,20 @@
 """Writing that destroys nothing: it spares inputs, and leaves the old file or the whole new one."""
 
+import errno
 import os
 import secrets
+import shutil
+import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryFile
 from typing import BinaryIO
 
-from napari_gmfusion.errors import InputError
+from napari_gmfusion.errors import InputError, InUseError
+
+PAUSES = (0.05, 0.2)
+"""Seconds before each new try at a move: a virus scanner holds a file for only a moment."""
 
 
 @contextmanager
@@ -21,12 +27,36 @@ def atomic_write(path: Path) -> Iterator[BinaryIO]:
             yield file
             file.flush()
             os.fsync(file.fileno())
-        scratch.replace(path)
+        move(scratch, path)
     except OSError as error:
         raise unwritable(path, error) from error
     finally:
         with suppress(OSError):
             scratch.unlink()
+
+
+@contextmanager
+def scratch_folder(parent: Path) -> Iterator[Path]:
+    """A hidden folder for drafts. Unlike tempfile's, it gives them the parent's permissions."""
+    folder = parent / f".gmfusion-{secrets.token_hex(8)}"
+    try:
+        folder.mkdir(parents=True)
+    except OSError as error:
+        raise unwritable(parent, error) from error
+    try:
+        yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def move(source: Path, target: Path) -> None:
+    """Put a file in another's place, in one step."""
+    for pause in PAUSES:
+        with suppress(PermissionError):
+            source.replace(target)
+            return
+        time.sleep(pause)
+    source.replace(target)
 
 
 def check_writable(path: Path) -> None:
@@ -51,6 +81,12 @@ def spare_inputs(path: Path, inputs: Iterable[Path]) -> None:
 
 
 def unwritable(path: Path, error: OSError) -> InputError:
+    held = isinstance(error, PermissionError) or error.errno in (errno.EBUSY, errno.ETXTBSY)
+    if held and os.access(path.parent, os.W_OK | os.X_OK) and path.is_file():
+        return InUseError(
+            f"{path}: cannot be replaced, as it is open in another program, such as Excel, "
+            "or is read-only; close the file and try again"
+        )
     # "File exists" is all that the system says of a file where a folder is wanted.
     blocked = isinstance(error, FileExistsError | NotADirectoryError)
     cause = "a file stands where a folder is needed" if blocked else error.strerror or error

@@ -32,7 +32,10 @@ def bring_up_to_date(cohort: Cohort) -> list[str]:
                     take_corrections(cohort, record)
                 except InputError as error:
                     problems.append(str(error))
-        return problems + (write_tables(cohort) if cohort.tables_are_stale else [])
+        try:
+            return problems + (write_tables(cohort) if cohort.tables_are_stale else [])
+        except InputError as error:
+            return [*problems, str(error)]
 
 
 def mixed_atlases(cohort: Cohort) -> list[str]:

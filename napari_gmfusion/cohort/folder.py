@@ -12,13 +12,14 @@ There is no index to keep in step, so several runs can write to one folder at th
 """
 
 import hashlib
+from collections.abc import Container
 from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 
 from napari_gmfusion.cohort.records import Record, read_record
 from napari_gmfusion.errors import InputError
-from napari_gmfusion.files import atomic_write, unwritable
+from napari_gmfusion.files import atomic_write, move, unwritable
 from napari_gmfusion.review import SUFFIX
 
 
@@ -57,10 +58,15 @@ class Cohort:
 
     @property
     def tables_are_stale(self) -> bool:
-        """Whether any record has been replaced since the summary, the last table, was written."""
-        if not self.summary.exists():
+        """Whether any record has been replaced since all tables were last written."""
+        if not (self.summary.exists() and self.stamp.exists()):
             return True
-        return self._records.stat().st_mtime_ns >= self.summary.stat().st_mtime_ns
+        return self._records.stat().st_mtime_ns >= self.stamp.stat().st_mtime_ns
+
+    @property
+    def stamp(self) -> Path:
+        """Written after the last table. The summary's own time may be that of a person's edit."""
+        return self.home / ".tabulated"
 
     @property
     def _records(self) -> Path:
@@ -110,12 +116,36 @@ class Cohort:
     def forget(self, worm: str) -> None:
         self._record(worm).unlink(missing_ok=True)
 
+    def put(self, draft: Path, path: Path, ours: Container[str]) -> list[str]:
+        """Move a draft into place, or else leave all as it was.
+
+        Unless the digest of what lies there is one of `ours`, a person has edited it. It is then
+        set aside, with a warning.
+        """
+        kept = ""
+        try:
+            found = file_digest(path)
+            if found == file_digest(draft):
+                return []
+            if found and found not in ours:
+                kept = self.set_aside(path)
+            path.parent.mkdir(exist_ok=True)
+            move(draft, path)
+        except OSError as error:
+            if kept:
+                (self.root / kept).rename(path)
+            raise unwritable(path, error) from error
+        return [f"{path.name} had been edited, and is kept as {kept}."] if kept else []
+
     def set_aside(self, path: Path) -> str:
         """Move a file out of harm's way, and say where it is now."""
         folders = (self.home / "set-aside" / str(number) for number in count(1))
         target = next(folder / path.name for folder in folders if not (folder / path.name).exists())
-        target.parent.mkdir(parents=True, exist_ok=True)
-        path.rename(target)
+        try:
+            target.parent.mkdir(parents=True, exist_ok=True)
+            path.rename(target)
+        except OSError as error:
+            raise unwritable(path, error) from error
         return target.relative_to(self.root).as_posix()
 
     def _record(self, worm: str) -> Path:

@@ -4,25 +4,29 @@ import hashlib
 import json
 from dataclasses import asdict, dataclass, replace
 from functools import lru_cache
-from importlib import metadata
 from pathlib import Path
 
 import numpy as np
 
 from napari_gmfusion.cohort.failures import failure
 from napari_gmfusion.cohort.folder import Cohort, file_digest
+from napari_gmfusion.cohort.hand import hand_is_chosen, with_chosen_hand
 from napari_gmfusion.cohort.images import options_for
-from napari_gmfusion.cohort.records import Record
-from napari_gmfusion.cohort.results import is_corrected, publish, take_corrections, withdraw
-from napari_gmfusion.errors import InputError
+from napari_gmfusion.cohort.records import RELEASE, Record
+from napari_gmfusion.cohort.results import (
+    finish,
+    is_corrected,
+    take_corrections,
+    withdraw,
+    write_results,
+)
+from napari_gmfusion.errors import InputError, InUseError
 from napari_gmfusion.io import ReadOptions, companions, read_nuclei
 from napari_gmfusion.pipeline import Atlas, load_atlas
 from napari_gmfusion.pipeline.settings import Settings
 from napari_gmfusion.progress import Report
 from napari_gmfusion.review import Review, load_review, save_review
 from napari_gmfusion.review.saved import MissingAtlasError
-
-RELEASE = metadata.version("napari-gmfusion")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,6 +40,7 @@ class Recipe:
     reading: ReadOptions
     formats: tuple[str, ...]
     cell_facts: bool = False
+    release: str = RELEASE
 
     @property
     def atlas(self) -> Atlas:
@@ -71,6 +76,8 @@ def process(recipe: Recipe, worm: tuple[str, Path], report: Report | None = None
     """Bring one worm's results up to date. It is safe to interrupt, and to repeat."""
     name, source = worm
     cohort = recipe.cohort
+    if recipe.release != RELEASE:
+        raise InputError(f"a worker has napari-gmfusion {RELEASE}; install {recipe.release} on all")
     record = cohort.record(name)
     if record is None:
         raise InputError(f"{cohort.root}: a worker cannot see this folder, which all must share")
@@ -78,6 +85,8 @@ def process(recipe: Recipe, worm: tuple[str, Path], report: Report | None = None
     try:
         digest = recipe.input_digest(source)
         return _update(recipe, record, source, digest, report or (lambda stage, fraction: None))
+    except InUseError as error:
+        return fail(cohort, name, source, str(error))
     except Exception as error:
         stale = digest != record.input_digest
         return fail(cohort, name, source, failure(error, about=source), stale=stale)
@@ -87,7 +96,8 @@ def fail(cohort: Cohort, name: str, source: Path, error: str, *, stale: bool = F
     """Note a failure. Earlier results stand unless they are `stale`."""
     record = cohort.record(name) or Record(name=name, source=str(source))
     if stale:
-        record = withdraw(cohort, record)
+        record, problems = withdraw(cohort, record)
+        error = "; ".join([error, *problems])
     if stale or record.state != "done":
         record = replace(record, state="failed", error=error)
         cohort.store(record)
@@ -112,14 +122,20 @@ def _update(recipe: Recipe, before: Record, source: Path, digest: str, report: R
         return Outcome(record, reused=True)
 
     work = _saved_work(path, recipe) if path.exists() and (record.reviewed or corrected) else None
+    reading = options_for(source, recipe.reading)
     if work and same_input:
         nuclei = work.nuclei
     else:
-        nuclei = read_nuclei(source, progress=report, **vars(options_for(source, recipe.reading)))
+        nuclei = read_nuclei(source, progress=report, **vars(reading))
+    chosen: Settings | None = None
+    warnings: list[str] = []
     if work and work.nuclei.ids == nuclei.ids and np.array_equal(work.nuclei.points, nuclei.points):
         review = work
+        if hand_is_chosen(record, work):
+            chosen, warnings = with_chosen_hand(recipe.settings, recipe.atlas, work)
+        settings = chosen or recipe.settings
         review.restart(
-            recipe.atlas, atlas_source=recipe.atlas_source, settings=recipe.settings, nuclei=nuclei
+            recipe.atlas, atlas_source=recipe.atlas_source, settings=settings, nuclei=nuclei
         )
     else:
         review = Review(
@@ -130,23 +146,25 @@ def _update(recipe: Recipe, before: Record, source: Path, digest: str, report: R
     assert step.annotation is not None
     review.receive(step.annotation, revision=review.revision)
 
-    warnings = []
+    # The results first: while one is open in Excel, the review and the tables stay as they are.
+    record = write_results(cohort, replace(record, warnings=warnings), review, reading)
+    warnings = list(record.warnings)
     if work and review is not work:
         kept = cohort.set_aside(path)
         warnings.append(f"The nuclei have changed since the review, which is kept as {kept}.")
+    hand = {"mirror": review.settings.mirror, "mirror_chosen": chosen is not None}
     record = replace(
         record,
-        state="unfinished",
         input_digest=digest,
         method_digest=recipe.method_digest,
         review_digest="",
         reviewed=review is work,
         warnings=warnings,
-        method={**recipe.options, "release": RELEASE},
+        method={**recipe.options, "release": RELEASE, **hand},
     )
     cohort.store(record)
     save_review(review, path)
-    return Outcome(publish(cohort, record, review, file_digest(path)))
+    return Outcome(finish(cohort, record, review, file_digest(path)))
 
 
 def _saved_work(path: Path, recipe: Recipe) -> Review:

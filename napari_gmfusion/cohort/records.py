@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import asdict, dataclass, field, fields
+from importlib import metadata
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, TypeVar, get_origin
 
@@ -14,6 +15,7 @@ Options = TypeVar("Options", bound="DataclassInstance")
 
 FORMAT = "gmfusion cohort record"
 VERSION = 1
+RELEASE = metadata.version("napari-gmfusion")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,7 +40,7 @@ class Record:
     cell_facts: bool = False
     """Whether its tables say what each cell is. Like a format, it stays once asked for."""
     files: dict[str, str] = field(default_factory=dict)
-    """The digest of each file of results, or empty text while it is being written."""
+    """The digest of each file of results as it was written, or empty text if that is not known."""
 
     fit: float = 0.0
     mirrored: bool = False

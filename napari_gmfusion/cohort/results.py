@@ -8,11 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from napari_gmfusion.cohort.folder import Cohort, file_digest
+from napari_gmfusion.cohort.hand import hand_is_chosen
 from napari_gmfusion.cohort.images import options_of
 from napari_gmfusion.cohort.measures import write_measures
 from napari_gmfusion.cohort.records import Record
-from napari_gmfusion.errors import InputError
-from napari_gmfusion.io import EXPORT_FORMATS, names_table
+from napari_gmfusion.errors import InputError, InUseError
+from napari_gmfusion.files import scratch_folder
+from napari_gmfusion.io import EXPORT_FORMATS, ReadOptions, names_table
 from napari_gmfusion.nuclei import Status
 from napari_gmfusion.pipeline import agreement
 from napari_gmfusion.review import Review, load_review
@@ -29,24 +31,52 @@ def result_names(worm: str, formats: Sequence[str]) -> list[str]:
     return names
 
 
-def publish(cohort: Cohort, record: Record, review: Review, review_digest: str) -> Record:
-    """Write a settled review's results in each of the record's formats, and the record last."""
+def write_results(cohort: Cohort, record: Record, review: Review, reading: ReadOptions) -> Record:
+    """Write a settled review in each of the record's formats, and return the record to `finish`.
+
+    Nothing that a person made is destroyed. If a file cannot be replaced, the stored record goes
+    on telling the truth of each file, so that a later run still knows an edited one.
+    """
     results = result_names(record.name, record.formats)
-    warnings = [*record.warnings, *_make_way(cohort, record, results)]
-    cohort.store(replace(record, state="unfinished", files=dict.fromkeys(results, "")))
+    for result in results:
+        if result not in record.files and os.path.lexists(path := cohort.root / result):
+            raise InputError(f"{path}: is in the way; move it, or write to another folder")
     # The review remembers where the input was when it was first read.
     state = replace(review.state, nuclei=replace(review.nuclei, source=Path(record.source)))
-    reading, facts = vars(options_of(record)), record.cell_facts
-    for kind in record.formats:
-        export(state, cohort.root / f"{record.name}.{kind}", cell_facts=facts, **reading)
+    stored = cohort.record(record.name) or record
+    files, warnings = dict.fromkeys(results, "") | record.files, list(record.warnings)
+    with scratch_folder(cohort.home) as drafts:
+        for kind in record.formats:
+            export(
+                state,
+                drafts / f"{record.name}.{kind}",
+                cell_facts=record.cell_facts,
+                **vars(reading),
+            )
+        cohort.store(replace(stored, state="unfinished", files=files))
+        try:
+            for result in results:
+                digest = file_digest(drafts / result)
+                warnings += cohort.put(drafts / result, cohort.root / result, [files[result]])
+                files[result] = digest
+        except InUseError as error:
+            files = {name: known for name, known in files.items() if known or name in stored.files}
+            # Some files of one method and some of another are up to date by neither.
+            method = stored.method_digest if files == stored.files else ""
+            cohort.store(replace(stored, files=files, method_digest=method))
+            raise InUseError(" ".join([*warnings, str(error)])) from error
+    return replace(record, state="unfinished", files=files, warnings=warnings)
+
+
+def finish(cohort: Cohort, record: Record, review: Review, review_digest: str) -> Record:
+    """Write what the tables need of a worm whose results are written, and its record last."""
     write_measures(review.annotation, cohort.measures(record.name))
     record = replace(
         _described(record, review),
         state="done",
         error="",
         review_digest=review_digest,
-        files={result: file_digest(cohort.root / result) for result in results},
-        warnings=[*review.annotation.fit.warnings, *warnings],
+        warnings=[*review.annotation.fit.warnings, *record.warnings],
     )
     cohort.store(record)
     return record
@@ -66,29 +96,21 @@ def take_corrections(cohort: Cohort, record: Record) -> Record:
     review = load_review(path)
     review.solve()
     reviewed = record.reviewed or digest != record.review_digest
-    return publish(cohort, replace(record, reviewed=reviewed, warnings=[]), review, digest)
+    record = replace(record, reviewed=reviewed, warnings=[])
+    return finish(cohort, write_results(cohort, record, review, options_of(record)), review, digest)
 
 
-def withdraw(cohort: Cohort, record: Record) -> Record:
-    """Take away results that their input no longer bears out."""
-    for result in record.files:
+def withdraw(cohort: Cohort, record: Record) -> tuple[Record, list[str]]:
+    """Take away results that their input no longer bears out, and tell of any that must stay."""
+    held, problems = {}, []
+    for result, digest in record.files.items():
         if (path := cohort.root / Path(result).name).exists():
-            cohort.set_aside(path)
-    return replace(record, files={})
-
-
-def _make_way(cohort: Cohort, record: Record, results: list[str]) -> list[str]:
-    """See that writing the results will destroy nothing that a person made."""
-    warnings = []
-    for result in results:
-        path = cohort.root / result
-        if not os.path.lexists(path):
-            continue
-        if result not in record.files:
-            raise InputError(f"{path}: is in the way; move it, or write to another folder")
-        if record.files[result] not in ("", file_digest(path)):
-            warnings.append(f"{result} had been edited, and is kept as {cohort.set_aside(path)}.")
-    return warnings
+            try:
+                cohort.set_aside(path)
+            except InputError as error:
+                held[result] = digest
+                problems.append(f"{result} is out of date, but {error}")
+    return replace(record, files=held), problems
 
 
 def _described(record: Record, review: Review) -> Record:
@@ -99,6 +121,7 @@ def _described(record: Record, review: Review) -> Record:
         found = agreement(annotation)
         compared, top1 = found.compared, found.top1
     method = {"atlas": atlas.name, "atlas_identity": atlas.identity, **asdict(review.settings)}
+    method["mirror_chosen"] = hand_is_chosen(record, review)
     return replace(
         record,
         fit=float(annotation.fit.score),

@@ -4,21 +4,23 @@ import codecs
 import csv
 import io
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from itertools import chain, count
 from pathlib import Path
 
-from napari_gmfusion.cohort.folder import Cohort
+from napari_gmfusion.cohort.folder import Cohort, file_digest
 from napari_gmfusion.cohort.measures import read_measures
 from napari_gmfusion.cohort.records import Record
 from napari_gmfusion.errors import InputError
-from napari_gmfusion.files import atomic_write
+from napari_gmfusion.files import atomic_write, scratch_folder, unwritable
 from napari_gmfusion.io import guard
 from napari_gmfusion.nuclei import name_key
 
 TABLES_AT_ONCE = 64
 """Well within any system's limit on open files."""
+REMEMBERED = 200
+"""So many versions of the tables are known for ours: one may stay open through a long review."""
 
 
 def worst_first(records: Iterable[Record]) -> list[Record]:
@@ -27,22 +29,56 @@ def worst_first(records: Iterable[Record]) -> list[Record]:
 
 
 def write_tables(cohort: Cohort) -> list[str]:
-    """Write all tables afresh, and return a line for each worm that had to be left out."""
+    """Write all tables afresh. Return a line for each worm left out, and each edited table kept.
+
+    A table that cannot be replaced is an error, once all the others are written.
+    """
     records = cohort.records()
-    problems = _write_by_cell(cohort, [record.name for record in records if record.state == "done"])
-    # Last, so that a summary which is newer than every record vouches for the other tables too.
-    _write_summary(cohort, worst_first(records))
+    with scratch_folder(cohort.home) as drafts:
+        worms = [record.name for record in records if record.state == "done"]
+        names, problems = _write_by_cell(cohort, worms, drafts / cohort.tables.name)
+        _write_summary(drafts / cohort.summary.name, worst_first(records))
+        paths = [*(cohort.tables / name for name in names), cohort.summary]
+        tables = {path: drafts / path.relative_to(cohort.home) for path in paths}
+        ours = _note_digests(cohort, tables)
+        errors = _drop_others(cohort, names, ours)
+        for path, draft in tables.items():
+            try:
+                problems += cohort.put(draft, path, ours)
+            except InputError as error:
+                errors.append(str(error))
+    if errors:
+        cohort.stamp.unlink(missing_ok=True)
+        raise InputError(" ".join([*problems, "; ".join(errors)]))
+    cohort.stamp.write_bytes(b"")
     return problems
 
 
-def _write_summary(cohort: Cohort, records: list[Record]) -> None:
+def _note_digests(cohort: Cohort, drafts: Mapping[Path, Path]) -> set[str]:
+    """Add to the digests of the tables that we wrote, by which an edited one is known."""
+    log = cohort.home / ".digests"
+    if log.exists():
+        digests = log.read_text("ascii", "replace").split()
+    else:  # Release 0.1 kept none, so its tables pass for unedited.
+        digests = []
+        for path in (*cohort.tables.glob("*.csv"), cohort.summary):
+            with suppress(OSError):
+                digests.append(file_digest(path))
+    digests += map(file_digest, drafts.values())
+    latest = list(dict.fromkeys(reversed(digests)))[: REMEMBERED * len(drafts)]
+    with atomic_write(log) as file:
+        file.write("\n".join(reversed(latest)).encode())
+    return set(digests)
+
+
+def _write_summary(path: Path, records: list[Record]) -> None:
     figures = ["fit", "nuclei", "named", "confirmed", "mean_confidence", "mirrored", "reviewed"]
     if any(record.compared for record in records):
         figures += ["compared", "top1"]
     figures += ["warnings", "notes"]
     method = list(dict.fromkeys(key for record in records for key in record.method))
     titles = ["worm", "state", *figures, "error", "source", *method]
-    with _table(cohort.summary, titles) as add_row:
+    with _table(path, titles) as add_row:
         for record in records:
             values = {"worm": record.name, "state": record.state}
             values |= {"error": record.error, "source": record.source}
@@ -66,8 +102,11 @@ def _plain(value: object) -> object:
     return value
 
 
-def _write_by_cell(cohort: Cohort, worms: list[str]) -> list[str]:
-    """Read the worms once for their cells and once for their values, so as to hold only one."""
+def _write_by_cell(cohort: Cohort, worms: list[str], folder: Path) -> tuple[list[str], list[str]]:
+    """Return the tables' names, and a line for each worm that had to be left out.
+
+    The worms are read once for their cells and once for their values, so as to hold only one.
+    """
     seen: dict[str, None] = {}
     titles: dict[str, None] = {}
     problems = {}
@@ -84,7 +123,7 @@ def _write_by_cell(cohort: Cohort, worms: list[str]) -> list[str]:
     place_of = {key: place for place, key in enumerate(sorted(spellings, key=_natural))}
     places = {cell: place_of[name_key(cell)] for cell in seen}
     header = ["worm", *(spellings[key] for key in place_of)]
-    paths = list(zip(titles, _table_paths(cohort, titles), strict=True))
+    paths = list(zip(titles, _table_paths(folder, titles), strict=True))
     for start in range(0, len(paths), TABLES_AT_ONCE):
         with ExitStack() as stack:
             tables = {
@@ -99,19 +138,24 @@ def _write_by_cell(cohort: Cohort, worms: list[str]) -> list[str]:
                 for title, add_row in tables.items():
                     values = [*columns.get(title, [None] * len(cells)), None]
                     add_row([worm], [values[row] or b"" for row in order])
-    _drop_others(cohort, [path.name for _, path in paths])
-    return list(problems.values())
+    return [path.name for _, path in paths], list(problems.values())
 
 
-def _drop_others(cohort: Cohort, tables: list[str]) -> None:
+def _drop_others(cohort: Cohort, tables: list[str], ours: set[str]) -> list[str]:
     """Delete our tables of columns that no worm has any more, but none of the user's own files."""
     listing = cohort.tables / ".tables"
     earlier = listing.read_text("utf-8", "replace").splitlines() if listing.exists() else []
+    held = {}
     for path in cohort.tables.glob("*.csv"):
         if path.name in earlier and path.name.casefold() not in map(str.casefold, tables):
-            path.unlink(missing_ok=True)
+            try:
+                if file_digest(path) in ours:
+                    path.unlink(missing_ok=True)
+            except OSError as error:
+                held[path.name] = str(unwritable(path, error))
     with atomic_write(listing) as file:
-        file.write("\n".join(tables).encode())
+        file.write("\n".join([*tables, *held]).encode())
+    return list(held.values())
 
 
 def _natural(cell: str) -> list[str]:
@@ -119,14 +163,14 @@ def _natural(cell: str) -> list[str]:
     return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", cell)]
 
 
-def _table_paths(cohort: Cohort, titles: Iterable[str]) -> Iterator[Path]:
+def _table_paths(folder: Path, titles: Iterable[str]) -> Iterator[Path]:
     taken = set()
     for title in titles:
         stem = re.sub(r"[^\w-]+", "_", title)[:60].strip("_") or "column"
         names = chain([stem], (f"{stem}-{number}" for number in count(2)))
         name = next(name for name in names if name.casefold() not in taken)
         taken.add(name.casefold())
-        yield cohort.tables / f"{name}.csv"
+        yield folder / f"{name}.csv"
 
 
 @contextmanager

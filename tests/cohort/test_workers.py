@@ -92,11 +92,11 @@ def start_worker(cluster, tmp_path):
     """Start a worker as a user would, but with no nanny to bring it back."""
     started = []
 
-    def start():
+    def start(env=None):
         flags = ["--no-nanny", "--nthreads", "1", "--host", "127.0.0.1", "--no-dashboard"]
         flags += ["--dashboard-address", "127.0.0.1:0"]
         command = [sys.executable, "-m", "dask", "worker", cluster.scheduler_address, *flags]
-        started.append(subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL))
+        started.append(subprocess.Popen(command, cwd=tmp_path, env=env, stderr=subprocess.DEVNULL))
         return started[-1]
 
     yield start
@@ -127,6 +127,33 @@ def test_a_scheduler_that_goes_away_is_told(cluster, start_worker, monkeypatch):
         next(results)
         cluster.close()
         with pytest.raises(InputError, match="connection to the scheduler was lost"):
+            list(results)
+
+
+@pytest.mark.parametrize(
+    ("content", "fault"),
+    [
+        ("raise ModuleNotFoundError('none')", "lacks napari-gmfusion"),
+        ("RELEASE = '0.0'", "has .* 0.0;"),
+    ],
+)
+def test_a_worker_without_this_release_is_told(cluster, start_worker, tmp_path, content, fault):
+    package = tmp_path / "site" / "napari_gmfusion"
+    (package / "cohort").mkdir(parents=True)
+    for file in ("__init__.py", "cohort/__init__.py", "cohort/records.py"):
+        (package / file).write_text(content)
+    start_worker(os.environ | {"PYTHONPATH": str(package.parent)})
+    with pytest.raises(InputError, match=f"the worker tcp://127.0.0.1:.* {fault}"):
+        results_of(abs, [1], scheduler=cluster.scheduler_address)
+
+
+def test_the_loss_of_the_last_worker_is_told(cluster, start_worker, monkeypatch):
+    monkeypatch.setattr(dask_cluster, "LAST_WORKER_SECONDS", 0.5)
+    worker = start_worker()
+    with share_out(time.sleep, [0, 2, 600], scheduler=cluster.scheduler_address) as results:
+        next(results)
+        worker.kill()
+        with pytest.raises(InputError, match="the last worker was lost"):
             list(results)
 
 

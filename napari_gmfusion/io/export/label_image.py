@@ -45,7 +45,8 @@ def write(
     labels = np.asarray(labels)
     labels = labels.astype(np.promote_types(np.min_scalar_type(int(labels.max())), np.uint16))
     table = csv_bytes(result_columns(labelling) | {LABEL_COLUMN: cells})
-    with atomic_write(names_table(path)) as names, atomic_write(path) as image:
+    # The names are replaced first: if Excel holds them, the labels that they belong to stay too.
+    with atomic_write(path) as image, atomic_write(names_table(path)) as names:
         names.write(table)
         names.flush()  # A full disk must show before either file is replaced.
         tifffile.imwrite(image, labels, compression="zlib", **_calibration(labels, voxel_size))

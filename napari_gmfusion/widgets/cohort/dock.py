@@ -11,7 +11,12 @@ from qtpy.QtGui import QDesktopServices
 from qtpy.QtWidgets import QDockWidget, QMainWindow, QSizePolicy, QTabWidget, QWidget
 
 from napari_gmfusion.cohort.batch import Batch, batches_again
-from napari_gmfusion.cohort.corrections import bring_up_to_date, mixed_atlases, trusted_worms
+from napari_gmfusion.cohort.corrections import (
+    bring_up_to_date,
+    mixed_atlases,
+    trusted_worms,
+    usual_atlas,
+)
 from napari_gmfusion.cohort.folder import Cohort
 from napari_gmfusion.cohort.records import Record
 from napari_gmfusion.errors import InputError
@@ -251,7 +256,8 @@ class CohortWidget(QWidget):
         def task(report: Report) -> Built:
             check_writable(path)
             problems = bring_up_to_date(cohort) + mixed_atlases(cohort)
-            built = build_atlas(trusted_worms(cohort), name=path.stem, progress=report)
+            worms, old = trusted_worms(cohort), usual_atlas(cohort)
+            built = build_atlas(worms, name=path.stem, start=old, progress=report)
             built.atlas.save(path)
             return Built(built.atlas, (*problems, *built.findings))
 
