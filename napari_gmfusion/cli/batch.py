@@ -65,6 +65,8 @@ def run_batch(args: Namespace, atlas: Atlas, *, apart_from: Sequence[Path] = ())
         show("Writing the tables", 1)
         for problem in write_tables(batch.cohort):
             warn(problem)
+    if batch.pool:
+        tell(batch.pool.summary(), result=True)
     counts = ", ".join(f"{count} {word}" for word, count in tally.items() if count)
     summary = args.out / batch.cohort.summary.relative_to(batch.cohort.root)
     tell(f"Worms: {counts}. The summary is {summary}", result=True)

@@ -23,7 +23,7 @@ from napari_gmfusion.cohort.results import (
 from napari_gmfusion.errors import InputError, InUseError
 from napari_gmfusion.io import ReadOptions, companions, read_nuclei
 from napari_gmfusion.pipeline import Atlas, load_atlas
-from napari_gmfusion.pipeline.settings import Settings
+from napari_gmfusion.pipeline.settings import Mirror, Settings
 from napari_gmfusion.progress import Report
 from napari_gmfusion.review import Review, load_review, save_review
 from napari_gmfusion.review.saved import MissingAtlasError
@@ -41,10 +41,18 @@ class Recipe:
     formats: tuple[str, ...]
     cell_facts: bool = False
     release: str = RELEASE
+    pooled: Mirror | None = None
+    """Once worms of the `same` hand have been heard, the `mirror` to name these again by."""
 
     @property
     def atlas(self) -> Atlas:
         return _atlas(self.atlas_source, self.atlas_identity)
+
+    @property
+    def worm_settings(self) -> Settings:
+        if self.settings.mirror != "same":
+            return self.settings
+        return replace(self.settings, mirror=self.pooled or "auto")
 
     @property
     def method_digest(self) -> str:
@@ -113,7 +121,8 @@ def _update(recipe: Recipe, before: Record, source: Path, digest: str, report: R
     same_input = record.input_digest == digest and path.exists()
     corrected = is_corrected(cohort, record)
 
-    if same_input and record.state == "done" and record.method_digest == recipe.method_digest:
+    same_method = record.method_digest == recipe.method_digest and not recipe.pooled
+    if same_input and same_method and record.state == "done":
         files = [cohort.measures(record.name), *(cohort.root / name for name in record.files)]
         if corrected or wants_more or not all(map(Path.exists, files)):
             return Outcome(take_corrections(cohort, record))
@@ -123,8 +132,8 @@ def _update(recipe: Recipe, before: Record, source: Path, digest: str, report: R
 
     work = _saved_work(path, recipe) if path.exists() and (record.reviewed or corrected) else None
     reading = options_for(source, recipe.reading)
-    if work and same_input:
-        nuclei = work.nuclei
+    if same_input and (work or recipe.pooled):
+        nuclei = (work or _saved_work(path, recipe)).nuclei
     else:
         nuclei = read_nuclei(source, progress=report, **vars(reading))
     chosen: Settings | None = None
@@ -132,14 +141,14 @@ def _update(recipe: Recipe, before: Record, source: Path, digest: str, report: R
     if work and work.nuclei.ids == nuclei.ids and np.array_equal(work.nuclei.points, nuclei.points):
         review = work
         if hand_is_chosen(record, work):
-            chosen, warnings = with_chosen_hand(recipe.settings, recipe.atlas, work)
-        settings = chosen or recipe.settings
+            chosen, warnings = with_chosen_hand(recipe.worm_settings, recipe.atlas, work)
+        settings = chosen or recipe.worm_settings
         review.restart(
             recipe.atlas, atlas_source=recipe.atlas_source, settings=settings, nuclei=nuclei
         )
     else:
         review = Review(
-            nuclei, recipe.atlas, atlas_source=recipe.atlas_source, settings=recipe.settings
+            nuclei, recipe.atlas, atlas_source=recipe.atlas_source, settings=recipe.worm_settings
         )
     for step in review.state.steps():
         report(step.stage, step.fraction)

@@ -44,6 +44,8 @@ class Record:
 
     fit: float = 0.0
     mirrored: bool = False
+    mirror_odds: float = 0.0
+    """What the worm alone said of its hand, when it was last free to find it."""
     nuclei: int = 0
     named: int = 0
     confirmed: int = 0

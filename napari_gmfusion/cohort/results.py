@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from napari_gmfusion.cohort.folder import Cohort, file_digest
-from napari_gmfusion.cohort.hand import hand_is_chosen
+from napari_gmfusion.cohort.hand import STATED, hand_is_chosen
 from napari_gmfusion.cohort.images import options_of
 from napari_gmfusion.cohort.measures import write_measures
 from napari_gmfusion.cohort.records import Record
@@ -121,11 +121,13 @@ def _described(record: Record, review: Review) -> Record:
         found = agreement(annotation)
         compared, top1 = found.compared, found.top1
     method = {"atlas": atlas.name, "atlas_identity": atlas.identity, **asdict(review.settings)}
+    stated = review.settings.mirror in STATED
     method["mirror_chosen"] = hand_is_chosen(record, review)
     return replace(
         record,
         fit=float(annotation.fit.score),
         mirrored=bool(annotation.fit.mirrored),
+        mirror_odds=record.mirror_odds if stated else float(annotation.fit.mirror_odds),
         nuclei=len(review.nuclei),
         named=len(named),
         confirmed=annotation.status.count(Status.CONFIRMED),

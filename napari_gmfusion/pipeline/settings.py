@@ -7,7 +7,9 @@ from typing import Annotated, Literal
 from napari_gmfusion.method import Method
 from napari_gmfusion.parameters import COUNT, About, check
 
-HANDS = {"auto": [False, True], "no": [False], "yes": [True]}
+Mirror = Literal["auto", "no", "yes", "same"]
+
+HANDS = {"auto": [False, True], "no": [False], "yes": [True], "same": [False, True]}
 """The ways of being mirrored or not that each setting allows."""
 
 
@@ -17,7 +19,7 @@ class Settings(Method):
 
     Args:
         mirror: Whether the worm is a mirror image of the atlas: `"yes"`, `"no"`, or `"auto"` to
-            find out.
+            find out. In a batch, `"same"` finds one hand for all its worms.
         cells: The only cells that can be present, as in a reporter strain: names, classes such
             as `"RMD"`, or tissues. All of the atlas's if empty.
         animal: Which of several animals in the field to name, from 1 for the most complete.
@@ -31,11 +33,17 @@ class Settings(Method):
     """
 
     mirror: Annotated[
-        Literal["auto", "no", "yes"],
+        Mirror,
         About(
             "Mirrored",
-            "whether the worms are mirror images of the atlas or template",
-            choices={"auto": "Find out", "no": "No", "yes": "Yes"},
+            "whether the worms are mirror images of the atlas or template; 'same' if they share "
+            "one hand, which is not known",
+            choices={
+                "auto": "Find out",
+                "no": "No",
+                "yes": "Yes",
+                "same": "Find out, the same for all",
+            },
         ),
     ] = "auto"
     cells: Annotated[

@@ -11,6 +11,7 @@ from napari_gmfusion.errors import InputError
 from napari_gmfusion.io import ReadOptions
 from napari_gmfusion.parameters import parameters
 from napari_gmfusion.pipeline import Settings
+from toyworms import write_cohort
 
 
 def parse(*words):
@@ -83,3 +84,11 @@ def test_a_missing_or_empty_list_never_means_all_cells(tmp_path, text):
         (tmp_path / "cells.txt").write_text(text)
     with pytest.raises(InputError, match=r"cells\.txt"):
         parse("--cells", tmp_path / "cells.txt")
+
+
+@pytest.mark.parametrize("command", ["annotate --out out", "evaluate"])
+def test_the_pooled_hand_is_told(gmfusion, command):
+    write_cohort(Path("in"), 1, named=True)
+    done = gmfusion(f"{command} in --atlas toy.npz --mirror same")
+    assert done.status == 0
+    assert "Together the worms are not mirrored" in done.out + done.err

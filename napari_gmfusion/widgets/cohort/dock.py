@@ -18,6 +18,7 @@ from napari_gmfusion.cohort.corrections import (
     usual_atlas,
 )
 from napari_gmfusion.cohort.folder import Cohort
+from napari_gmfusion.cohort.pooling import DISAGREES
 from napari_gmfusion.cohort.records import Record
 from napari_gmfusion.errors import InputError
 from napari_gmfusion.files import check_writable
@@ -225,13 +226,17 @@ class CohortWidget(QWidget):
         def task(report: Report) -> list[str]:
             if cohort.exists:
                 bring_up_to_date(cohort)
-            batches, errors = plan()
+            batches, findings = plan()
             for batch in batches:
                 with batch.run(report=report) as outcomes:
                     for done, outcome in enumerate(outcomes, start=1):
                         report(f"{done} of {len(batch.worms)} worms", done / len(batch.worms))
-                        errors += [outcome.error] if outcome.error else []
-            return errors
+                        findings += [outcome.error] if outcome.error else []
+                        name, warnings = outcome.record.name, outcome.record.warnings
+                        findings += [f"{name}: {one}" for one in warnings if DISAGREES in one]
+                if batch.pool:
+                    findings.insert(0, batch.pool.summary())
+            return findings
 
         # The batch will rewrite the saved review, which an open one would then save over.
         self._opener.stop()

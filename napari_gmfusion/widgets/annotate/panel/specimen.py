@@ -4,6 +4,7 @@ from magicgui.widgets import CheckBox
 from napari.utils.notifications import show_warning
 
 from napari_gmfusion.errors import InputError
+from napari_gmfusion.parameters import parameters
 from napari_gmfusion.pipeline import Fit, Settings
 from napari_gmfusion.review.hands import remember_hand, remembered_hand
 from napari_gmfusion.widgets.qt.forms import OptionsForm
@@ -14,6 +15,9 @@ class SpecimenForm(OptionsForm):
         remember = CheckBox(name="remember", text="Remember this hand for my microscope")
         remember.tooltip = "<p>Later worms named by this atlas get it too, also after a restart</p>"
         super().__init__(Settings, ["cells", "animal", "mirror", remember])
+        # There is but one worm here. A function, since magicgui resets a list of choices.
+        hands = parameters(Settings)["mirror"].choices
+        self.mirror.choices = lambda _: [(hands[hand], hand) for hand in hands if hand != "same"]
         self._atlas: str | None = None
         self._chosen: dict[str | None, str] = {}
         """By atlas, the hand last chosen here. One worm's Mirror says nothing of the next's."""
@@ -35,6 +39,7 @@ class SpecimenForm(OptionsForm):
             self.animal.value = 1
             self._show_hand(self._usual_hand())
         else:
+            self._show_hand("auto")  # in case the field cannot show the worm's
             self.fill(settings)
             self._show_choices()
 
