@@ -90,7 +90,7 @@ def _cross_fit(values: Floats, plan: _Plan) -> Learnt:
     residuals, doubt = held_out(values, [prior])
     # The means have seen these worms; a new worm will be farther from them.
     seen = np.maximum(np.isfinite(values[..., :1]).sum(0), 2)
-    noise = _noise(residuals * np.sqrt((seen + 1) / (seen - 1)), doubt, prior.noise)
+    noise = fit_noise(residuals * np.sqrt((seen + 1) / (seen - 1)), doubt, prior.noise)
     filled = np.add(*_parts(values, replace(prior, noise=noise)))
     fold = np.arange(len(values)) % FOLDS
 
@@ -122,7 +122,7 @@ def _add_to(earlier: Earlier, values: Floats, plan: _Plan) -> Learnt:
 
 
 def _shared_noise(values: Floats, folds: list[Field], plan: _Plan) -> Floats:
-    noise = _noise(*held_out(values, folds), plan.prior.noise)
+    noise = fit_noise(*held_out(values, folds), plan.prior.noise)
     return (1 - TWIN) * noise + TWIN * plan.mirror.T @ noise[plan.twins] @ plan.mirror
 
 
@@ -140,7 +140,7 @@ def held_out(values: Floats, folds: list[Field]) -> tuple[Floats, Floats]:
     return values - [p.means for p in predictions], np.array([p.doubt for p in predictions])
 
 
-def _noise(residuals: Floats, doubt: Floats, prior: Floats) -> Floats:
+def fit_noise(residuals: Floats, doubt: Floats, prior: Floats) -> Floats:
     """Each cell's Student-t scale, drawn towards the prior at the size that fits all cells."""
     seen = np.isfinite(residuals[..., 0])
     residuals = np.nan_to_num(residuals)
@@ -175,11 +175,11 @@ def _learn(values: Floats, means: Floats, noise: Floats, plan: _Plan, weight: in
     general = (plan.prior.modes[..., plan.free :] / deviation[:, :, None]).reshape(cells * size, -1)
     covariance += weight * (general @ general.T)
     covariance /= worms + weight
-    modes = _leading(covariance, plan.count).reshape(cells, size, -1) * deviation[:, :, None]
+    modes = leading_modes(covariance, plan.count).reshape(cells, size, -1) * deviation[:, :, None]
     return Field(means, np.concatenate([plan.prior.modes[..., : plan.free], modes], axis=2), noise)
 
 
-def _leading(covariance: Floats, count: int) -> Floats:
+def leading_modes(covariance: Floats, count: int) -> Floats:
     """Eigenvectors at the length of their deviations, by a few rounds of subspace iteration."""
     shape = len(covariance), min(count + 32, len(covariance))
     basis = np.random.default_rng(0).standard_normal(shape, np.float32)

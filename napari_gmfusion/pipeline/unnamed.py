@@ -1,7 +1,7 @@
 """Learn cells from worms that nobody has named, by matching, fitting and matching again."""
 
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -130,17 +130,24 @@ def _with_new_cells(named: Sequence[NamedWorm], frame: Registration) -> list[Nam
     ]
     points = np.concatenate(aligned) / [3, 1, 1]  # cells slide along the body more than across it
     cells, count = [n.cells.copy() for n in named], _count(named)
-    near = KDTree(points).query_ball_point(points, 0.7)
+    places = recurring(points, worms, 0.7, max(RARE * len(named), 2))
+    for cell, members in zip(range(count, MOST_CELLS), places, strict=False):
+        for member in members:
+            cells[worms[member]][rows[member]] = cell
+    return [NamedWorm(n.bodies, own) for n, own in zip(named, cells, strict=True)]
+
+
+def recurring(points: Floats, worms: Ints, radius: float, fewest: float) -> Iterator[Ints]:
+    """Groups of points that lie in one place, each from another worm, the most crowded first."""
+    near = KDTree(points).query_ball_point(points, radius)
     left = np.ones(len(points), bool)
     for centre in np.argsort([-len(others) for others in near], kind="stable"):
         others = np.array([k for k in near[centre] if left[k]], int)
         others = others[np.argsort(np.linalg.norm(points[others] - points[centre], axis=1))]
         members = others[np.unique(worms[others], return_index=True)[1]]
-        if left[centre] and len(members) >= max(RARE * len(named), 2) and count < MOST_CELLS:
-            for member in members:
-                cells[worms[member]][rows[member]] = count
-            left[members], count = False, count + 1
-    return [NamedWorm(n.bodies, own) for n, own in zip(named, cells, strict=True)]
+        if left[centre] and len(members) >= fewest:
+            left[members] = False
+            yield members
 
 
 def _renumbered(named: Sequence[NamedWorm]) -> list[NamedWorm]:
