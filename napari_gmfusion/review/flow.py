@@ -169,13 +169,16 @@ class Flow:
         else:
             self.said.emit(f"Saved {path.name}.")
 
-    def export(self, path: Path, read_labels: Callable[[], Any] | None = None) -> None:
+    def export(
+        self, path: Path, read_labels: Callable[[], Any] | None = None, *, cell_facts: bool = False
+    ) -> None:
         """Write the names as they are once the solver has followed every decision so far."""
         if (review := self.review) is None:
             return
         if not self._solver.running:
             self._solve()  # after Stop, so that the screen will show what the file holds
-        self._exporter.call(partial(_export, review.state, review.revision, path, read_labels))
+        write = partial(_export, review.state, review.revision, path, read_labels, cell_facts)
+        self._exporter.call(write)
         self.started.emit()
         self.said.emit(f"Writing {path.name}…")
 
@@ -369,7 +372,8 @@ def _compile() -> None:
 
 
 def _export(
-    state: State, revision: int, path: Path, read_labels: Callable[[], Any] | None
+    state: State, revision: int, path: Path, read_labels: Callable[[], Any] | None, cell_facts: bool
 ) -> tuple[State, int, Path]:
-    export(state.solved_through(), path, labels=read_labels() if read_labels else None)
+    labels = read_labels() if read_labels else None
+    export(state.solved_through(), path, labels=labels, cell_facts=cell_facts)
     return state, revision, path

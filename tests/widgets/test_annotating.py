@@ -482,7 +482,7 @@ def test_export_in_every_format(user, toy, tmp_path):
 
     def answer():
         dialog = QApplication.activeModalWidget()
-        assert len(dialog.nameFilters()) == len(EXPORT_FORMATS)
+        assert len(dialog.nameFilters()) == len(EXPORT_FORMATS) + 2  # two tables with cell facts
         dialog.findChild(QLineEdit).setText(str(tmp_path / "out"))
         dialog.accept()
 

@@ -11,6 +11,8 @@ from qtpy.QtWidgets import QAbstractItemView, QHeaderView, QTableView
 from napari_gmfusion.widgets.qt.parts import percent, plain_tip
 
 _ROOT = QModelIndex()
+SHORTEST_KEYWORD = 4
+"""Fewer letters are more likely the start of a name, unless they are a whole keyword."""
 
 
 @dataclass(frozen=True)
@@ -20,6 +22,10 @@ class Entry:
     key: str
     values: tuple[str | float, ...]
     colour: Sequence[float] | None = None
+    about: str = ""
+    """For the tooltip."""
+    keywords: Sequence[str] = ()
+    """A search also finds the row by the start of one of these, or of a word in it."""
 
 
 def _sort_key(value: str | float) -> tuple[float, str]:
@@ -50,7 +56,7 @@ class _Model(QAbstractTableModel):
         if role == Qt.ItemDataRole.DisplayRole:
             return percent(value) if isinstance(value, float) else value
         if role == Qt.ItemDataRole.ToolTipRole and isinstance(value, str):
-            return plain_tip(value)
+            return plain_tip(": ".join(filter(None, [value, entry.about])))
         if role == Qt.ItemDataRole.DecorationRole and index.column() == 0 and entry.colour:
             return QColor.fromRgbF(*entry.colour)
         return None
@@ -138,7 +144,11 @@ class Table(QTableView):
         self.mark(self._marked, scroll=False)
 
     def _matches(self, entry: Entry) -> bool:
-        return any(self._text in v.casefold() for v in entry.values if isinstance(v, str))
+        if any(self._text in v.casefold() for v in entry.values if isinstance(v, str)):
+            return True
+        end = " " * (len(self._text) < SHORTEST_KEYWORD)
+        start = f" {self._text}{end}".replace("-", " ")
+        return any(start in f" {word} ".casefold().replace("-", " ") for word in entry.keywords)
 
     def _on_selection(self) -> None:
         rows = self.selectionModel().selectedRows()

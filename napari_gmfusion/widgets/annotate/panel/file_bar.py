@@ -1,8 +1,9 @@
 """Open, Save and Export."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 from napari.layers import Labels
 from qtpy.QtWidgets import QFileDialog, QWidget
@@ -13,7 +14,20 @@ from napari_gmfusion.review.flow import Flow
 from napari_gmfusion.widgets.layers import volume_of
 from napari_gmfusion.widgets.qt.parts import button, row, stack
 
-SAVED_WORK = {SUFFIX: "Saved work"}
+
+class FileType(NamedTuple):
+    """An entry of a file dialog's list. The system's own dialog has no room for a check box."""
+
+    words: str
+    suffix: str
+    cell_facts: bool = False
+
+
+SAVED_WORK = [FileType("Saved work", SUFFIX)]
+EXPORTS = [
+    *(FileType(words, suffix) for suffix, words in EXPORT_FORMATS.items()),
+    *(FileType(f"{EXPORT_FORMATS[s]}, with cell facts", s, True) for s in (".csv", ".xlsx")),
+]
 
 
 class FileBar(QWidget):
@@ -32,10 +46,11 @@ class FileBar(QWidget):
             signal.connect(self._refresh)
         self._refresh()
 
-    def export(self, path: Path) -> None:
+    def export(self, path: Path, *, cell_facts: bool = False) -> None:
         source = self._flow.work and self._flow.work.source
         painted = isinstance(source, Labels) and path.suffix.lower() in (".tif", ".tiff")
-        self._flow.export(path, partial(volume_of, source) if painted else None)
+        read_labels = partial(volume_of, source) if painted else None
+        self._flow.export(path, read_labels, cell_facts=cell_facts)
 
     def _refresh(self) -> None:
         flow = self._flow
@@ -49,35 +64,38 @@ class FileBar(QWidget):
             self._flow.open_file(Path(name))
 
     def _ask_to_save(self) -> None:
-        if path := self._ask("Save work", SAVED_WORK, ""):
-            self._flow.save_as(path)
+        if chosen := self._ask("Save work", SAVED_WORK, ""):
+            self._flow.save_as(chosen[0])
 
     def _ask_to_export(self) -> None:
-        if path := self._ask("Export", EXPORT_FORMATS, "-named"):
-            self.export(path)
+        if chosen := self._ask("Export", EXPORTS, "-named"):
+            path, kind = chosen
+            self.export(path, cell_facts=kind.cell_facts)
 
-    def _ask(self, title: str, formats: Mapping[str, str], ending: str) -> Path | None:
+    def _ask(
+        self, title: str, kinds: Sequence[FileType], ending: str
+    ) -> tuple[Path, FileType] | None:
         """A path with one of these suffixes: the one typed, or else the chosen format's."""
         review = self._flow.review
         assert review is not None
         source = review.nuclei.source
         folder = self._folder or (source.parent if source else Path.cwd())
-        filters = {f"{words} (*{suffix})": suffix for suffix, words in formats.items()}
+        filters = {f"{kind.words} (*{kind.suffix})": kind for kind in kinds}
         dialog = QFileDialog(self, title, str(folder))
         dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
         dialog.setNameFilters(filters)
-        dialog.setDefaultSuffix(next(iter(formats)))
-        dialog.filterSelected.connect(lambda chosen: dialog.setDefaultSuffix(filters[chosen]))
-        dialog.selectFile(f"{worm_stem(source) if source else 'worm'}{ending}{next(iter(formats))}")
+        dialog.setDefaultSuffix(kinds[0].suffix)
+        dialog.filterSelected.connect(lambda text: dialog.setDefaultSuffix(filters[text].suffix))
+        dialog.selectFile(f"{worm_stem(source) if source else 'worm'}{ending}{kinds[0].suffix}")
         accepted = dialog.exec()
         dialog.deleteLater()
         if not accepted:
             return None
-        path = Path(dialog.selectedFiles()[0])
-        if path.suffix.lower() not in formats:
-            path = path.with_name(path.name + filters[dialog.selectedNameFilter()])
+        path, chosen = Path(dialog.selectedFiles()[0]), filters[dialog.selectedNameFilter()]
+        if path.suffix.lower() not in {kind.suffix for kind in kinds}:
+            path = path.with_name(path.name + chosen.suffix)
             if path.exists():  # the dialog asked about another name
                 self._flow.warned.emit(f"{path.name} exists; choose it by name to replace it.")
                 return None
         self._folder = path.parent
-        return path
+        return path, chosen

@@ -1,17 +1,19 @@
 """The list of all nuclei, and that of the cells not yet found."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import lru_cache
 
-from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QComboBox, QLineEdit, QWidget
+from qtpy.QtCore import QSignalBlocker, Qt, Signal
+from qtpy.QtWidgets import QLineEdit, QWidget
 
+from napari_gmfusion.cells import Cell, describe_cell, groups_of
 from napari_gmfusion.nuclei import Status
 from napari_gmfusion.pipeline import agreement
 from napari_gmfusion.review import Review
 from napari_gmfusion.review.flow import Flow
 from napari_gmfusion.review.queue import DOUBTFUL, missing_cells, queue
 from napari_gmfusion.widgets.annotate.canvas import palette
-from napari_gmfusion.widgets.qt.parts import button, plain_label, row, stack
+from napari_gmfusion.widgets.qt.parts import button, grid, narrow_combo, plain_label, stack
 from napari_gmfusion.widgets.qt.table import Entry, Table
 
 
@@ -34,10 +36,31 @@ FILTERS: dict[str, Callable[[Review], set[str]]] = {
 }
 
 
+@lru_cache(maxsize=8192)
+def _facts(name: str) -> tuple[str, tuple[str, ...]]:
+    """A row's tooltip and keywords."""
+    cell = describe_cell(name) or Cell()
+    spelling = cell.standard_name if cell.standard_name != name else ""
+    about = ", ".join(filter(None, [spelling, cell.summary]))
+    return about, (cell.standard_name, cell.lineage, *groups_of(name))
+
+
+def _kinds(cells: Sequence[str]) -> list[list[str]]:
+    """The tissues, the types of neuron and the transmitters among an atlas's cells."""
+    known = list(filter(None, map(describe_cell, cells)))
+    groups = (
+        {cell.tissue for cell in known},
+        {cell.cell_type for cell in known if cell.tissue == "neuron"},
+        {transmitter for cell in known for transmitter in cell.transmitters},
+    )
+    return [sorted(group - {""}, key=str.casefold) for group in groups if group - {""}]
+
+
 def _search_field(table: Table) -> QLineEdit:
     """Enter goes to the first row found, and hands the keys back."""
     field = QLineEdit()
     field.setPlaceholderText("Search…")
+    field.setToolTip("A name, class, tissue, type, transmitter, or the start of a lineage")
     field.setClearButtonEnabled(True)
     field.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
     field.textChanged.connect(table.search)
@@ -52,6 +75,8 @@ def _search_field(table: Table) -> QLineEdit:
 
 class NucleusList(QWidget):
     TITLES = ("Id", "Name", "Sure", "Status", "Came as")
+    narrowed = Signal(object)
+    """The ids of the listed nuclei, when they are others than before; None if all are listed."""
 
     def __init__(self, flow: Flow) -> None:
         super().__init__()
@@ -60,9 +85,13 @@ class NucleusList(QWidget):
         for column, widest in {0: "0000000", 2: "Sure000", 3: "confirmed0"}.items():
             self.table.fit_column(column, widest)
         self.search = _search_field(self.table)
-        self.filter = QComboBox()
+        self.filter = narrow_combo()
+        self.filter.setMaxVisibleItems(20)
         self.filter.addItems(FILTERS)
-        stack(self, row(self.search, self.filter, stretch=0), self.table)
+        self._cells: Sequence[str] = ()
+        self._listed: frozenset[str] | None = None
+        stack(self, grid([self.search, self.filter], (1, 1)), self.table)
+        self.search.textChanged.connect(self._tell_listed)
         self.filter.currentIndexChanged.connect(self.refresh)
         self.table.chosen.connect(self._choose)
         flow.selected.connect(self._mark)
@@ -71,8 +100,14 @@ class NucleusList(QWidget):
         review, annotation = self._flow.review, self._flow.annotation
         if review is None or annotation is None:
             self.table.fill([])
+            self._tell_listed()
             return
-        wanted = FILTERS[self.filter.currentText()](review)
+        self._offer_kinds(annotation.cells)
+        if kind := self.filter.currentData():
+            named = zip(review.nuclei.ids, annotation.names, strict=True)
+            wanted = {nucleus for nucleus, name in named if kind in _facts(name)[1]}
+        else:
+            wanted = FILTERS[self.filter.currentText()](review)
         columns = (
             review.nuclei.ids,
             annotation.names,
@@ -82,9 +117,38 @@ class NucleusList(QWidget):
         )
         colours = palette.colours(annotation, palette.Colouring.CONFIDENCE).tolist()
         rows = zip(zip(*columns, strict=True), colours, strict=True)
-        self.table.fill([Entry(row[0], row, colour) for row, colour in rows if row[0] in wanted])
+        self.table.fill(
+            [
+                Entry(row[0], row, colour, *_facts(row[1]))
+                for row, colour in rows
+                if row[0] in wanted
+            ]
+        )
+        self._tell_listed()
         self._mark()
         self.table.setColumnHidden(len(self.TITLES) - 1, not any(review.nuclei.names))
+
+    def _offer_kinds(self, cells: Sequence[str]) -> None:
+        if cells == self._cells:
+            return
+        self._cells, chosen = cells, self.filter.currentText()
+        with QSignalBlocker(self.filter):
+            self.filter.clear()
+            self.filter.addItems(FILTERS)
+            for group in _kinds(cells):
+                self.filter.insertSeparator(self.filter.count())
+                for kind in group:
+                    self.filter.addItem(kind[0].upper() + kind[1:], kind)
+            self.filter.setCurrentText(chosen)
+
+    def _tell_listed(self) -> None:
+        whole = self._flow.annotation is None or not (
+            self.filter.currentIndex() or self.search.text().strip()
+        )
+        listed = None if whole else frozenset(entry.key for entry in self.table.entries)
+        if listed != self._listed:
+            self._listed = listed
+            self.narrowed.emit(listed)
 
     def _choose(self, nucleus: str) -> None:
         self._flow.select(nucleus, show=True)
@@ -119,7 +183,7 @@ class MissingList(QWidget):
                         self._candidates[name] = max(self._candidates[name], (probability, nucleus))
         self.table.fill(
             [
-                Entry(cell, (cell, nucleus, probability))
+                Entry(cell, (cell, nucleus, probability), None, *_facts(cell))
                 for cell, (probability, nucleus) in self._candidates.items()
             ]
         )
