@@ -33,6 +33,12 @@ def add_batch_flags(parser: ArgumentParser) -> None:
         help="write this beside each CSV; may be repeated: "
         + ", ".join(f"{kind} ({words})" for kind, words in FORMATS.items() if kind != "csv"),
     )
+    parser.add_argument(
+        "--cell-facts",
+        action="store_true",
+        help="add columns that say what each cell is: standard name, class, tissue, type, lineage, "
+        "left-right partner and transmitter",
+    )
     worm_flags.add_settings(parser)
     worm_flags.add_workers(parser)
     worm_flags.add_reading(parser)
@@ -46,7 +52,13 @@ def run_batch(args: Namespace, atlas: Atlas, *, apart_from: Sequence[Path] = ())
         complain(problem)
     settings = worm_flags.settings_of(args)
     batch = Batch(
-        inputs.files, atlas, args.out, settings=settings, reading=reading, formats=args.formats
+        inputs.files,
+        atlas,
+        args.out,
+        settings=settings,
+        reading=reading,
+        formats=args.formats,
+        cell_facts=args.cell_facts,
     )
 
     tally = Counter({"named": 0, "up to date": 0, "failed": len(inputs.problems)})

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 from napari_gmfusion import Nuclei, read_nuclei, write_labelling
+from napari_gmfusion.cli import main
 from napari_gmfusion.io import as_labelling
-from toyworms import read_rows
+from toyworms import read_rows, toy_atlas, toy_worm, write_worm
 
 WORM = Nuclei(
     np.array([[1, 2, 3], [14, 5, 6], [7, 18, 9], [3, 3, 19]]),
@@ -49,3 +50,16 @@ def test_facts_that_are_read_back_never_outlive_their_name(tmp_path, suffix):
     assert "input_lineage" not in first
     write_labelling(replace(again, cell_facts=False), tmp_path / "plain.csv")
     assert not set(FACTS.split()) & set(read_rows(tmp_path / "plain.csv")[0])
+
+
+def test_the_flag_adds_facts_to_a_folder_of_results_and_they_stay(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    atlas = toy_atlas()
+    replace(atlas, cells=("RIS", *atlas.cells[1:])).save("toy.npz")
+    write_worm(tmp_path / "w.csv", toy_worm(1))
+    found = []
+    for flags in ([], ["--cell-facts"], ["--seed", "1"]):
+        assert main(["annotate", "w.csv", "--atlas", "toy.npz", "--out", "out", *flags]) == 0
+        rows = {row["name"]: row for row in read_rows(tmp_path / "out" / "w.csv")}
+        found.append(rows["RIS"].get("transmitter"))
+    assert found == [None, "GABA", "GABA"]

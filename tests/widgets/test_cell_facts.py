@@ -8,6 +8,7 @@ from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QApplication, QLineEdit
 
 from napari_gmfusion.review import Review
+from napari_gmfusion.widgets.annotate.canvas.palette import FACT_SCHEMES, Colouring
 from napari_gmfusion.widgets.annotate.dock import CHECK, MISSING, open_review
 from toyworms import read_rows, toy_atlas, toy_worm
 from widgets.user import LEFT
@@ -59,6 +60,23 @@ def test_the_lists_are_searched_and_filtered_by_facts(user, ids):
     user.widget.tabs.setCurrentIndex(MISSING)
     user.widget.missing.search.setText("muscle")
     assert listed(user.widget.missing.table, 0) == {"DL1"}
+
+
+@pytest.mark.parametrize(
+    ("colouring", "kinds"),
+    {
+        Colouring.TISSUE: {"AVAL": "neuron", "DEP": "muscle", "AMSOR": "glia", "C20": "not known"},
+        Colouring.NEURON_TYPE: {"ADEL": "sensory", "DL1": "no neuron, or not known"},
+        Colouring.TRANSMITTER: {"RIS": "GABA", "RIML": "several", "ALA": "none known"},
+        Colouring.FOUNDER: {"ALA": "ABa", "AQR": "ABp", "Cap": "C", "Z2": "other"},
+        Colouring.SIDE: {"AVAL": "left", "DR1": "right", "AVL": "no partner known"},
+    }.items(),
+)
+def test_a_cell_has_the_colour_that_the_legend_gives_its_kind(colouring, kinds):
+    scheme = FACT_SCHEMES[colouring]
+    assert len(set(scheme.legend.values())) == len(scheme.legend)
+    meaning = {hue: kind for kind, hue in scheme.legend.items()}
+    assert {name: meaning[scheme.colour(name)] for name in kinds} == kinds
 
 
 def test_the_export_dialog_offers_the_facts(user, ids, tmp_path):

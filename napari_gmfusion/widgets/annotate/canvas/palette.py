@@ -12,6 +12,7 @@ from napari_gmfusion.nuclei import Status
 from napari_gmfusion.parameters import About
 from napari_gmfusion.pipeline.annotation import Annotation
 from napari_gmfusion.review.queue import DOUBTFUL
+from napari_gmfusion.widgets.annotate.canvas import fact_colours
 from napari_gmfusion.widgets.layers import face_colours
 from napari_gmfusion.widgets.qt.colours import (
     BLUE,
@@ -51,6 +52,20 @@ class Colouring(StrEnum):
     STATUS = "Status"
     NAME = "Name"
     OWN = "The worm's own colours"
+    TISSUE = "Tissue"
+    NEURON_TYPE = "Type of neuron"
+    TRANSMITTER = "Transmitter"
+    FOUNDER = "Lineage"
+    SIDE = "Left or right"
+
+
+FACT_SCHEMES = {
+    Colouring.TISSUE: fact_colours.TISSUE,
+    Colouring.NEURON_TYPE: fact_colours.NEURON_TYPE,
+    Colouring.TRANSMITTER: fact_colours.TRANSMITTER,
+    Colouring.FOUNDER: fact_colours.FOUNDER,
+    Colouring.SIDE: fact_colours.SIDE,
+}
 
 
 class Naming(StrEnum):
@@ -112,6 +127,8 @@ def confidence_colours(confidence: NDArray[np.float64]) -> NDArray[np.float64]:
 
 def colours(annotation: Annotation, colouring: Colouring) -> NDArray[np.float64]:
     """A row of red, green, blue and alpha for each nucleus."""
+    if scheme := FACT_SCHEMES.get(colouring):
+        return np.array([rgba(scheme.colour(name)) for name in annotation.names])
     if colouring is Colouring.OWN:
         own = face_colours(annotation.nuclei)
         opaque = np.ones((len(annotation.names), 1))

@@ -21,7 +21,7 @@ def legend(colouring: palette.Colouring, *, whole: bool, paired: bool = False) -
 
     def of_status(status: Status) -> str:
         own = colouring is palette.Colouring.STATUS or status not in palette.SOLVERS_WORD
-        own = own and colouring not in (palette.Colouring.NAME, palette.Colouring.OWN)
+        own = own and colouring in (palette.Colouring.CONFIDENCE, palette.Colouring.STATUS)
         colour = palette.STATUS_COLOURS[status] if own else palette.GREY
         return entry(GLYPHS[palette.STATUS_SYMBOLS[status]], colour, status)
 
@@ -31,6 +31,8 @@ def legend(colouring: palette.Colouring, *, whole: bool, paired: bool = False) -
             entry("●", hue, f"&lt;{limit:.0%}" if limit < 1 else "sure")
             for limit, hue in palette.CONFIDENCE_BANDS.items()
         ]
+    elif scheme := palette.FACT_SCHEMES.get(colouring):
+        entries = [entry("●", hue, kind) for kind, hue in scheme.legend.items()]
     entries.append(of_status(Status.CONFIRMED))
     if not whole:
         return f"<small>{' &nbsp;'.join(entries)}</small>"
