@@ -20,6 +20,9 @@ def template_atlas(template: Nuclei) -> Atlas:
 
     They are doubled, since the template strays from the mean as far as the other worm does.
     The modes are doubled once more, which names more in pairs of training worms.
+
+    Args:
+        template: The worm to match others to. Its rows need no names.
     """
     check_cloud(template.positions, template.label)
     body = body_frames(template.positions)[-1]

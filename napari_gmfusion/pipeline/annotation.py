@@ -17,9 +17,11 @@ class Fit:
     score: float
     """About 1 for a worm like the atlas's own, and 0 for one that fits no better than chance."""
     mirrored: bool
+    """Whether the worm was taken for a mirror image of the atlas."""
     certainty: float = 1.0
     """The probability of this pose against its rivals, of which the mirror image is the chief."""
     warnings: tuple[str, ...] = ()
+    """What a user should know before trusting the names, in plain words."""
     mirror_odds: float = 0.0
     """The natural log of the odds that the worm is mirrored, by this worm alone.
 
@@ -44,6 +46,7 @@ class Annotation:
     """A name for each nucleus, with how sure it is and what else it could be."""
 
     nuclei: Nuclei
+    """The worm that was named."""
     cells: tuple[str, ...]
     """The atlas's cells. Worm to worm, the template's rows: each one's name, or else `#id`."""
     assignment: NDArray[np.int64]
@@ -55,11 +58,13 @@ class Annotation:
     alternatives: tuple[tuple[tuple[str, float], ...], ...]
     """For each nucleus the next best cells and their probabilities, best first."""
     status: tuple[Status, ...]
+    """For each nucleus, whose word its name is."""
     aligned: NDArray[np.float64]
     """The nuclei in the atlas's frame: the transform, sampled where it matters."""
     expected: NDArray[np.float64]
     """Where the atlas expects each cell, in the coordinates of `nuclei.points`."""
     fit: Fit
+    """How well the worm fits, and any warnings."""
     partners: tuple[str, ...] | None = None
     """Worm to worm: the id of each nucleus's partner in the template, or empty text."""
     optional: frozenset[str] = frozenset()
@@ -94,8 +99,12 @@ class Progress:
     """One short step of a run. The last step always carries the final annotation."""
 
     stage: str
+    """What is being done, in words for the user."""
     fraction: float
+    """How much of the run is done, from 0 to 1."""
     annotation: Annotation | None = None
+    """Better names than before, on the steps that found some."""
     energy: float | None = None
     """With `lower_bound`, on the solver's steps. Each new alignment starts a new problem."""
     lower_bound: float | None = None
+    """No naming has a lower energy in this alignment."""

@@ -87,6 +87,7 @@ class Constraints:
     pins: Mapping[int, str] = field(default_factory=dict)
     """Names to keep. One that the atlas lacks is kept too, and takes its nucleus out of play."""
     rejected: frozenset[tuple[int, str]] = frozenset()
+    """Pairs of a row and a name that it is not."""
     excluded: frozenset[int] = frozenset()
     """Points that are not nuclei."""
 
@@ -100,3 +101,4 @@ class Turn:
     roll: float = 0.0
     """Degrees about the body's axis."""
     mirror: bool = False
+    """Swap left and right."""

@@ -20,6 +20,7 @@ class Decision:
     name: str = ""
     """The confirmed name. Confirmed with none, it is a nucleus that no cell fits."""
     rejected: frozenset[str] = frozenset()
+    """The names that were ruled out for it."""
 
     @property
     def final(self) -> bool:
