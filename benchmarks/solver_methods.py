@@ -14,24 +14,17 @@ from matplotlib.figure import Figure
 from solver_common import peer_runs, print_table, simulated_files
 
 import gmfusion
-from gmfusion import generators
+from gmfusion import GENERATORS
+from gmfusion.generators.base import Incumbent
 from gmfusion.generators.bca import BcaGreedy
 from gmfusion.options import Options
 from gmfusion.search import Search
 
 TIMES = (0.01, 0.1, 1.0)
-PLAIN, PEER = "bca-greedy, no outbidding", ("pylibmgm", "its own")
-COLOURS = "#999999", "#d55e00", "#009e73", "#0072b2", "#56b4e9", "#cc79a7", "#e69f00", "#000000"
+PLAIN, PEER = "bca-greedy-paper", ("pylibmgm", "its own")
+COLOURS = "#999999", "#d55e00", "#e69f00", "#009e73", "#0072b2", "#56b4e9", "#cc79a7", "#000000"
 
 
-class PlainBcaGreedy(BcaGreedy):
-    """The paper's own proposals."""
-
-    sales, most_noise = 1, 0.0
-
-
-generators.GENERATORS[PLAIN] = PlainBcaGreedy
-GENERATORS = tuple(generators.GENERATORS)
 METHODS = [(generator, fuser) for generator in GENERATORS for fuser in ("none", "qpbo-i")]
 METHODS += [("dd-ls0", fuser) for fuser in gmfusion.FUSERS if ("dd-ls0", fuser) not in METHODS]
 
@@ -64,14 +57,15 @@ def fusion_share(problem: gmfusion.Problem) -> float:
     """Return the time of one fusion over that of one step of the dual, as the paper ran them."""
     options = Options(None, None, 1, 0, None, PLAIN, "qpbo-i", None, (), (), None)
     search = Search(problem, options)
-    generator = PlainBcaGreedy(problem._graph, search.costs, 0)
+    generator = BcaGreedy(search.instance, 0)
     fusing = stepping = 0.0
     for _ in range(50):
-        proposal = generator.proposals()[0]()
+        best = Incumbent(search.best, search.enough)
+        proposal = generator.proposals(best)[0]()
         began = time.perf_counter()
         search.offer(proposal)
         between = time.perf_counter()
-        generator.step()
+        generator.step(best)
         fusing, stepping = fusing + between - began, stepping + time.perf_counter() - between
     return fusing / stepping
 

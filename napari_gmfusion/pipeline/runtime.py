@@ -16,6 +16,7 @@ from napari_gmfusion.model.givens import gather_givens
 from napari_gmfusion.model.search import SHARP
 from napari_gmfusion.model.template import template_atlas
 from napari_gmfusion.nuclei import Nuclei
+from napari_gmfusion.pipeline.settings import Settings
 
 Step = TypeVar("Step")
 
@@ -23,7 +24,7 @@ Step = TypeVar("Step")
 @cache
 def warm_up() -> None:
     """Compile the kernels, or load them from Numba's cache, by matching a tiny cloud to itself."""
-    gmfusion.warm_up()
+    gmfusion.warm_up(iterations=Settings().iterations)
     cloud = Nuclei(np.random.default_rng(0).normal(size=(12, 3)))
     givens = gather_givens(template_atlas(cloud), cloud)
     means = givens.atlas.means

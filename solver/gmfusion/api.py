@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gmfusion.errors import ProblemError
+from gmfusion.generators.default import PATIENCE
 from gmfusion.options import Options
-from gmfusion.pins import Pairs
+from gmfusion.pins import NO_PAIRS, Pairs
 from gmfusion.problem import Problem
 from gmfusion.search import Result, Search
 
@@ -26,8 +27,8 @@ def solve(
     generator: str = "bca-greedy",
     fuser: str = "qpbo-i",
     initial: ArrayLike | None = None,
-    forced: Pairs = (),
-    forbidden: Pairs = (),
+    forced: Pairs = NO_PAIRS,
+    forbidden: Pairs = NO_PAIRS,
     stop: threading.Event | None = None,
 ) -> Result:
     """Return the best assignment found when the gap closes or a limit is reached.
@@ -56,7 +57,7 @@ def solve(
         )
     limits = time_limit, target, threads, seed, iterations
     search = Search(problem, Options(*limits, generator, fuser, initial, forced, forbidden, stop))
-    _compile(generator, fuser)
+    _compile(generator, fuser, _is_long(iterations))
     for _ in search.run():
         pass
     return search.result()
@@ -73,8 +74,8 @@ def iterate(
     generator: str = "bca-greedy",
     fuser: str = "qpbo-i",
     initial: ArrayLike | None = None,
-    forced: Pairs = (),
-    forbidden: Pairs = (),
+    forced: Pairs = NO_PAIRS,
+    forbidden: Pairs = NO_PAIRS,
     stop: threading.Event | None = None,
 ) -> Iterator[Result]:
     """Search as `solve` does, yielding each better assignment and each marked rise of the bound.
@@ -86,7 +87,7 @@ def iterate(
     search = Search(problem, Options(*limits, generator, fuser, initial, forced, forbidden, stop))
 
     def results() -> Iterator[Result]:
-        _compile(generator, fuser)
+        _compile(generator, fuser, _is_long(iterations))
         with closing(search.run()) as improvements:
             for _ in improvements:
                 yield search.result()
@@ -95,15 +96,28 @@ def iterate(
     return results()
 
 
-def warm_up(*, generator: str = "bca-greedy", fuser: str = "qpbo-i") -> None:
-    """Compile a method's kernels, or load them from the cache, ahead of their first use."""
-    solve(_specimen(), iterations=0, generator=generator, fuser=fuser)
+def warm_up(
+    *, generator: str = "bca-greedy", fuser: str = "qpbo-i", iterations: int | None = None
+) -> None:
+    """Compile a method's kernels, or load them from the cache, ahead of their first use.
+
+    Args:
+        generator: one of `GENERATORS`.
+        fuser: one of `FUSERS`.
+        iterations: leave out what runs of at most so many iterations do not need.
+    """
+    solve(_specimen(), target=np.inf, iterations=iterations, generator=generator, fuser=fuser)
+
+
+def _is_long(iterations: int | None) -> bool:
+    return iterations is None or iterations > PATIENCE
 
 
 @functools.cache
-def _compile(generator: str, fuser: str) -> None:
+def _compile(generator: str, fuser: str, long: bool) -> None:
     """Reach each kernel of a method once, so that compiling does not use up the time limit."""
-    options = Options(None, None, 1, 0, 2, generator, fuser, None, (), (), None)
+    iterations = PATIENCE + 1 if long else 2
+    options = Options(None, None, 1, 0, iterations, generator, fuser, None, (), (), None)
     search = Search(_specimen(), options)
     search.offer(np.ones(3, np.int32))  # a fusion that roof duality leaves open
     for _ in search.run():
@@ -113,5 +127,5 @@ def _compile(generator: str, fuser: str) -> None:
 
 def _specimen() -> Problem:
     """Return a triangle whose nodes each gain alone and lose in pairs: no bound closes at once."""
-    edges = [(0, 1), (0, 2), (1, 2)]
-    return Problem.from_blocks([[0], [1], [2]], np.full((3, 1), -2), edges, np.full((3, 1, 1), 3))
+    edges, pairwise = [(0, 1), (0, 2), (1, 2)], np.tile([[3, 0], [0, 0]], (3, 1, 1))
+    return Problem.from_blocks([[0, 1], [1, 2], [2, 0]], [[-2, 9]] * 3, edges, pairwise)

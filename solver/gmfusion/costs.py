@@ -21,6 +21,9 @@ MAX_TABLE = 2**29
 CACHED = 2**22
 """Blocks of more entries than this outgrow the processor's cache, so their order matters."""
 
+ROUNDING = 2.0**-23
+"""The relative error of two additions in float32."""
+
 CLASH = 1e30
 """The rounded cost of two neighbours taking one label. Telling the dual tightens its bound."""
 
@@ -38,7 +41,7 @@ class Graph(NamedTuple):
     n_labels: int
 
 
-class Costs(NamedTuple):
+class RoundedCosts(NamedTuple):
     """Costs for the search, rounded down so that a bound on them is a bound on the exact ones."""
 
     unary: Floats  # by slot
@@ -50,6 +53,26 @@ class ExactCosts(NamedTuple):
 
     unary: Doubles  # by slot
     table: Doubles  # the blocks of the arcs to higher nodes
+
+
+class Links(NamedTuple):
+    """Where the dual keeps its messages, and which slots *claim* each label by having it."""
+
+    message_at: Ints  # arc -> its run of messages, as wide as its node; one more closes the last
+    first_claim: Ints  # label -> its first claim; one more entry closes the last
+    claim_slot: Ints
+    claim_node: Ints
+
+
+class Instance(NamedTuple):
+    """A problem under its pins, with all that a search needs of it."""
+
+    graph: Graph
+    links: Links
+    exact: ExactCosts
+    rounded: RoundedCosts
+    offset: float  # what the exact costs of any choice have above the rounded ones
+    widest: int  # the most slots of any node
 
 
 def local_order(counts: Ints, edges: Ints) -> tuple[Ints, Ints]:
@@ -99,6 +122,18 @@ def lay_out(counts: Ints, labels: Ints, edges: Ints, n_labels: int) -> tuple[Gra
     return graph, arc[: len(edges)]
 
 
+def link(graph: Graph) -> Links:
+    slots = np.flatnonzero(graph.label < graph.n_labels).astype(np.int32)
+    labels = graph.label[slots]
+    slots = slots[np.argsort(labels.astype(np.min_scalar_type(graph.n_labels)), kind="stable")]
+    return Links(
+        message_at=offsets(np.diff(graph.start)[arc_nodes(graph)]),
+        first_claim=offsets(np.bincount(labels, minlength=graph.n_labels)),
+        claim_slot=slots,
+        claim_node=slot_nodes(graph)[slots],
+    )
+
+
 def offsets(lengths: np.ndarray) -> Ints:
     """Return where consecutive runs of these lengths start, and where the last ends."""
     result = np.zeros(len(lengths) + 1, np.int32)
@@ -143,10 +178,10 @@ def row(graph: Graph, u: int, arc: int, theirs: int) -> int:
 @inline
 def _round_down(cost: float) -> float:
     rounded = np.float32(cost)
-    return np.float32(cost - abs(cost) * 2.0**-23) if rounded > cost else rounded  # type: ignore[return-value]
+    return np.float32(cost - abs(cost) * ROUNDING) if rounded > cost else rounded  # type: ignore[return-value]
 
 
-def rounded_costs(graph: Graph, exact: ExactCosts, table: Floats) -> tuple[Costs, float]:
+def rounded_costs(graph: Graph, exact: ExactCosts, table: Floats) -> tuple[RoundedCosts, float]:
     """Return costs whose least unary is 0 at each node, and the constant that this takes out.
 
     A large reward for matching at all would otherwise use up the digits of float32.
@@ -155,7 +190,7 @@ def rounded_costs(graph: Graph, exact: ExactCosts, table: Floats) -> tuple[Costs
     shifted = exact.unary - np.repeat(floor, np.diff(graph.start))
     unary = shifted.astype(np.float32)
     unary.view(np.int32)[:] -= unary > shifted  # the next float32 down
-    return Costs(unary, table), float(floor.sum())
+    return RoundedCosts(unary, table), float(floor.sum())
 
 
 @kernel

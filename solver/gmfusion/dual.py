@@ -12,184 +12,222 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gmfusion.costs import Costs, Graph, aligned_zeros, arc_nodes, offsets, slot_nodes
+from gmfusion.costs import ROUNDING, Graph, Instance, Links, RoundedCosts
 from gmfusion.jit import Doubles, Floats, Ints, inline, ix, kernel, wide
 from gmfusion.simd import LANES, least, load, minimum, prefetch, splat, store, two_least
 
+_PRICINGS = 2  # sweeps of the labels to one of the edges: prices settle slowly, but cost little
 _AHEAD = 1024  # entries; blocks lie in the order of the sweep
-_ROUNDING = 2.0**-23  # the relative error of two additions in float32
 
 
 class Dual(NamedTuple):
-    belief: Floats  # by slot
+    belief: Floats  # by slot; infinite where a slot is ruled out, and else it is *live*
     price: Floats  # by label, never negative; the spare label's stays 0
-    message: Floats  # a run for each arc, as wide as its node
-    message_at: Ints  # arc -> its run
-    first_claim: Ints  # label -> its first claim, a slot that has this label
-    claim_slot: Ints
-    claim_node: Ints
-    lowest: Floats  # scratch: each node's least belief
-    second: Floats  # scratch: the next least
-    scratch: Floats  # twice the widest node
+    message: Floats  # a run for each arc
+
+    def copy(self) -> "Dual":
+        return Dual(self.belief.copy(), self.price.copy(), self.message.copy())
 
 
-def new_dual(graph: Graph, costs: Costs) -> Dual:
-    width = np.diff(graph.start)
-    message_at = offsets(width[arc_nodes(graph)])
-    slots = np.flatnonzero((graph.label < graph.n_labels) & np.isfinite(costs.unary))
-    labels = graph.label[slots]
-    slots = slots[np.argsort(labels.astype(np.min_scalar_type(graph.n_labels)), kind="stable")]
+class Scratch(NamedTuple):
+    """Room for one thread's work on a dual."""
+
+    live: Ints  # at the start of each node's run, the positions of its live slots
+    count: Ints  # by node: how many those are
+    lowest: Floats  # by node: its least belief
+    second: Floats  # the next least
+    kept: Floats  # twice the widest node
+
+
+class Certificate(NamedTuple):
+    """A bound and its parts, worked out afresh and lowered by all that rounding can have added."""
+
+    bound: float
+    regret: Doubles  # by slot: what its belief has above the least of its node
+    edge: Doubles  # by arc: the least cost of its edge
+
+
+def new_dual(instance: Instance) -> Dual:
     return Dual(
-        belief=costs.unary.copy(),
-        price=np.zeros(graph.n_labels + 1, np.float32),
-        message=aligned_zeros(message_at[-1]),
-        message_at=message_at,
-        first_claim=offsets(np.bincount(labels, minlength=graph.n_labels)),
-        claim_slot=slots.astype(np.int32),
-        claim_node=slot_nodes(graph)[slots],
-        lowest=np.zeros(len(width), np.float32),
-        second=np.zeros(len(width), np.float32),
-        scratch=aligned_zeros(2 * width.max(initial=0)),
+        instance.rounded.unary.copy(),
+        np.zeros(instance.graph.n_labels + 1, np.float32),
+        np.zeros(instance.links.message_at[-1], np.float32),
     )
 
 
-def copy_dual(dual: Dual) -> Dual:
-    message = aligned_zeros(len(dual.message))
-    message[:] = dual.message
-    return dual._replace(belief=dual.belief.copy(), price=dual.price.copy(), message=message)
+def new_scratch(instance: Instance) -> Scratch:
+    n = len(instance.graph.size)
+    return Scratch(
+        np.empty(len(instance.graph.label), np.int32),
+        np.empty(n, np.int32),
+        np.empty(n, np.float32),
+        np.empty(n, np.float32),
+        np.empty(2 * instance.widest, np.float32),
+    )
+
+
+def ascend(instance: Instance, dual: Dual, scratch: Scratch) -> float:
+    """Sweep the edges and the labels. Return an estimate of the bound."""
+    sweep_edges(instance.graph, instance.links.message_at, instance.rounded.table, dual, scratch)
+    return sweep_labels(instance.graph, instance.links, dual, scratch)
 
 
 @inline
-def _column_minima(table: Floats, at: int, width: int, rows: int, added: Floats, first: int) -> Any:
-    """Return, for one vector of a block's columns, the least of `block[t] + added[first + t]`."""
-    even = load(table, at) + splat(added[ix(first)])
-    odd = load(table, at + (rows - 1) * width) + splat(added[ix(first + rows - 1)])
-    t = 1
-    while t < rows - 1:
-        prefetch(table, at + t * width + _AHEAD)
-        prefetch(table, at + t * width + _AHEAD + 16)
-        even = minimum(even, load(table, at + t * width) + splat(added[ix(first + t)]))
-        t += 1
-        odd = minimum(odd, load(table, at + t * width) + splat(added[ix(first + t)]))
-        t += 1
+def list_live(start: Ints, belief: Floats, live: Ints, count: Ints) -> None:
+    for u in range(len(count)):
+        at, found = start[u], 0
+        for s in range(start[u + 1] - at):
+            live[ix(at + found)] = s
+            found += belief[ix(at + s)] < np.inf
+        count[u] = found
+
+
+@inline
+def column_minima(
+    table: Floats, at: int, width: int, live: Ints, first: int, rows: int, added: Floats, by: int
+) -> Any:
+    """Return, for one vector of a block's columns, the least of `block[t] + added[by + t]`.
+
+    The rows t are `live[first : first + rows]`.
+    """
+    t = live[ix(first + rows - 1)]
+    even = odd = load(table, at + t * width) + splat(added[ix(by + t)])
+    k = first
+    while k < first + rows - 1:
+        s, t = live[ix(k)], live[ix(k + 1)]
+        prefetch(table, at + s * width + _AHEAD)
+        prefetch(table, at + s * width + _AHEAD + 16)
+        even = minimum(even, load(table, at + s * width) + splat(added[ix(by + s)]))
+        odd = minimum(odd, load(table, at + t * width) + splat(added[ix(by + t)]))
+        k += 2
     return minimum(even, odd)
 
 
 @inline
-def _where_live(cost: Any, value: Any) -> Any:
+def where_live(cost: Any, value: Any) -> Any:
     """Return `value` in the lanes where `cost` is finite, and infinity in the others."""
     return minimum(cost - cost + value, splat(np.inf))
 
 
 @kernel
-def sweep_edges(graph: Graph, table: Floats, dual: Dual) -> None:
+def sweep_edges(
+    graph: Graph, message_at: Ints, table: Floats, dual: Dual, scratch: Scratch
+) -> None:
     """Apply the MPLP++ update to each edge.
 
     Both nodes' costs go into the edge. Node u is promised half its min-marginal, v takes all that
     then remains for it, and u all that remains after that.
     """
-    belief, message, scratch = dual.belief, dual.message, dual.scratch
-    kept_u, kept_v = len(scratch) // 2, wide(0)  # in scratch: what stays in the edge
+    belief, message, kept, live = dual.belief, dual.message, scratch.kept, scratch.live
+    kept_u, kept_v = len(kept) // 2, wide(0)  # what stays in the edge
+    list_live(graph.start, belief, live, scratch.count)
     for u in range(len(graph.size)):
-        at_u, width_u, rows_u = graph.start[u], graph.start[u + 1] - graph.start[u], graph.size[u]
+        at_u, rows_u = wide(graph.start[u]), scratch.count[u]
+        width_u = graph.start[u + 1] - at_u
         for arc in range(graph.first_arc[u], graph.first_arc[u + 1]):
             v, back = graph.neighbour[arc], graph.reverse[arc]
             if v < u:
                 continue
-            at_v, rows_v = wide(graph.start[v]), graph.size[v]
+            at_v, rows_v = wide(graph.start[v]), scratch.count[v]
             width_v = graph.start[v + 1] - at_v
-            to_u, block_u = dual.message_at[arc], graph.block[arc]
-            to_v, block_v = dual.message_at[back], graph.block[back]
+            to_u, block_u = message_at[arc], graph.block[arc]
+            to_v, block_v = message_at[back], graph.block[back]
             for i in range(0, width_v, LANES):
                 store(belief, at_v + i, load(belief, at_v + i) + load(message, to_v + i))
             for i in range(0, width_u, LANES):
                 own = load(belief, at_u + i) + load(message, to_u + i)
-                low = _column_minima(table, block_u + i, width_u, rows_v, belief, at_v)
+                low = column_minima(table, block_u + i, width_u, live, at_v, rows_v, belief, at_v)
                 store(belief, at_u + i, own)
-                store(scratch, kept_u + i, splat(0.5) * (own - low))
+                store(kept, kept_u + i, splat(0.5) * (own - low))
             for i in range(0, width_v, LANES):
-                own = load(belief, at_v + i)
-                low = _column_minima(table, block_v + i, width_v, rows_u, scratch, kept_u)
-                store(belief, at_v + i, own + low)
+                low = column_minima(table, block_v + i, width_v, live, at_u, rows_u, kept, kept_u)
+                store(belief, at_v + i, load(belief, at_v + i) + low)
                 store(message, to_v + i, splat(0.0) - low)
-                store(scratch, kept_v + i, _where_live(own, splat(0.0) - low))
+                store(kept, kept_v + i, splat(0.0) - low)
             for i in range(0, width_u, LANES):
-                low = _column_minima(table, block_u + i, width_u, rows_v, scratch, kept_v)
+                low = column_minima(table, block_u + i, width_u, live, at_v, rows_v, kept, kept_v)
                 store(belief, at_u + i, load(belief, at_u + i) + low)
                 store(message, to_u + i, splat(0.0) - low)
 
 
-@inline
-def _rank(graph: Graph, dual: Dual, u: int) -> None:
-    """Note the two least beliefs of a node."""
-    _, dual.lowest[u], dual.second[u] = two_least(dual.belief, graph.start[u], graph.start[u + 1])
-
-
 @kernel
-def sweep_labels(graph: Graph, dual: Dual) -> float:
+def sweep_labels(graph: Graph, links: Links, dual: Dual, scratch: Scratch) -> float:
     """Set each price midway between the two highest bids for its label. Estimate the bound."""
-    belief = dual.belief
-    for u in range(len(graph.size)):
-        _rank(graph, dual, u)
+    start, belief, lowest, second = graph.start, dual.belief, scratch.lowest, scratch.second
+    for u in range(len(lowest)):
+        _, lowest[u], second[u] = two_least(belief, start[u], start[u + 1])
+    for _ in range(_PRICINGS):
+        for label in range(graph.n_labels):
+            claims = range(links.first_claim[label], links.first_claim[label + 1])
+            highest = runner_up = -dual.price[label]
+            for claim in claims:
+                v, value = ix(links.claim_node[ix(claim)]), belief[ix(links.claim_slot[ix(claim)])]
+                bid = (second[v] if value == lowest[v] else lowest[v]) - value
+                runner_up = max(runner_up, min(highest, bid))
+                highest = max(highest, bid)
+            rise = np.float32(0.5) * (highest + runner_up)
+            if rise != 0 and rise < np.inf:
+                dual.price[label] += rise
+                for claim in claims:
+                    v, slot = ix(links.claim_node[ix(claim)]), ix(links.claim_slot[ix(claim)])
+                    before = belief[slot]
+                    belief[slot] = before + rise
+                    if before < np.inf and min(before, belief[slot]) <= second[v]:
+                        _, lowest[v], second[v] = two_least(belief, start[v], start[v + ix(1)])
     total = 0.0
     for label in range(graph.n_labels):
-        price = dual.price[label]
-        highest = second = -price
-        for claim in range(dual.first_claim[label], dual.first_claim[label + 1]):
-            u, value = ix(dual.claim_node[ix(claim)]), belief[ix(dual.claim_slot[ix(claim)])]
-            lowest, next_lowest = dual.lowest[u], dual.second[u]
-            bid = (next_lowest if value == lowest else lowest) - value
-            second = max(second, min(highest, bid))
-            highest = max(highest, bid)
-        rise = np.float32(0.5) * (highest + second)
-        if rise != 0 and rise < np.inf:
-            dual.price[label] = price + rise
-            for claim in range(dual.first_claim[label], dual.first_claim[label + 1]):
-                u, slot = dual.claim_node[ix(claim)], ix(dual.claim_slot[ix(claim)])
-                before = belief[slot]
-                belief[slot] = before + rise
-                if min(before, belief[slot]) <= dual.second[ix(u)]:
-                    _rank(graph, dual, wide(u))
         total -= dual.price[label]
-    for u in range(len(graph.size)):
-        total += dual.lowest[u]
+    for u in range(len(lowest)):
+        total += lowest[u]
     return total
 
 
-def certify(graph: Graph, costs: Costs, dual: Dual) -> float:
-    """Return the bound, worked out afresh and lowered by all that rounding can have added."""
-    room = len(dual.scratch)  # a sweep may be using the dual's own
-    bound = _certify(graph, costs, dual, np.empty(room), np.empty(room, np.float32))
-    return bound - float(dual.price.sum(dtype=np.float64))
+def certify(instance: Instance, dual: Dual, scratch: Scratch) -> Certificate:
+    graph, message_at = instance.graph, instance.links.message_at
+    regret, edge = np.empty(len(graph.label)), np.empty(len(graph.neighbour))
+    bound = _certify(graph, message_at, instance.rounded, dual, scratch, regret, edge)
+    return Certificate(bound, regret, edge)
 
 
 @kernel
-def _certify(graph: Graph, costs: Costs, dual: Dual, belief: Doubles, scratch: Floats) -> float:
-    message, total = dual.message, 0.0
+def _certify(
+    graph: Graph,
+    message_at: Ints,
+    costs: RoundedCosts,
+    dual: Dual,
+    scratch: Scratch,
+    regret: Doubles,
+    edge: Doubles,
+) -> float:
+    message, live, total = dual.message, scratch.live, 0.0
+    list_live(graph.start, dual.belief, live, scratch.count)
+    for label in range(graph.n_labels):
+        total -= dual.price[label]
     for u in range(len(graph.size)):
-        at_u, width = graph.start[u], graph.start[u + 1] - graph.start[u]
-        for s in range(width):
-            belief[s] = np.float64(costs.unary[at_u + s]) + dual.price[graph.label[at_u + s]]
+        at, width = graph.start[u], graph.start[u + 1] - graph.start[u]
         for arc in range(graph.first_arc[u], graph.first_arc[u + 1]):
-            v, to_u = graph.neighbour[arc], dual.message_at[arc]
-            for s in range(width):
-                sent = np.float64(message[ix(to_u + s)])
-                belief[s] -= sent + _ROUNDING * abs(sent)
+            v, back = graph.neighbour[arc], graph.reverse[arc]
             if v < u:
                 continue
-            at_v, to_v = graph.start[v], dual.message_at[graph.reverse[arc]]
-            for i in range(0, graph.start[v + 1] - at_v, LANES):
-                store(scratch, i, _where_live(load(costs.unary, at_v + i), load(message, to_v + i)))
-            low, block = splat(np.inf), graph.block[arc]
+            low, at_v, rows = splat(np.inf), wide(graph.start[v]), scratch.count[v]
+            block, to_u, to_v = graph.block[arc], message_at[arc], wide(message_at[back])
             for i in range(0, width, LANES):
-                part = _column_minima(
-                    costs.table, block + i, width, graph.size[v], scratch, wide(0)
-                )
-                part = _where_live(load(costs.unary, at_u + i), part + load(message, to_u + i))
-                low = minimum(low, part)
-            total += least(low) - _ROUNDING * abs(least(low))
+                part = column_minima(costs.table, block + i, width, live, at_v, rows, message, to_v)
+                part += load(message, to_u + i)
+                low = minimum(low, where_live(load(dual.belief, at + i), part))
+            edge[arc] = edge[back] = least(low) - ROUNDING * abs(least(low))
+            total += edge[arc]
         lowest = np.inf
-        for s in range(width):
-            lowest = min(lowest, belief[s])
+        first, last = message_at[graph.first_arc[u]], message_at[graph.first_arc[u + 1]]
+        for k in range(scratch.count[u]):
+            s = live[at + k]
+            belief = np.float64(costs.unary[at + s]) + dual.price[graph.label[at + s]]
+            sent = first + s
+            while sent < last:
+                belief -= message[ix(sent)] + ROUNDING * abs(message[ix(sent)])
+                sent += width
+            regret[at + s], lowest = belief, min(lowest, belief)
+        for k in range(scratch.count[u]):
+            regret[at + live[at + k]] -= lowest
         total += lowest
     return total

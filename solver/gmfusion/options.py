@@ -13,8 +13,11 @@ from gmfusion.fusion import FUSERS
 from gmfusion.generators import GENERATORS
 from gmfusion.pins import Pairs
 
+# The built-in types come first, as testing for the abstract ones is slow.
+_REAL, _WHOLE = (float, int, Real), (int, Integral)
 
-@dataclass(frozen=True)
+
+@dataclass(slots=True)
 class Options:
     """See `gmfusion.solve`."""
 
@@ -35,13 +38,13 @@ class Options:
             if (value := getattr(self, name)) not in known:
                 raise ProblemError(f"unknown {name} {value!r}: choose from {', '.join(known)}")
         if self.time_limit is not None:
-            _check("time_limit", self.time_limit, Real, 0, "a number of seconds from 0 up")
+            _check("time_limit", self.time_limit, _REAL, 0, "a number of seconds from 0 up")
         if self.target is not None:
-            _check("target", self.target, Real, -math.inf, "a number")
+            _check("target", self.target, _REAL, -math.inf, "a number")
         if self.iterations is not None:
-            _check("iterations", self.iterations, Integral, 0, "a whole number from 0 up")
-        _check("threads", self.threads, Integral, 1, "a whole number from 1 up")
-        _check("seed", self.seed, Integral, -math.inf, "a whole number")
+            _check("iterations", self.iterations, _WHOLE, 0, "a whole number from 0 up")
+        _check("threads", self.threads, _WHOLE, 1, "a whole number from 1 up")
+        _check("seed", self.seed, _WHOLE, -math.inf, "a whole number")
 
 
 def _check(name: str, value: Any, kind: Any, lowest: float, wanted: str) -> None:

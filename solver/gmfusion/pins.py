@@ -6,22 +6,26 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gmfusion import checks
-from gmfusion.costs import ExactCosts, candidate_slots
+from gmfusion.costs import ExactCosts, Instance, candidate_slots, rounded_costs
 from gmfusion.errors import ProblemError
 from gmfusion.jit import Doubles, Ints, Longs
 from gmfusion.problem import Problem
 
 Pairs = Iterable[tuple[int, int]] | Mapping[int, int] | np.ndarray
+NO_PAIRS: Pairs = ()
 
 
 def constrain(
     problem: Problem, forced: Pairs, forbidden: Pairs, initial: ArrayLike | None
-) -> tuple[ExactCosts, Ints]:
-    """Return the costs under these pins, and a choice that obeys them, close to `initial`.
+) -> tuple[Instance, Ints]:
+    """Return the problem under these pins, and a choice that obeys them, close to `initial`.
 
     A slot that is ruled out costs infinity. The exception is the dummy of a node that needs some
     label: it gets a cost too high to be worth paying, so that a greedy pass can always finish.
     """
+    unpinned = problem._unpinned
+    if forced is forbidden is NO_PAIRS and initial is None and not problem.complete:
+        return unpinned, np.zeros(problem.n_nodes, np.int32)
     graph, exact = problem._graph, problem._exact
     nodes, dummies = problem._slot_nodes(), problem._dummies
     unary = exact.unary.copy()
@@ -53,7 +57,9 @@ def constrain(
         if not choice[needy].all():
             choice = _cover(problem, unary, needy, choice)
         unary[dummies[needy]] = _prohibitive(problem)
-    return ExactCosts(unary, exact.table), choice
+    exact = ExactCosts(unary, exact.table)
+    rounded, offset = rounded_costs(graph, exact, unpinned.rounded.table)
+    return unpinned._replace(exact=exact, rounded=rounded, offset=offset), choice[problem._order]
 
 
 def _pairs(problem: Problem, name: str, pairs: Pairs) -> Longs:

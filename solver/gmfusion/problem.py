@@ -9,13 +9,16 @@ from gmfusion import checks
 from gmfusion.costs import (
     ExactCosts,
     Graph,
+    Instance,
     aligned_zeros,
     arc_nodes,
     candidate_slots,
     energy_of,
     lay_out,
+    link,
     local_order,
     round_table,
+    rounded_costs,
     row,
     slot_nodes,
     table_sizes,
@@ -166,8 +169,12 @@ class Problem:
         self._order, self._place = order, np.argsort(order)
         self._dummies = graph.start[self._place]
         self._graph, self._exact, self._complete = graph, exact, bool(complete)
-        self._table = aligned_zeros(table_sizes(graph)[1])
-        self._least_pairwise = round_table(graph, exact.table, self._table)
+        table = aligned_zeros(table_sizes(graph)[1])
+        self._least_pairwise = round_table(graph, exact.table, table)
+        rounded, offset = rounded_costs(graph, exact, table)
+        widest = int(np.diff(graph.start).max(initial=0))
+        self._unpinned = Instance(graph, link(graph), exact, rounded, offset, widest)
+        self._slot_labels = np.where(graph.label < graph.n_labels, graph.label, np.int64(-1))
 
     @property
     def n_nodes(self) -> int:
@@ -243,8 +250,7 @@ class Problem:
         return choice
 
     def _labels(self, choice: Ints) -> Longs:
-        labels = self._graph.label[self._dummies + choice]
-        return np.where(choice > 0, labels, -1).astype(np.int64)
+        return self._slot_labels[self._dummies + choice]
 
 
 def _distinct(edges: np.ndarray, n_nodes: int) -> tuple[Ints, Longs]:

@@ -7,11 +7,23 @@ from gmfusion.jit import inline, wide
 
 Rng = NDArray[np.uint64]
 
+_WORD = 2**64 - 1
+_CACHE_LINE = 16  # words, with room to spare
+
+
+def new_rng(seed: int, stream: int) -> Rng:
+    """Return a state, scrambled by SplitMix64 so that near seeds and streams are unrelated."""
+    word = (seed * 0xD1342543DE82EF95 + (stream + 1) * 0x9E3779B97F4A7C15) & _WORD
+    word = (word ^ word >> 30) * 0xBF58476D1CE4E5B9 & _WORD
+    word = (word ^ word >> 27) * 0x94D049BB133111EB & _WORD
+    # One word is the state. The rest keeps two threads' states off one cache line.
+    rng = np.zeros(_CACHE_LINE, np.uint64)
+    rng[0] = word ^ word >> 31
+    return rng
+
 
 def new_rngs(seed: int, stream: int, count: int) -> list[Rng]:
-    # One word is a state. The rest keeps two threads' states off one cache line.
-    words = np.random.SeedSequence([seed % 2**64, stream]).generate_state(count, np.uint64)
-    return list(np.repeat(words, 16).reshape(count, 16))
+    return [new_rng(int(seed), (int(stream) << 32) + k) for k in range(count)]
 
 
 @inline

@@ -3,20 +3,29 @@
 import time
 from collections.abc import Generator
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal
 
-from gmfusion.costs import energy_of, rounded_costs
-from gmfusion.crew import Crew, Job
+from gmfusion.costs import energy_of
 from gmfusion.fusion import FUSERS, fuse
 from gmfusion.generators import GENERATORS
-from gmfusion.generators.base import Bound
+from gmfusion.generators.base import Bound, Draw, Incumbent
 from gmfusion.jit import Ints, Longs
 from gmfusion.options import Options
 from gmfusion.pins import constrain
+from gmfusion.pool import Pool
 from gmfusion.problem import Problem
-from gmfusion.rng import new_rngs
+from gmfusion.rng import new_rng
 
 Status = Literal["running", "optimal", "target", "stopped", "iterations", "time"]
+
+CLOSED_GAP = 1e-6
+"""A gap of this share of the energy counts as closed."""
+CLOSED_EXCESS = 1e-4
+"""It must also be within this share of what the energy has above the least unary costs. A large
+reward for matching at all would otherwise make a poor assignment look close enough."""
+MARKED_RISE = 0.05
+"""A rise of the bound is announced once it has closed this share of the gap."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,15 +54,16 @@ class Search:
 
     def __init__(self, problem: Problem, options: Options) -> None:
         self.problem, self.options = problem, options
-        self.exact, first = constrain(problem, options.forced, options.forbidden, options.initial)
-        self.best = first[problem._order]
-        self.costs, self.offset = rounded_costs(problem._graph, self.exact, problem._table)
-        self.energy = energy_of(problem._graph, self.exact, self.best)
+        self.instance, self.best = constrain(
+            problem, options.forced, options.forbidden, options.initial
+        )
+        self.offset = self.instance.offset
+        self._keep(self.best, energy_of(problem._graph, self.instance.exact, self.best))
         self.bound = self.estimate = self.offset + problem._least_pairwise
         self.uncertified: Bound | None = None
         self.iterations = 0
         self.status: Status = "running"
-        (self.rng,) = new_rngs(int(options.seed), 0, 1)
+        self.rng = new_rng(int(options.seed), 0)
         self.began = time.perf_counter()
 
     def run(self) -> Generator[None, None, None]:
@@ -61,69 +71,70 @@ class Search:
         self.began = time.perf_counter()
         if self._finished(searched=False):
             return
-        options = self.options
-        generator = GENERATORS[options.generator](
-            self.problem._graph, self.costs, int(options.seed)
-        )
+        generator = GENERATORS[self.options.generator](self.instance, int(self.options.seed))
         announced = self.estimate
-        late: list[Job[Ints]] = []
-        with Crew(options.threads) as crew:
+        late: list[Draw] = []
+        with Pool(self.options.threads) as pool:
             while True:
-                draws = generator.proposals()
-                step, jobs = crew.start(generator.step), [crew.start(draw) for draw in draws]
+                best = Incumbent(self.best, self.enough)
+                draws = generator.proposals(best)
+                step = pool.start(partial(generator.step, best))
+                draws = list(map(pool.start, draws))
                 # A third of the draws are fused in the next iteration. They keep the other threads
                 # at work across the end of this one.
-                early = len(jobs) - len(jobs) // 3
-                due, late = late + jobs[:early], jobs[early:]
-                for job in due:
-                    improved = self.offer(crew.result(job))
+                early = len(draws) - len(draws) // 3
+                due, late = late + draws[:early], draws[early:]
+                for draw in due:
+                    improved = self.offer(draw())
                     if self._finished():
                         return
                     if improved:
                         yield
-                self._raise_bound(crew.result(step))
+                self._raise_bound(step())
                 self.iterations += 1
                 if self._finished():
                     return
-                if self.estimate - announced > 0.05 * (self.energy - announced):
+                if self.estimate - announced > MARKED_RISE * (self.energy - announced):
                     announced = self.estimate
                     yield
 
     def result(self) -> Result:
-        bound = min(self._certified_bound(), self.energy)
+        bound = min(self.certified_bound(), self.energy)
         labels = self.problem._labels(self.best[self.problem._place])
         return Result(labels, self.energy, bound, self.iterations, self._seconds(), self.status)
 
     def offer(self, proposal: Ints) -> bool:
         """Fuse a proposal with the best choice. Return whether that improved it."""
-        graph, fuser = self.problem._graph, FUSERS[self.options.fuser]
-        fused = fuse(graph, self.exact, self.best, proposal, fuser, self.rng)
-        if fused is self.best or (energy := energy_of(graph, self.exact, fused)) >= self.energy:
+        graph, exact, fuser = self.instance.graph, self.instance.exact, FUSERS[self.options.fuser]
+        fused = fuse(graph, exact, self.best, proposal, fuser, self.rng)
+        if fused is self.best or (energy := energy_of(graph, exact, fused)) >= self.energy:
             return False
-        self.best, self.energy = fused, energy
+        self._keep(fused, energy)
         return True
+
+    def certified_bound(self) -> float:
+        """Return the bound as proved, before it is clamped to the energy."""
+        if self.uncertified:
+            self.bound = max(self.bound, self.uncertified.certify())
+            self.uncertified = None
+        return self.bound
+
+    def _keep(self, choice: Ints, energy: float) -> None:
+        self.best, self.energy = choice, energy
+        allowed = min(CLOSED_GAP * abs(energy), CLOSED_EXCESS * abs(energy - self.offset))
+        self.enough = energy - allowed
 
     def _seconds(self) -> float:
         return time.perf_counter() - self.began
 
     def _raise_bound(self, bound: Bound | None) -> None:
-        if bound and self.offset + bound.estimate > self.estimate:
-            self.estimate, self.uncertified = self.offset + bound.estimate, bound
-
-    def _certified_bound(self) -> float:
-        if self.uncertified:
-            self.bound = max(self.bound, self.offset + self.uncertified.certify())
-            self.uncertified = None
-        return self.bound
-
-    def _gap_is_closed(self) -> bool:
-        # A large reward for matching at all must not make a poor assignment look close enough.
-        enough = self.energy - min(1e-6 * abs(self.energy), 1e-4 * abs(self.energy - self.offset))
-        return self.estimate >= enough and self._certified_bound() >= enough
+        # An estimate that closed the gap may have failed to be certified, and a lower one succeed.
+        if bound and (bound.estimate > self.estimate or bound.estimate >= self.enough):
+            self.estimate, self.uncertified = bound.estimate, bound
 
     def _finished(self, searched: bool = True) -> bool:
         options = self.options
-        if self._gap_is_closed():
+        if self.estimate >= self.enough and self.certified_bound() >= self.enough:
             self.status = "optimal"
         elif options.target is not None and self.energy <= options.target:
             self.status = "target"

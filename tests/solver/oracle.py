@@ -1,13 +1,16 @@
 """Random problems, and answers to them that owe nothing to the solver."""
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.spatial.distance import cdist
 
 import gmfusion
+from gmfusion.options import Options
+from gmfusion.search import Search
 
 STYLES = ("normal", "ties", "attractive", "repulsive", "tiny", "huge", "mixed", "reward", "zero")
 
@@ -52,7 +55,7 @@ class Case:
     def optimum(self):
         return min(map(self.energy, self.assignments()))
 
-    def optimum_by_highs(self):
+    def optimum_by_highs(self, forced=(), forbidden=()):
         """Solve the textbook linearisation, with a variable for each product."""
         column = {pair: i for i, pair in enumerate([*self.unary, *self.pairwise])}
         rows = [
@@ -65,7 +68,12 @@ class Case:
                 rows.append(({a: 1, b: 1, (a, b): -1}, 1))
             else:
                 rows += [({(a, b): 1, a: -1}, 0), ({(a, b): 1, b: -1}, 0)]
-        matrix = np.zeros((len(rows), len(column)))
+        for pins, wanted in ((forced, True), (forbidden, False)):
+            for node, label in pins:
+                pairs = [p for p in self.unary if p[0] == node and label in (-1, p[1])]
+                taken = wanted == (label >= 0)
+                rows.append((dict.fromkeys(pairs, -1 if taken else 1), -taken))
+        matrix = sparse.lil_array((len(rows), len(column)))
         for i, (entries, _) in enumerate(rows):
             matrix[i, [column[key] for key in entries]] = list(entries.values())
         return milp(
@@ -82,6 +90,14 @@ class Case:
             if labels[node] < 0 and label not in labels and rng.random() < 0.9:
                 labels[node] = label
         return np.array(labels, np.int64)
+
+
+def unclamped(problem, **options):
+    """Yield what `iterate` would, but with each bound as proved, even if above the energy."""
+    defaults = gmfusion.iterate.__kwdefaults__ | {"time_limit": None}
+    search = Search(problem, Options(**defaults | options))
+    for _ in itertools.chain(search.run(), [None]):
+        yield replace(search.result(), lower_bound=search.certified_bound())
 
 
 def is_matching(labels):

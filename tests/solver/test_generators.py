@@ -7,20 +7,22 @@ import pytest
 from scipy.optimize import linear_sum_assignment
 
 import gmfusion
-from gmfusion.costs import energy_of, rounded_costs
+from gmfusion.costs import energy_of
 from gmfusion.generators import GENERATORS
+from gmfusion.generators.base import Incumbent
+from gmfusion.generators.default import PATIENCE
 from gmfusion.generators.lap import solve_lap
 from solver.oracle import cloud_problem, is_matching, random_case
 
 
 def start(name, problem):
-    costs, offset = rounded_costs(problem._graph, problem._exact, problem._table)
-    return GENERATORS[name](problem._graph, costs, 0), offset
+    """Return a generator, and the empty choice as the best so far."""
+    return GENERATORS[name](problem._unpinned, 0), Incumbent(np.zeros(problem.n_nodes, np.int32), 0)
 
 
 def bound_after(name, problem, steps):
-    generator, offset = start(name, problem)
-    return offset + [generator.step() for _ in range(steps)][-1].certify()
+    generator, best = start(name, problem)
+    return [generator.step(best) for _ in range(steps)][-1].certify()
 
 
 @pytest.mark.parametrize("name", GENERATORS)
@@ -28,20 +30,21 @@ def test_every_proposal_is_feasible(name):
     for seed in range(27):
         case = random_case(seed, 7, 1 + seed, candidates=0.6, density=0.4)
         problem = case.problem()
-        generator, _ = start(name, problem)
-        for _ in range(4):
-            for draw in generator.proposals():
+        generator, best = start(name, problem)
+        for _ in range(PATIENCE + 3):
+            for draw in generator.proposals(best):
                 choice = draw()
                 assert ((choice >= 0) & (choice < problem._graph.size)).all()
                 assert is_matching(problem._labels(choice))
-            generator.step()
+            generator.step(best)
 
 
 def test_ascent_never_lowers_the_bound():
-    generator, _ = start("bca-greedy", cloud_problem(2))
-    bounds = [generator.step() for _ in range(40)]
-    certified = [bound.certify() for bound in bounds]
-    assert certified == pytest.approx([bound.estimate for bound in bounds], rel=1e-4)
+    generator, best = start("bca-greedy-paper", problem := cloud_problem(2))
+    bounds = [generator.step(best) for _ in range(40)]
+    offset = problem._unpinned.offset
+    certified = [bound.certify() - offset for bound in bounds]
+    assert certified == pytest.approx([bound.estimate - offset for bound in bounds], rel=1e-4)
     assert all(after > before * (1 - 1e-6) for before, after in itertools.pairwise(certified))
     assert certified[-1] > 1.2 * certified[0]
 
@@ -50,10 +53,12 @@ def test_outbidding_gives_better_proposals_than_the_plain_pass():
     problem = cloud_problem(3)
 
     def energies(name):
-        draws = start(name, problem)[0].proposals()
+        generator, best = start(name, problem)
+        generator.step(best)
+        draws = generator.proposals(best)
         return [energy_of(problem._graph, problem._exact, draw()) for draw in draws]
 
-    assert max(energies("bca-greedy")) < min(energies("greedy"))
+    assert max(energies("bca-greedy")) < min(energies("bca-greedy-paper"))
 
 
 @pytest.mark.parametrize("seed", range(30))

@@ -6,7 +6,7 @@ import pytest
 
 import gmfusion
 from gmfusion import dual
-from gmfusion.crew import Crew
+from gmfusion.pool import Pool
 from gmfusion.simd import two_least
 
 
@@ -29,11 +29,11 @@ def test_the_sweep_over_edges_is_vector_code():
 
 
 @pytest.mark.parametrize("threads", [1, 3])
-def test_a_crew_runs_each_job_once_and_hands_on_its_error(threads):
+def test_a_pool_runs_each_job_once_and_hands_on_its_error(threads):
     calls = []
-    with Crew(threads) as crew:
-        jobs = [crew.start(lambda i=i: calls.append(i) or 12 // i) for i in range(200)]
-        assert [crew.result(job) for job in jobs[1:]] == [12 // i for i in range(1, 200)]
+    with Pool(threads) as pool:
+        jobs = [pool.start(lambda i=i: calls.append(i) or 12 // i) for i in range(200)]
+        assert [job() for job in jobs[1:]] == [12 // i for i in range(1, 200)]
         with pytest.raises(ZeroDivisionError):
-            crew.result(jobs[0])
+            jobs[0]()
     assert sorted(calls) == list(range(200))

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import gmfusion
-from gmfusion import Problem, ProblemError, iterate, solve
-from solver.oracle import random_case
+from gmfusion import Problem, ProblemError, solve
+from solver.oracle import random_case, unclamped
 
 
 @pytest.fixture
@@ -74,7 +74,7 @@ def test_random_pins_hold_and_the_bound_is_that_of_the_pinned_problem(generator)
                 solve(problem, **options)
             continue
         optimum = min(map(case.energy, allowed))
-        for result in iterate(problem, iterations=6, time_limit=None, **options):
+        for result in unclamped(problem, iterations=9, time_limit=None, **options):
             assert tuple(result.assignment) in allowed, seed
             assert result.energy == pytest.approx(case.energy(result.assignment), abs=case.rounding)
             assert result.lower_bound <= optimum + case.rounding, seed

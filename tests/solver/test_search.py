@@ -10,13 +10,13 @@ import pytest
 
 import gmfusion
 from gmfusion import ProblemError, iterate, solve
-from solver.oracle import STYLES, cloud_problem, random_case
+from solver.oracle import STYLES, cloud_problem, random_case, unclamped
 
 
 @pytest.fixture(scope="module")
 def hard():
     """A problem whose gap stays open."""
-    return cloud_problem(0)
+    return cloud_problem(0, n=200, noise=0.6)
 
 
 @pytest.mark.parametrize("fuser", gmfusion.FUSERS)
@@ -27,7 +27,7 @@ def test_bound_and_energy_enclose_the_optimum(generator, fuser):
         case = random_case(seed)
         optimum = case.optimum()
         options = {"generator": generator, "fuser": fuser, "iterations": 8, "time_limit": None}
-        for result in iterate(case.problem(), seed=seed, **options):
+        for result in unclamped(case.problem(), seed=seed, **options):
             assert result.energy == pytest.approx(case.energy(result.assignment), abs=case.rounding)
             assert result.lower_bound - case.rounding <= optimum <= result.energy + case.rounding
 
@@ -60,7 +60,7 @@ def test_a_gently_shaken_cloud_is_matched_and_proved():
 @pytest.mark.parametrize("generator", gmfusion.GENERATORS)
 def test_runs_repeat_exactly_on_any_number_of_threads(hard, generator):
     def trace(**options):
-        results = iterate(hard, iterations=5, time_limit=None, generator=generator, **options)
+        results = iterate(hard, iterations=9, time_limit=None, generator=generator, **options)
         return [(r.assignment.tolist(), r.energy, r.lower_bound, r.iterations) for r in results]
 
     assert trace(seed=3) == trace(seed=3) == trace(seed=3, threads=2) == trace(seed=3, threads=5)
@@ -139,16 +139,25 @@ def test_solve_needs_a_way_to_end(hard):
         solve(hard, time_limit=None)
 
 
-def test_import_is_light_and_warm_up_prepares_the_default_method_alone():
+def test_import_is_light_and_warm_up_prepares_just_what_a_run_needs():
     script = """
 import sys, gmfusion
-from gmfusion import dual
+from numba.extending import is_jitted
+from gmfusion import branching, dual
 from gmfusion.fusion import qpbo
-from gmfusion.generators import greedy, lap
+from gmfusion.generators import greedy, lap, tabu
+
+def variants(*modules):
+    kernels = [k for m in modules for k in vars(m).values() if is_jitted(k)]
+    own = [k for k in kernels if sys.modules[k.__module__] in modules]
+    return {len(k.signatures) for k in own if not k.targetoptions.get("forceinline")}
+
 assert not {"scipy.sparse", "scipy.optimize", "napari", "napari_gmfusion"} & set(sys.modules)
-kernels = dual.sweep_edges, dual._certify, greedy._sell, qpbo._fix_in_turn
-assert not any(kernel.signatures for kernel in kernels)
+assert variants(dual, greedy, qpbo) == {0}
+gmfusion.warm_up(iterations=4)
+assert variants(dual, greedy) == {1} and qpbo._fix_in_turn.signatures
+assert variants(branching, tabu) == {0}
 gmfusion.warm_up()
-assert all(len(kernel.signatures) == 1 for kernel in kernels) and not lap._assign.signatures
+assert variants(dual, greedy, branching, tabu) == {1} and variants(lap) == {0}
 """
     subprocess.run([sys.executable, "-c", script], check=True, timeout=170)

@@ -35,10 +35,10 @@ def fuse(
     graph: Graph, costs: ExactCosts, best: Ints, proposal: Ints, fuser: Fuser, rng: Rng
 ) -> Ints:
     """Return a feasible mix of two feasible choices; `best` itself if nothing is to be gained."""
+    if best.tobytes() == proposal.tobytes():
+        return best
     binary, variable = binary_problem(graph, costs, best, proposal)
-    if not len(binary.linear):
-        return best
     switch = fuser(binary, rng)
-    if not switch.any():
+    if not np.count_nonzero(switch):
         return best
-    return np.where((variable >= 0) & switch[variable], proposal, best)
+    return np.where(switch[variable], proposal, best)  # the two agree where there is no variable

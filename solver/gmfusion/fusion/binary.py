@@ -8,7 +8,10 @@ from gmfusion.costs import ExactCosts, Graph, row
 from gmfusion.jit import Doubles, Flags, Ints, Longs, inline, kernel, wide
 
 HARD = 2**58
-"""The weight of a term that must not be paid. All others sum to a sixteenth of it at most."""
+"""The weight of a term that must not be paid."""
+MOST_SOFT = HARD // 16
+"""What all other weights and costs sum to at most."""
+_TINY = 1e-280  # keeps the scale finite when all costs are 0
 
 
 class Binary(NamedTuple):
@@ -33,38 +36,33 @@ def binary_problem(
 ) -> tuple[Binary, Ints]:
     """Return the problem, and for each node the variable that makes it switch, -1 for none."""
     n = len(best)
-    variable = np.full(n, -1, np.int32)
-    holder = np.full(graph.n_labels + 1, -1, np.int32)
-    count, room = _number_variables(graph, best, proposal, holder, variable)
-    binary = Binary(
-        np.empty(count, np.int64),
-        np.empty(room, np.int32),
-        np.empty(room, np.int32),
-        np.empty(room, np.int64),
-    )
-    terms = _fill(
-        graph, costs, best, proposal, holder, variable, np.zeros(count), np.empty(room), binary
-    )
-    return binary.with_terms(slice(terms)), variable
+    room = n + len(graph.neighbour) // 2  # a term for each node and each edge
+    variable, holder = np.empty(n, np.int32), np.empty(graph.n_labels + 1, np.int32)
+    linear, weight = np.empty(n, np.int64), np.empty(room, np.int64)
+    if_, then = np.empty(room, np.int32), np.empty(room, np.int32)
+    count = _number_variables(graph, best, proposal, holder, variable)
+    binary, unscaled = Binary(linear[:count], if_, then, weight), (np.zeros(count), np.empty(room))
+    terms = _fill(graph, costs, best, proposal, holder, variable, *unscaled, binary)
+    return Binary(binary.linear, if_[:terms], then[:terms], weight[:terms]), variable
 
 
 @kernel
 def _number_variables(
     graph: Graph, best: Ints, proposal: Ints, holder: Ints, variable: Ints
-) -> tuple[int, int]:
-    """Number the nodes that differ. Return the count of variables and a limit on that of terms.
+) -> int:
+    """Number the nodes that differ. Return the count of variables.
 
     Nodes that pass labels round a cycle can only switch together, so they share one variable.
     """
+    for label in range(len(holder)):
+        holder[label] = -1
     for u in range(len(best)):
+        variable[u] = -1
         if best[u]:
             holder[graph.label[graph.start[u] + best[u]]] = u
-    count = room = 0
+    count = 0
     for u in range(len(best)):
-        if best[u] == proposal[u]:
-            continue
-        room += 1 + graph.first_arc[u + 1] - graph.first_arc[u]
-        if variable[u] >= 0:
+        if best[u] == proposal[u] or variable[u] >= 0:
             continue
         v = wide(u)
         while v >= 0 and variable[v] < 0:
@@ -78,7 +76,7 @@ def _number_variables(
             variable[v] = count
             count += 1
             v = holder[graph.label[graph.start[v] + proposal[v]]]
-    return count, room
+    return count
 
 
 @kernel
@@ -127,12 +125,12 @@ def _fill(
                 binary.if_[terms], binary.then[terms] = 2 * i, 2 * j + (joint > 0)
                 weight[terms] = abs(joint)
                 terms += 1
-    total = 1e-280
+    total = _TINY
     for i in range(len(linear)):
         total += abs(linear[i])
     for term in range(terms):
         total += max(weight[term], 0.0)
-    scale = HARD / 16 / total
+    scale = MOST_SOFT / total
     for i in range(len(linear)):
         binary.linear[i] = linear[i] * scale
     for term in range(terms):

@@ -2,17 +2,19 @@
 
 import numpy as np
 
-from gmfusion.fusion.binary import HARD, Binary, better_input, cost_of
+from gmfusion.fusion.binary import MOST_SOFT, Binary, better_input, cost_of
 from gmfusion.fusion.qpbo import improve, roof_dual
 from gmfusion.jit import Flags
 from gmfusion.rng import Rng
+
+_TRUSTED = 4  # the region widens if a step gains one part in so many of what was promised
 
 
 def lsatr(binary: Binary, rng: Rng) -> Flags:
     """Minimise approximations by graph cuts, with a charge on each change to keep steps short."""
     x = better_input(binary)
     charge, rejected = 0, False
-    while charge * len(x) <= HARD // 16:
+    while charge * len(x) <= MOST_SOFT:
         model = _approximate(binary, x)
         charged = model._replace(linear=model.linear + np.where(x, -charge, charge))
         step = improve(x, roof_dual(charged), rng)
@@ -24,10 +26,10 @@ def lsatr(binary: Binary, rng: Rng) -> Flags:
             charge = 0
             continue
         rejected = gained <= 0
-        if 4 * gained > promised:
+        if _TRUSTED * gained > promised:
             charge //= 2
         else:
-            charge = max(2 * charge, promised // (4 * int((step != x).sum())) + 1)
+            charge = max(2 * charge, promised // (_TRUSTED * int((step != x).sum())) + 1)
         if not rejected:
             x = step
     return x

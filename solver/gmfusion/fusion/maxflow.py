@@ -23,14 +23,15 @@ class Network(NamedTuple):
 
 
 def new_network(vertices: int, arcs: int) -> Network:
+    """Return room for a network. Each vertex must be cleared before any is connected."""
     return Network(
-        excess=np.zeros(vertices, np.int64),
+        excess=np.empty(vertices, np.int64),
         source_side=np.zeros(vertices, np.bool_),
-        first=np.full(vertices, -1, np.int32),
+        first=np.empty(vertices, np.int32),
         following=np.empty(2 * arcs, np.int32),
         head=np.empty(2 * arcs, np.int32),
         residual=np.zeros(2 * arcs, np.int64),
-        via=np.full(vertices, -1, np.int32),
+        via=np.empty(vertices, np.int32),
         queue=np.empty(vertices, np.int32),
     )
 
@@ -51,6 +52,11 @@ def with_arcs(network: Network, tails: Ints, heads: Ints, capacity: int) -> Netw
 def _connect_all(network: Network, index: int, tails: Ints, heads: Ints, capacity: int) -> None:
     for i in range(len(tails)):
         connect(network, index + i, tails[i], heads[i], capacity)
+
+
+@inline
+def clear(network: Network, vertex: int, excess: int) -> None:
+    network.excess[vertex], network.first[vertex], network.via[vertex] = excess, -1, -1
 
 
 @inline

@@ -7,8 +7,8 @@ After a maximum flow, the literals on the source side hold in some optimum.
 import numpy as np
 
 from gmfusion.fusion.binary import HARD, Binary, better_input
-from gmfusion.fusion.maxflow import Network, connect, drain, new_network
-from gmfusion.jit import Flags, Ints, kernel, wide
+from gmfusion.fusion.maxflow import Network, clear, connect, drain, new_network
+from gmfusion.jit import Flags, Ints, inline, kernel, wide
 from gmfusion.rng import Rng, below
 
 
@@ -19,7 +19,10 @@ def qpbo(binary: Binary, rng: Rng) -> Flags:
 
 def qpbo_i(binary: Binary, rng: Rng) -> Flags:
     """Fix the open variables to the better input in random order, solving again after each."""
-    return improve(better_input(binary), roof_dual(binary), rng)
+    network = roof_dual(binary)
+    if np.count_nonzero(network.source_side) == len(binary.linear):  # none is open, as is usual
+        return network.source_side[::2]
+    return improve(better_input(binary), network, rng)
 
 
 def roof_dual(binary: Binary) -> Network:
@@ -41,6 +44,11 @@ def improve(x: Flags, network: Network, rng: Rng) -> Flags:
 @kernel
 def assume(network: Network, literal: int) -> None:
     """Make a literal hold if its variable is open, and bring the flow back to its maximum."""
+    _assume(network, literal)
+
+
+@inline
+def _assume(network: Network, literal: int) -> None:
     if not (network.source_side[literal] or network.source_side[literal ^ 1]):
         network.excess[literal] += HARD // 2
         network.excess[literal ^ 1] -= HARD // 2
@@ -50,7 +58,8 @@ def assume(network: Network, literal: int) -> None:
 @kernel
 def _solve(binary: Binary, network: Network) -> None:
     for i in range(len(binary.linear)):
-        network.excess[2 * i], network.excess[2 * i + 1] = -binary.linear[i], binary.linear[i]
+        clear(network, 2 * i, -binary.linear[i])
+        clear(network, 2 * i + 1, binary.linear[i])
     for term in range(len(binary.weight)):
         p, q, weight = wide(binary.if_[term]), wide(binary.then[term]), binary.weight[term]
         connect(network, 2 * term, p, q, weight)
@@ -64,4 +73,4 @@ def _fix_in_turn(network: Network, x: Flags, order: Ints, rng: Rng) -> None:
     for left in range(len(order), 0, -1):
         pick = below(rng, left)
         i, order[pick] = order[pick], order[left - 1]
-        assume(network, 2 * i + (not x[i]))
+        _assume(network, 2 * i + (not x[i]))

@@ -10,17 +10,24 @@ Draw = Callable[[], Ints]
 
 
 class Bound(NamedTuple):
-    """A lower bound on the rounded costs."""
+    """A lower bound on the energy."""
 
     estimate: float  # comes free, but rounding may have lifted it
     certify: Callable[[], float]  # valid, but may take a pass over all costs
 
 
+class Incumbent(NamedTuple):
+    """The best choice so far."""
+
+    choice: Ints
+    enough: float  # a bound that would prove it optimal
+
+
 class Generator(Protocol):
     """Each iteration calls `proposals`, then `step`. Draws may run at any time, on any thread."""
 
-    def proposals(self) -> list[Draw]:
+    def proposals(self, best: Incumbent) -> list[Draw]:
         """Return this iteration's draws. They must share nothing that a draw or `step` changes."""
 
-    def step(self) -> Bound | None:
+    def step(self, best: Incumbent) -> Bound | None:
         """Advance the dual, if there is one."""

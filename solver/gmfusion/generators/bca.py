@@ -1,60 +1,56 @@
 """The generators that draw on block-coordinate ascent, and the baseline that does without."""
 
-import itertools
 from functools import partial
 
 import numpy as np
 
-from gmfusion.costs import Costs, Graph
-from gmfusion.dual import certify, copy_dual, new_dual, sweep_edges, sweep_labels
-from gmfusion.generators.base import Bound, Draw
+from gmfusion.costs import Instance
+from gmfusion.dual import Dual, ascend, certify, new_dual, new_scratch
+from gmfusion.generators.base import Bound, Draw, Incumbent
 from gmfusion.generators.greedy import draw_greedy
 from gmfusion.generators.lap import solve_lap
-from gmfusion.rng import new_rngs
+from gmfusion.jit import Ints
+from gmfusion.rng import new_rng
 
-_DRAWS = 6  # in an iteration
+DRAWS = 6
+"""How many greedy passes an iteration has."""
 
 
-class _Ascent:
-    def __init__(self, graph: Graph, costs: Costs, seed: int) -> None:
-        self.graph, self.costs = graph, costs
-        self.dual, self.steps = new_dual(graph, costs), 0
-        self.batches = (new_rngs(seed, stream, _DRAWS) for stream in itertools.count(1))
+class BcaGreedy:
+    """The paper's main method: plain greedy passes, on the costs as the dual has reshaped them."""
 
-    def step(self) -> Bound | None:
-        dual = copy_dual(self.dual)  # draws may still be reading the old one
-        sweep_edges(self.graph, self.costs.table, dual)
-        sweep_labels(self.graph, dual)  # prices settle slowly, and their sweep is cheap
-        estimate = sweep_labels(self.graph, dual)
+    def __init__(self, instance: Instance, seed: int) -> None:
+        self.instance, self.seed = instance, seed
+        self.dual, self.scratch = new_dual(instance), new_scratch(instance)
+        self.steps = 0
+
+    def proposals(self, best: Incumbent) -> list[Draw]:
+        first = 1 + self.steps * DRAWS
+        return [partial(self.draw, self.dual, number) for number in range(first, first + DRAWS)]
+
+    def draw(self, dual: Dual, number: int) -> Ints:
+        return draw_greedy(self.instance, dual, new_rng(self.seed, number))
+
+    def step(self, best: Incumbent) -> Bound | None:
+        dual = self.dual.copy()  # draws may still be reading the old one
+        estimate = self.instance.offset + ascend(self.instance, dual, self.scratch)
         self.dual, self.steps = dual, self.steps + 1
-        return Bound(estimate, partial(certify, self.graph, self.costs, dual))
+        return Bound(estimate, partial(self.certify, dual))
+
+    def certify(self, dual: Dual) -> float:
+        # A step may be using our own scratch.
+        return self.instance.offset + certify(self.instance, dual, new_scratch(self.instance)).bound
 
 
-class BcaGreedy(_Ascent):
-    sales, most_noise = 64, 16.0
-
-    def proposals(self) -> list[Draw]:
-        noise = min(float(self.steps), self.most_noise)  # diversity matters more as time goes on
-        draw = partial(
-            draw_greedy, self.graph, self.costs, self.dual, sales=self.sales, noise=noise
-        )
-        return [partial(draw, rng) for rng in next(self.batches)]
+class BcaLap(BcaGreedy):
+    def proposals(self, best: Incumbent) -> list[Draw]:
+        graph = self.instance.graph
+        cost = self.dual.belief.astype(np.float64) - self.dual.price[graph.label]
+        return [partial(solve_lap, graph, cost)]
 
 
-class BcaLap(_Ascent):
-    def proposals(self) -> list[Draw]:
-        cost = self.dual.belief.astype(np.float64) - self.dual.price[self.graph.label]
-        return [partial(solve_lap, self.graph, cost)]
+class Greedy(BcaGreedy):
+    """The paper's baseline: a dual that stays at zero."""
 
-
-class Greedy(_Ascent):
-    """The paper's baseline: plain greedy passes, and a dual that stays at zero."""
-
-    def proposals(self) -> list[Draw]:
-        return [
-            partial(draw_greedy, self.graph, self.costs, self.dual, rng)
-            for rng in next(self.batches)
-        ]
-
-    def step(self) -> None:
-        return None
+    def step(self, best: Incumbent) -> None:
+        self.steps += 1

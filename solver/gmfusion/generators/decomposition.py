@@ -9,17 +9,23 @@ from functools import partial
 
 import numpy as np
 
-from gmfusion.costs import Costs, Graph, arc_nodes, offsets
-from gmfusion.generators.base import Bound, Draw
+from gmfusion.costs import Graph, Instance, RoundedCosts, arc_nodes, offsets
+from gmfusion.generators.base import Bound, Draw, Incumbent
 from gmfusion.generators.groups import Groups, find_groups, least_shares, solve_groups
 from gmfusion.generators.lap import solve_lap
 from gmfusion.generators.trees import cover_with_trees, solve_trees
 from gmfusion.jit import Flags, Ints, kernel
 
+_FIRST_HOPE = 0.05  # of the gap
+_FULFILLED = 0.2  # a step that gains this share of the hope makes it bolder
+_BOLDER, _WARIER = 1.5, 0.95  # its factors after such a step, and after one that gains nothing
+_DRIFT = 1e-12  # the relative error that rounding may add to the shares' sums
+
 
 class Decomposition:
-    def __init__(self, graph: Graph, costs: Costs, seed: int, *, group_size: int) -> None:
-        self.graph, self.table = graph, costs.table
+    def __init__(self, instance: Instance, seed: int, *, group_size: int) -> None:
+        graph, costs = instance.graph, instance.rounded
+        self.graph, self.table, self.offset = graph, costs.table, instance.offset
         self.rng = np.random.default_rng(seed % 2**64)
         self.groups = find_groups(graph, group_size)
         self.least = least_shares(graph, costs.table, self.groups)
@@ -38,7 +44,7 @@ class Decomposition:
         self.best = self.value = self._solve()
         self.hope = self._first_hope(costs)
 
-    def proposals(self) -> list[Draw]:
+    def proposals(self, best: Incumbent) -> list[Draw]:
         choice = self.choice.copy()
         draws: list[Draw] = [lambda: choice[: len(self.graph.size)]]
         if len(self.groups.node):
@@ -48,7 +54,7 @@ class Decomposition:
             )
         return draws
 
-    def step(self) -> Bound:
+    def step(self, best: Incumbent) -> Bound:
         """Take Polyak's step towards a hoped-for rise of the bound, then adjust the hope."""
         chosen = self.at + self.choice
         votes = np.bincount(self.slot[chosen], minlength=len(self.copies))
@@ -58,9 +64,9 @@ class Decomposition:
             self.share += (self.best + self.hope - self.value) / norm * gradient
             self.value = self._solve()
             rise = self.value - self.best
-            self.hope *= 1.5 if rise > self.hope / 5 else 1 if rise > 0 else 0.95
+            self.hope *= _BOLDER if rise > _FULFILLED * self.hope else 1 if rise > 0 else _WARIER
             self.best = max(self.best, self.value)
-        bound = self.best - 1e-12 * abs(self.best)  # the shares' sums drift by rounding
+        bound = self.offset + self.best - _DRIFT * abs(self.best)
         return Bound(bound, lambda: bound)
 
     def _solve(self) -> float:
@@ -76,14 +82,14 @@ class Decomposition:
             + solve_groups(graph, table, self.groups, self.least, at[groups], share, choice[groups])
         )
 
-    def _first_hope(self, costs: Costs) -> float:
-        """Return a twentieth of the gap that the first proposal leaves."""
+    def _first_hope(self, costs: RoundedCosts) -> float:
+        """Return a share of the gap that the first proposal leaves."""
         graph, choice = self.graph, self.choice[: len(self.graph.size)]
         near = arc_nodes(graph)
         rows = graph.block + choice[graph.neighbour] * np.diff(graph.start)[near]
         energy = costs.unary[graph.start[:-1] + choice].sum(dtype=float)
         energy += costs.table[rows + choice[near]].sum(dtype=float) / 2
-        return max(float(energy) - self.best, 0.0) / 20
+        return _FIRST_HOPE * max(float(energy) - self.best, 0.0)
 
 
 def _patchwork(graph: Graph, groups: Groups, chosen: Ints, order: np.ndarray) -> Ints:

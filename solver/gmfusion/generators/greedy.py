@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gmfusion.costs import CLASH, Costs, Graph
+from gmfusion.costs import CLASH, Graph, Instance, RoundedCosts
 from gmfusion.dual import Dual
 from gmfusion.jit import Floats, Ints, inline, ix, kernel, wide
 from gmfusion.rng import Rng, below, uniform
@@ -18,24 +18,34 @@ from gmfusion.simd import LANES, below_or, gather, load, splat, store, two_least
 
 _UNSEEN, _WAITING = -2, -1
 _RAISE = 0.025  # in typical regrets. It grows with each sale, to end long contests.
+_RAISE_OCTAVES = 3.0  # the range over which it varies from draw to draw
+_NOISY_SHARE, _NOISY_COUNT = 0.02, 8  # a share of the decisions get noise, and so many more
+_MEDIAN_STEP = 1.1  # by this factor the typical regret follows each new one
 
 
 def draw_greedy(
-    graph: Graph, costs: Costs, dual: Dual, rng: Rng, *, sales: int = 1, noise: float = 0.0
+    instance: Instance, dual: Dual, rng: Rng, sales: int = 1, noise: float = 0.0
 ) -> Ints:
     """Return a feasible choice, made node by node on the costs as the dual has reshaped them.
 
     Each label is sold at most `sales` times. At a few decisions one slot is discounted, by up to
     `noise` typical regrets. The defaults give the paper's method.
     """
-    n = len(graph.size)
-    choice = np.full(n, _UNSEEN, np.int32)
-    holder, sold = np.zeros((2, graph.n_labels + 1), np.int32)
-    frontier, rows, messages = np.empty((3, n), np.int32)
-    cost = np.empty_like(dual.scratch)
-    auction = _Auction(choice, dual.price.copy(), holder, sold, frontier, cost, rows, messages)
-    _sell(graph, costs, dual, auction, sales, noise, rng)
-    return choice
+    graph = instance.graph
+    n, labels = len(graph.size), len(dual.price)
+    auction = _Auction(
+        np.empty(n, np.int32),
+        dual.price.copy(),
+        np.zeros(labels, np.int32),
+        np.zeros(labels, np.int32),
+        np.empty(n, np.int32),
+        np.empty(instance.widest, np.float32),
+        np.empty(n, np.int32),
+        np.empty(n, np.int32),
+    )
+    message_at = instance.links.message_at
+    _sell(graph, instance.rounded, dual.message, message_at, auction, sales, noise, rng)
+    return auction.choice
 
 
 class _Auction(NamedTuple):
@@ -50,14 +60,16 @@ class _Auction(NamedTuple):
 
 
 @inline
-def _appraise(graph: Graph, costs: Costs, dual: Dual, auction: _Auction, u: int) -> None:
+def _appraise(
+    graph: Graph, costs: RoundedCosts, message: Floats, message_at: Ints, auction: _Auction, u: int
+) -> None:
     """Fill in the cost of each slot of u. The dual's messages stand in for undecided neighbours."""
     at, width = graph.start[u], graph.start[u + 1] - graph.start[u]
     decided = undecided = 0
     for arc in range(graph.first_arc[u], graph.first_arc[u + 1]):  # sorted without a branch
         theirs = auction.choice[ix(graph.neighbour[ix(arc)])]
         auction.rows[ix(decided)] = graph.block[ix(arc)] + theirs * width
-        auction.messages[ix(undecided)] = dual.message_at[ix(arc)]
+        auction.messages[ix(undecided)] = message_at[ix(arc)]
         decided, undecided = decided + (theirs >= 0), undecided + (theirs < 0)
     for i in range(0, width, LANES):
         total = zero = splat(0.0)
@@ -65,21 +77,30 @@ def _appraise(graph: Graph, costs: Costs, dual: Dual, auction: _Auction, u: int)
             # Taking the neighbour's own label is no clash here, since it evicts the neighbour.
             total += below_or(load(costs.table, auction.rows[k] + i), splat(CLASH / 2), zero)
         for k in range(undecided):
-            total -= load(dual.message, auction.messages[k] + i)
+            total -= load(message, auction.messages[k] + i)
         total += load(costs.unary, at + i) + gather(auction.price, graph.label, at + i)
         store(auction.cost, i, total)
 
 
 @kernel
 def _sell(
-    graph: Graph, costs: Costs, dual: Dual, auction: _Auction, sales: int, noise: float, rng: Rng
+    graph: Graph,
+    costs: RoundedCosts,
+    message: Floats,
+    message_at: Ints,
+    auction: _Auction,
+    sales: int,
+    noise: float,
+    rng: Rng,
 ) -> None:
     choice, frontier, cost = auction.choice, auction.frontier, auction.cost
     n, waiting = len(choice), 0
+    for u in range(n):
+        choice[u] = _UNSEEN
     root = below(rng, n)
-    boldness = _RAISE * 2.0 ** (3 * uniform(rng) - 1.5)
+    boldness = _RAISE * 2.0 ** (_RAISE_OCTAVES * (uniform(rng) - 0.5))
     discount = noise * uniform(rng) * uniform(rng) * uniform(rng)
-    noisy = 0.02 + 8 / n  # changes that lie apart are fused independently
+    noisy = _NOISY_SHARE + _NOISY_COUNT / n  # changes that lie apart are fused independently
     typical = 0.0  # a running median of the regrets, which gives raises the scale of the costs
     for _ in range(n):
         if waiting:
@@ -96,13 +117,14 @@ def _sell(
                 choice[v], frontier[waiting] = _WAITING, v
                 waiting += 1
         while True:
-            _appraise(graph, costs, dual, auction, u)
+            _appraise(graph, costs, message, message_at, auction, u)
             if uniform(rng) < noisy:
                 cost[below(rng, graph.size[u])] -= discount * typical
             choice[u], lowest, second = two_least(cost, 0, graph.start[u + 1] - graph.start[u])
             regret = second - lowest
             if 0 < regret < np.inf:
-                typical = typical * (1.1 if regret > typical else 1 / 1.1) if typical else regret
+                step = _MEDIAN_STEP if regret > typical else 1 / _MEDIAN_STEP
+                typical = typical * step if typical else regret
             if not choice[u]:
                 break
             label = graph.label[graph.start[u] + choice[u]]

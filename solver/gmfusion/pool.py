@@ -4,6 +4,7 @@ import threading
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future
+from functools import partial
 from queue import SimpleQueue
 from typing import Generic, Self, TypeVar
 
@@ -30,7 +31,7 @@ class Job(Generic[T]):
                 self.future.set_exception(error)
 
 
-class Crew:
+class Pool:
     """Helpers take jobs oldest first. The caller takes the one it needs, or else the newest."""
 
     def __init__(self, threads: int) -> None:
@@ -54,14 +55,16 @@ class Crew:
         for helper in self._helpers:
             helper.join()
 
-    def start(self, call: Callable[[], T]) -> Job[T]:
+    def start(self, call: Callable[[], T]) -> Callable[[], T]:
+        """Return what to call, once, for the result. With no helpers, the work waits until then."""
+        if not self._helpers:
+            return call
         job = Job(call)
-        if self._helpers:
-            self._jobs.append(job)
-            self._queue.put(job)
-        return job
+        self._jobs.append(job)
+        self._queue.put(job)
+        return partial(self._result, job)
 
-    def result(self, job: Job[T]) -> T:
+    def _result(self, job: Job[T]) -> T:
         job.run()
         while self._jobs and not job.future.done():
             self._jobs.pop().run()

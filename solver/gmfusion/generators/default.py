@@ -1,0 +1,107 @@
+"""The default generator: the paper's, with outbidding, and more for problems that hold out.
+
+Most problems are solved within a few iterations. On the others, each later step also works on a
+proof by branching and, if the problem is dense, on better choices by local search. Work is counted
+and never timed, so that runs repeat exactly.
+"""
+
+import numpy as np
+
+from gmfusion.branching import Tree
+from gmfusion.costs import Instance
+from gmfusion.dual import Dual, ascend
+from gmfusion.generators.base import Bound, Draw, Incumbent
+from gmfusion.generators.bca import DRAWS, BcaGreedy
+from gmfusion.generators.greedy import draw_greedy
+from gmfusion.generators.population import Population
+from gmfusion.jit import Ints
+from gmfusion.rng import new_rng
+
+PATIENCE = 6
+"""The iterations before branching and local search begin. Shorter runs never compile them."""
+
+_SALES = 64  # the most of one label in an auction
+_MOST_NOISE = 16  # it grows by one each iteration, as diversity matters more with time
+_SMALL = 2**20  # table entries. Sweeping so few costs no more than a draw or two.
+_HEAD_START = 2  # sweeps of a small problem before the first draw
+_DENSE = 0.5  # the share of all pairs of node and label that are candidates
+
+# Work is counted in the table entries that a sweep would pass in the same time.
+_FIRST_SHARE = 2**21  # of a step, for the more promising of branching and local search
+_DOUBLINGS = 5  # each step doubles it, up to about 8 ms
+_LESSER = 8  # the other gets so many times less
+_CALL = 2**17  # the fixed cost of a sweep or a child
+_SWAP = 20  # weighing one swap
+
+_DEEP = 12  # a tree with more subproblems open is unlikely to be finished
+_TOO_DEEP = 48  # and with so many it is given up, to spare memory
+_TREE_BYTES = 2**28
+_MOST_UNDECIDED = 150  # nor is there hope if so many nodes are left to branch on
+_FRESH_START = 0.5  # a deep tree is replaced once the gap has shrunk to this share
+
+
+class Default(BcaGreedy):
+    def __init__(self, instance: Instance, seed: int) -> None:
+        super().__init__(instance, seed)
+        self.tree: Tree | None = None
+        self.gap_at_planting = np.inf
+        self.population: Population | None = None
+        self.found: list[Ints] = []
+        if len(instance.rounded.table) <= _SMALL:
+            for _ in range(_HEAD_START):
+                ascend(instance, self.dual, self.scratch)
+
+    def proposals(self, best: Incumbent) -> list[Draw]:
+        found, self.found = self.found, []
+        draws = super().proposals(best)
+        if self.population and not self._proof_is_near:
+            draws = draws[:1]  # they seldom match what local search finds
+        return [choice.copy for choice in found] + draws
+
+    def draw(self, dual: Dual, number: int) -> Ints:
+        noise = float(min((number - 1) // DRAWS, _MOST_NOISE))
+        return draw_greedy(self.instance, dual, new_rng(self.seed, number), _SALES, noise)
+
+    def step(self, best: Incumbent) -> Bound | None:
+        bound = super().step(best)
+        if bound is None or self.steps <= PATIENCE:
+            return bound
+        self._search_locally(best)
+        proved = self._branch(best, best.enough - bound.estimate)
+        return (
+            Bound(proved, lambda: proved) if proved >= min(bound.estimate, best.enough) else bound
+        )
+
+    @property
+    def _proof_is_near(self) -> bool:
+        return self.tree is not None and len(self.tree.open) <= _DEEP
+
+    def _share(self, promising: bool) -> int:
+        share = _FIRST_SHARE << min(self.steps - PATIENCE - 1, _DOUBLINGS)
+        return share if promising else share // _LESSER
+
+    def _branch(self, best: Incumbent, gap: float) -> float:
+        """Work on the tree, and return its bound."""
+        if not self._proof_is_near and gap < _FRESH_START * self.gap_at_planting:
+            self.tree, self.gap_at_planting = Tree(self.instance, self.dual), max(gap, 0)
+        if (tree := self.tree) is None:
+            return -np.inf
+        share = self._share(self._proof_is_near)
+        tree.grow(best.enough, 1 + share // (len(self.instance.rounded.table) + _CALL))
+        if tree.found is not None:
+            self.found.append(tree.found)
+            tree.found = None
+        deepest = min(_TOO_DEEP, _TREE_BYTES // (1 + self.dual.message.nbytes))
+        if len(tree.open) > deepest or tree.undecided > _MOST_UNDECIDED:
+            self.tree = None
+        return tree.bound
+
+    def _search_locally(self, best: Incumbent) -> None:
+        graph = self.instance.graph
+        n = len(graph.size)
+        if len(self.instance.links.claim_slot) < _DENSE * n * max(n, graph.n_labels):
+            return
+        self.population = self.population or Population(self.instance, self.seed)
+        share = self._share(not self._proof_is_near)
+        child = self.population.moves * _SWAP * n * graph.n_labels + _CALL
+        self.found.append(self.population.breed(best.choice, 1 + share // child))
