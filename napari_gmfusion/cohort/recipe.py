@@ -26,7 +26,7 @@ from napari_gmfusion.pipeline import Atlas, load_atlas
 from napari_gmfusion.pipeline.settings import Mirror, Settings
 from napari_gmfusion.progress import Report
 from napari_gmfusion.review import Review, load_review, save_review
-from napari_gmfusion.review.saved import MissingAtlasError
+from napari_gmfusion.review.snapshots import MissingAtlasError
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,7 +4,7 @@ import logging
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -68,6 +68,12 @@ class Background:
         if self._current is not None:
             self._current[0].stop.set()
         self._current = None
+
+    def finish(self) -> None:
+        """Wait for the run, and deliver it."""
+        if self._current is not None:
+            wait([self._current[1]])
+            self.deliver()
 
     def deliver(self) -> None:
         if (current := self._current) is None:

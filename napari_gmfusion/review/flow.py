@@ -15,6 +15,7 @@ from psygnal import Signal
 
 from napari_gmfusion.errors import InputError
 from napari_gmfusion.pipeline import Annotation, Progress, warm_up
+from napari_gmfusion.review.backdrop import Backdrop
 from napari_gmfusion.review.background import Background
 from napari_gmfusion.review.export import export
 from napari_gmfusion.review.history import Step
@@ -44,6 +45,10 @@ class Flow:
     """A `Progress`, or None when nothing is being read or solved."""
     started = Signal()
     """Something has begun in the background: call `poll` until `at_rest`."""
+    gathering = Signal()
+    """The work is about to be saved, exported or let go: views hand in their last edits."""
+    closing = Signal()
+    """The last moment of the open review."""
     name_wanted = Signal()
     said = Signal(str)
     warned = Signal(str)
@@ -67,8 +72,9 @@ class Flow:
         self._result: Annotation | None = None
 
         # Each has its own thread, so that a file that fails to open does not end a solve.
-        self._backgrounds = [Background() for _ in range(4)]
-        self._compiler, self._loader, self._solver, self._exporter = self._backgrounds
+        self._backgrounds = [Background() for _ in range(5)]
+        self._compiler, self._loader, self._solver, self._exporter, self._packer = self._backgrounds
+        self._packer.stepped.connect(self._on_backdrop)
         self._loader.stepped.connect(self._on_loaded)
         self._solver.stepped.connect(self._on_step)
         self._solver.finished.connect(self._on_solved)
@@ -120,7 +126,8 @@ class Flow:
             background.deliver()
         if self._save_at is not None and time.monotonic() >= self._save_at:
             self._autosave()
-            self._report()
+            if not self._solver.running:
+                self._report()
 
     # Opening, saving and closing
 
@@ -140,13 +147,15 @@ class Flow:
 
     def open(self, work: Work | None) -> None:
         """Let go of the open review, whose decisions are on disk already, and take up another."""
+        self._gather()
         self._loader.stop()
         self._solver.stop()
         if self._save_at is not None:
             self._autosave()
         self._report()
-        self.work, self._cause = work, None
         self._point_at(None)
+        self.closing.emit()
+        self.work, self._cause = work, None
         self._trail.clear()
         if work is not None and work.recovered is not None:
             work.autosave.adopt(work.recovered)
@@ -162,6 +171,7 @@ class Flow:
     def save_as(self, path: Path) -> None:
         if self.work is None:
             return
+        self._gather()
         try:
             self.work.autosave.save_as(self.work.review, path)
         except InputError as error:
@@ -175,6 +185,7 @@ class Flow:
         """Write the names as they are once the solver has followed every decision so far."""
         if (review := self.review) is None:
             return
+        self.gathering.emit()
         if not self._solver.running:
             self._solve()  # after Stop, so that the screen will show what the file holds
         write = partial(_export, review.state, review.revision, path, read_labels, cell_facts)
@@ -182,11 +193,25 @@ class Flow:
         self.started.emit()
         self.said.emit(f"Writing {path.name}…")
 
+    def keep_backdrop(self, read: Callable[[], Backdrop]) -> None:
+        """Have saved work hold what `read` returns. It is called in the background."""
+        self._packer.call(read)
+        self.started.emit()
+
+    def _gather(self) -> None:
+        self.gathering.emit()
+        self._packer.finish()
+
+    def _on_backdrop(self, backdrop: Backdrop) -> None:
+        if self.work is not None:
+            self.work.review.backdrop = backdrop
+            self._save_at = time.monotonic()
+
     def _on_loaded(self, loaded: Work | Rerun) -> None:
         if isinstance(loaded, Work):
             self.open(loaded)
         elif loaded.work is self.work:
-            loaded.work.template = loaded.template
+            loaded.work.template, loaded.work.repainted = loaded.template, False
             how = {"atlas_source": loaded.atlas_source, "settings": loaded.settings}
             self.act(partial(Review.restart, atlas=loaded.atlas, nuclei=loaded.nuclei, **how))
             self.opened.emit()

@@ -1,6 +1,7 @@
 """Undo and redo, over whole immutable states."""
 
 from collections import deque
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
@@ -18,31 +19,34 @@ class Step:
 
 
 class History(Generic[T]):
-    def __init__(self, present: T) -> None:
+    def __init__(
+        self, present: T, past: Iterable[tuple[T, Step]] = (), future: Iterable[tuple[T, Step]] = ()
+    ) -> None:
         self.present = present
-        self._past: deque[tuple[T, Step]] = deque(maxlen=DEPTH)
-        self._future: deque[tuple[T, Step]] = deque()
+        self.past: deque[tuple[T, Step]] = deque(past, maxlen=DEPTH)
+        self.future: deque[tuple[T, Step]] = deque(future)
+        """In both, the state nearest to the present comes last."""
 
     @property
     def last(self) -> Step | None:
         """The step that `undo` would take back."""
-        return self._past[-1][1] if self._past else None
+        return self.past[-1][1] if self.past else None
 
     @property
     def next(self) -> Step | None:
         """The step that `redo` would take again."""
-        return self._future[-1][1] if self._future else None
+        return self.future[-1][1] if self.future else None
 
     def push(self, state: T, step: Step) -> None:
-        self._past.append((self.present, step))
-        self._future.clear()
+        self.past.append((self.present, step))
+        self.future.clear()
         self.present = state
 
     def undo(self) -> Step | None:
-        return self._travel(self._past, self._future)
+        return self._travel(self.past, self.future)
 
     def redo(self) -> Step | None:
-        return self._travel(self._future, self._past)
+        return self._travel(self.future, self.past)
 
     def _travel(self, towards: deque[tuple[T, Step]], behind: deque[tuple[T, Step]]) -> Step | None:
         if not towards:

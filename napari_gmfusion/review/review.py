@@ -1,6 +1,7 @@
 """The work on one worm: what a person can say about it, and how results come in."""
 
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -9,9 +10,11 @@ from napari_gmfusion.nuclei import Labelling, Nuclei, Status, name_key
 from napari_gmfusion.pipeline import Atlas
 from napari_gmfusion.pipeline.annotation import Annotation
 from napari_gmfusion.pipeline.settings import Constraints, Settings, Turn
+from napari_gmfusion.review.backdrop import Backdrop
 from napari_gmfusion.review.decisions import UNDECIDED, Decision, Decisions
 from napari_gmfusion.review.edits import PointEdit
 from napari_gmfusion.review.history import History, Step
+from napari_gmfusion.review.queue import DOUBTFUL, queue
 from napari_gmfusion.review.state import State
 
 
@@ -39,6 +42,7 @@ class Review:
             nuclei=nuclei, atlas=atlas, atlas_source=atlas_source, settings=settings or Settings()
         )
         self.history = History(state.settled_by(annotation) if annotation else state)
+        self.backdrop = Backdrop()
         self.revision = 0
         """Counts what a person did. A result holds only for the revision it was started from."""
 
@@ -79,6 +83,17 @@ class Review:
             raise InputError(f"{self.nuclei.label}: has not been annotated yet")
         return self.state.annotation
 
+    @property
+    def done(self) -> bool:
+        """Whether a person has said, by `mark_done`, that the worm needs no more checking."""
+        return self.state.done
+
+    @property
+    def doubts(self) -> int:
+        """How many nuclei are unchecked and less than 90% sure."""
+        shown = self.state.annotation
+        return len(queue(shown, DOUBTFUL)) if shown else 0
+
     def labelling(self) -> Labelling:
         return self.annotation.labelling()
 
@@ -111,6 +126,35 @@ class Review:
                 words += ", where it was confirmed"
                 changes[holder] = Decision(rejected=self._said(holder).rejected)
         return self._decide(changes, Step(words, nucleus))
+
+    def confirm_names(self, names: Mapping[str, str]) -> Step:
+        """Pin several names, by nucleus id, in one step. An empty one says that none fits."""
+        if len(names) == 1:
+            return self.confirm(*next(iter(names.items())))
+        names = {nucleus: self._spelling(name) for nucleus, name in names.items()}
+        uses = Counter(name_key(name) for name in names.values() if name)
+        if repeated := [name for name in names.values() if uses[name_key(name)] > 1]:
+            raise InputError(f"{self.nuclei.label}: {repeated[0]} cannot name several nuclei")
+        changes = {
+            holder: Decision(rejected=said.rejected)
+            for holder, said in self.state.binding.items()
+            if name_key(said.name) in uses
+        }
+        for nucleus, name in names.items():
+            rejected = self._said(nucleus).rejected - {name}
+            changes[nucleus] = Decision(status=Status.CONFIRMED, name=name, rejected=rejected)
+        return self._decide(changes, Step(f"Confirmed {len(names)} names", next(iter(names), None)))
+
+    def set_status(self, nucleus: str, status: str) -> Step:
+        """Make the decision that leaves a nucleus with this status."""
+        word = status.lower()
+        if word == Status.CONFIRMED:
+            return self.confirm(nucleus, self.name_of(nucleus))
+        if word in (Status.UNSURE, Status.NOT_A_NUCLEUS):
+            return self._mark(nucleus, Status(word))
+        if word in ("", Status.PREDICTED, Status.UNNAMED):
+            return self.clear(nucleus)
+        raise InputError(f"{self.nuclei.label}: a status is one of {', '.join(Status)}")
 
     def reject(self, nucleus: str, name: str) -> Step:
         """Rule a name out for this nucleus; worm to worm, forbid the pair."""
@@ -149,6 +193,17 @@ class Review:
         }
         words = f"Confirmed {len(changes)} names of confidence {confidence:.0%} or more"
         return self._decide(changes, Step(words))
+
+    def mark_done(self, done: bool = True) -> Step:
+        """Say that the worm needs no more checking, whatever doubts are left.
+
+        Args:
+            done: False takes the mark away again.
+        """
+        step = Step("Marked the worm as done" if done else "Marked the worm as not done")
+        self.history.push(replace(self.state, done=done), step)
+        self.revision += 1
+        return step
 
     # Changes to the worm and to how it is matched
 

@@ -1,89 +1,87 @@
 """The file that holds a whole review: one JSON object, with a version."""
 
 import json
-from collections.abc import Sequence
+import weakref
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from napari_gmfusion.errors import InputError
 from napari_gmfusion.files import atomic_write, spare_inputs
-from napari_gmfusion.nuclei import Nuclei, name_key
-from napari_gmfusion.pipeline import SHIPPED_ATLASES, Atlas, load_atlas, template_atlas
-from napari_gmfusion.pipeline.annotation import Annotation, Basis
-from napari_gmfusion.pipeline.settings import Settings, Turn
+from napari_gmfusion.nuclei import Nuclei
+from napari_gmfusion.pipeline import Annotation, Atlas
 from napari_gmfusion.review import encoding
+from napari_gmfusion.review.backdrop import Backdrop
+from napari_gmfusion.review.history import DEPTH, History, Step
+from napari_gmfusion.review.patches import difference, patched
 from napari_gmfusion.review.review import Review
+from napari_gmfusion.review.snapshots import MissingAtlasError, SnapshotReader, snapshot
 from napari_gmfusion.review.state import State
 
 SUFFIX = ".gmreview"
 FORMAT = "gmfusion review"
-VERSION = 1
+VERSION = 2
 MAX_BYTES = 256 * 2**20
 """A worm of 558 nuclei takes a thousandth of this."""
+SAME_POSE = 0.5
+"""The most that the median nucleus may move in the atlas's frame, in spacings."""
 
 _DAMAGE = (KeyError, IndexError, TypeError, ValueError, AttributeError, OverflowError)
 
 
 def save_review(review: Review, path: str | Path) -> None:
-    """Write the work whole, but for its undo history. The file is replaced atomically."""
-    state = review.state
+    """Write the work whole, with its undo history.
+
+    Args:
+        review: The work to save.
+        path: The file, by custom with the suffix `.gmreview`. It is replaced in one step.
+    """
+    state, history = review.state, review.history
     template = state.atlas.template
-    spare_inputs(Path(path), state.sources)
-    light = {
-        "format": FORMAT,
-        "version": VERSION,
-        "decisions": {id_: encoding.from_decision(said) for id_, said in state.decisions.items()},
-        "settings": asdict(state.settings),
-        "atlas": {"source": _source(state), "identity": state.atlas.identity},
-        "posed": state.posed,
-        "settled": state.settled,
-        "turns": [asdict(turn) for turn in state.turns],
-    }
-    members = {key: _json(value) for key, value in light.items()} | {
+    spare_inputs(Path(path), [*state.sources, *(Path(i.path) for i in review.backdrop.images)])
+    parts = {"format": FORMAT, "version": VERSION} | snapshot(state)
+    large = {
         "nuclei": _nuclei_json(state.nuclei),
         "template": "null" if template is None else _nuclei_json(template),
-        "result": "null" if state.solved is None else _result_json(state.solved, state.nuclei),
+        "result": _result_json(state.solved, state.nuclei),
+        "undo": f"[{','.join(_steps_json(state, history.past))}]",
+        "redo": f"[{','.join(_steps_json(state, history.future))}]",
+        "backdrop": _backdrop_json(review.backdrop),
     }
+    members = {key: _json(value) for key, value in parts.items() if key not in large} | large
     text = ",\n".join(f'"{key}":{value}' for key, value in members.items())
     with atomic_write(Path(path)) as file:
         file.write(f"{{{text}}}\n".encode())
 
 
-def _json(value: object) -> str:
-    return json.dumps(value, separators=(",", ":"), default=str)
-
-
-# A decision is saved before anything else happens, and changes neither of these large parts.
-@lru_cache(maxsize=2)
-def _nuclei_json(nuclei: Nuclei) -> str:
-    return _json(encoding.from_nuclei(nuclei))
-
-
-@lru_cache(maxsize=1)
-def _result_json(result: Annotation, nuclei: Nuclei) -> str:
-    return _json(encoding.from_annotation(result, nuclei))
-
-
 def load_review(path: str | Path, *, atlas: Atlas | None = None) -> Review:
-    """Open saved work, with its own atlas unless another is given.
+    """Open saved work.
 
     If the atlas is not the one it was, the decisions stand and the rest awaits `Review.solve`.
+
+    Args:
+        path: A `.gmreview` file of this release or an earlier one.
+        atlas: The atlas to use in place of the one that the file names.
     """
     path = Path(path)
-    document = read_document(path)
+    document, reader = read_document(path), SnapshotReader(path, atlas)
     try:
-        return _review(document, path, atlas)
+        state = reader.state(document)
+        review = Review(state.nuclei, state.atlas)
+        if backdrop := document.get("backdrop"):
+            review.backdrop = Backdrop.from_json(backdrop)
     except MissingAtlasError:
         raise
     except (*_DAMAGE, RecursionError) as error:
         raise InputError(f"{path}: the saved work is damaged ({error})") from error
-
-
-class MissingAtlasError(InputError):
-    """Saved work is sound, but its atlas must be found."""
+    past, future = (_steps(document, key, state, reader) for key in ("undo", "redo"))
+    review.history = History(state, past[::-1], future[::-1])
+    return review
 
 
 def read_document(path: Path) -> dict[str, Any]:
@@ -106,80 +104,66 @@ def read_document(path: Path) -> dict[str, Any]:
     return document
 
 
-def _source(state: State) -> str:
-    source = state.atlas_source
-    if source and source not in SHIPPED_ATLASES:
-        return str(Path(source).absolute())
-    return source or state.atlas.name
+def _json(value: object) -> str:
+    return json.dumps(value, separators=(",", ":"), default=str)
 
 
-def _review(document: dict[str, Any], path: Path, atlas: Atlas | None) -> Review:
-    nuclei = encoding.to_nuclei(document["nuclei"])
-    source, identity = document["atlas"]["source"], document["atlas"]["identity"]
-    if atlas is None and document["template"]:
-        atlas = _template(encoding.to_nuclei(document["template"]), source, identity, path)
-    elif atlas is None:
-        atlas, source = _find_atlas(source, path)
-
-    solved = document["result"] and encoding.to_annotation(document["result"], nuclei)
-    if solved and not (atlas.answers_to(identity) and atlas.cells == solved.cells):
-        note = "The atlas has changed since this work was saved. The decisions are kept."
-        nuclei, solved = replace(nuclei, notes=(*nuclei.notes, note)), None
-    decisions = {id_: encoding.to_decision(said) for id_, said in document["decisions"].items()}
-    _check_decisions(nuclei, list(decisions), [said.name for said in decisions.values()])
-    posed = bool(solved and document["posed"])
-
-    review = Review(nuclei, atlas)
-    state = State(
-        nuclei=nuclei,
-        atlas=atlas,
-        atlas_source=source,
-        settings=encoding.to_options(Settings, document["settings"]),
-        decisions=decisions,
-        solved=solved or None,
-        posed=posed,
-        settled=posed and bool(document["settled"]),
-        turns=tuple(encoding.to_options(Turn, turn) for turn in document["turns"] if posed),
-    )
-    review.history.present = replace(state, solved=_with_basis(state, document["result"]))
-    return review
+# A decision is saved before anything else happens, and changes none of these large parts.
+@lru_cache(maxsize=2)
+def _nuclei_json(nuclei: Nuclei) -> str:
+    return _json(encoding.from_nuclei(nuclei))
 
 
-def _with_basis(state: State, result: dict[str, Any]) -> Annotation | None:
-    """The result with what it was worked out from, so that the next decision stays local."""
-    if state.solved is None or not (state.settled or result.get("rejected") is not None):
-        return state.solved
-    constraints = state.constraints
-    if not state.settled:
-        rejected = frozenset((int(row), str(name)) for row, name in result["rejected"])
-        constraints = replace(state.solved.decisions(), rejected=rejected)
-    return replace(state.solved, basis=Basis(state.atlas.identity, state.settings, constraints))
+@lru_cache(maxsize=1)
+def _result_json(result: Annotation | None, nuclei: Nuclei) -> str:
+    return _json(result and encoding.from_annotation(result, nuclei))
 
 
-def _template(worm: Nuclei, source: str, identity: str, work: Path) -> Atlas:
-    """An atlas file of version 1 knows its template's colours, but its worm does not."""
-    if source.lower().endswith(".npz") and not worm.columns:
-        with suppress(MissingAtlasError):
-            if (atlas := _find_atlas(source, work)[0]).answers_to(identity):
-                return atlas
-    return template_atlas(worm)
+@lru_cache(maxsize=1)
+def _backdrop_json(backdrop: Backdrop) -> str:
+    return _json(asdict(backdrop))
 
 
-def _find_atlas(source: str, work: Path) -> tuple[Atlas, str]:
-    """Look where the atlas was, and then beside the work, which may have moved with it."""
-    beside = work.parent / source.replace("\\", "/").rpartition("/")[2]
-    for place in (source, str(beside)):
-        if place in SHIPPED_ATLASES or Path(place).is_file():
-            try:
-                return load_atlas(place), place
-            except InputError as error:
-                raise MissingAtlasError(f"{work}: its atlas cannot be used: {error}") from error
-    raise MissingAtlasError(f"{work}: its atlas {source} is missing; put it in the same folder")
+_written: weakref.WeakKeyDictionary[State, tuple[weakref.ref[State], str]]
+_written = weakref.WeakKeyDictionary()
 
 
-def _check_decisions(nuclei: Nuclei, ids: Sequence[str], names: Sequence[str]) -> None:
-    if not set(ids) <= set(nuclei.ids):
-        raise ValueError("a decision is about no nucleus")
-    pinned = [name_key(name) for name in names if name]
-    if len(set(pinned)) < len(pinned):
-        raise ValueError("a name is confirmed twice")
+def _steps_json(present: State, steps: Iterable[tuple[State, Step]]) -> Iterator[str]:
+    """Each state as it differs from the one nearer to the present, the nearest first."""
+    neighbour = present
+    for state, step in reversed(list(steps)):
+        if state not in _written or _written[state][0]() is not neighbour:
+            entry = asdict(step) | {"change": difference(snapshot(neighbour), snapshot(state))}
+            if not _same_pose(state.solved, neighbour.solved):
+                entry["result"] = state.solved and encoding.from_annotation(
+                    state.solved, state.nuclei
+                )
+            _written[state] = weakref.ref(neighbour), _json(entry)
+        yield _written[state][1]
+        neighbour = state
+
+
+def _same_pose(one: Annotation | None, other: Annotation | None) -> bool:
+    """Whether a quick restart from the other result would give the one."""
+    if one is other:
+        return True
+    if one is None or other is None or one.cells != other.cells:
+        return False
+    _, ours, theirs = np.intersect1d(one.nuclei.ids, other.nuclei.ids, return_indices=True)
+    moves = np.linalg.norm(one.aligned[ours] - other.aligned[theirs], axis=1)
+    return len(moves) > 0 and bool(np.median(moves) < SAME_POSE)
+
+
+def _steps(
+    document: dict[str, Any], key: str, state: State, reader: SnapshotReader
+) -> list[tuple[State, Step]]:
+    """As far as they can be followed: a lost atlas of long ago must not cost the work itself."""
+    steps, saved = [], {part: value for part, value in document.items() if part != "result"}
+    with suppress(*_DAMAGE, RecursionError):
+        for entry in document[key][:DEPTH]:
+            saved = patched(saved, entry["change"])
+            result = {"result": entry["result"]} if "result" in entry else {}
+            state = reader.state(saved | result, state)
+            nucleus = entry["nucleus"] and str(entry["nucleus"])
+            steps.append((state, Step(str(entry["description"]), nucleus)))
+    return steps

@@ -30,6 +30,8 @@ class State:
     """The shipped name or the path by which the atlas is found again."""
     settings: Settings = field(default_factory=Settings)
     decisions: Decisions = field(default_factory=dict)
+    done: bool = False
+    """Whether a person has said that the worm needs no more checking."""
 
     solved: Annotation | None = None
     """The latest result, which is behind the rest unless `settled`."""

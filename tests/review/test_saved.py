@@ -104,7 +104,7 @@ def test_an_atlas_is_found_beside_the_work_and_known_if_changed(review, truth, t
         (b"\xff\xfe\x00", "not saved work"),
         (b"[" * 100_000, "not saved work"),
         (b'{"format": "other"}', "not saved work"),
-        (b'{"format": "gmfusion review", "version": 2}', "newer"),
+        (b'{"format": "gmfusion review", "version": 3}', "newer"),
         (b'{"format": "gmfusion review", "version": 1}', "damaged"),
     ],
     ids=["empty", "binary", "nested", "foreign", "newer", "hollow"],

@@ -155,7 +155,7 @@ class AnnotateWidget(QWidget):
         if work_on(worm):
             workspace.turn_to(worm)
         again = self.flow.work if workspace.holds(worm) else None
-        known = again.review.nuclei if again and not workspace.repainted else None
+        known = again.review.nuclei if again and not again.repainted else None
         paired = form.atlas_source is None and template not in (None, worm)
         request = Request(
             worm=WormLayer.of(viewer, (again and again.source) or worm, known),

@@ -4,20 +4,23 @@ from dataclasses import dataclass
 from functools import partial
 
 from napari.components import LayerList
-from napari.layers import Labels, Layer, Points
+from napari.layers import Image, Labels, Layer, Points
 from napari.utils.events import Event
 from napari.viewer import Viewer
 from qtpy.QtCore import QObject, QTimer
 
 from napari_gmfusion.review.flow import Flow
 from napari_gmfusion.review.work import Work
+from napari_gmfusion.widgets.annotate.backdrop_layers import LayersUnder, placement_of, restore
 from napari_gmfusion.widgets.annotate.canvas.drawing import shows_image
 from napari_gmfusion.widgets.annotate.canvas.nuclei_layer import new_nuclei_layer
 from napari_gmfusion.widgets.annotate.canvas.palette import Style
 from napari_gmfusion.widgets.annotate.canvas.review_canvas import ReviewCanvas
 from napari_gmfusion.widgets.layers import axes_of
-from napari_gmfusion.widgets.qt.listening import Listening
+from napari_gmfusion.widgets.qt.listening import Listening, Soon
 
+BACKDROP_MILLISECONDS = 300
+"""A segmentation is saved once the brush has rested for so long."""
 WORK = "gmfusion_work"
 """The key in an annotated layer's metadata under which its review lives as long as it does."""
 
@@ -43,11 +46,11 @@ class Workspace(QObject):
         super().__init__(dock)
         self._viewer, self._flow, self._style = viewer, flow, style
         self.canvas: ReviewCanvas | None = None
-        self.repainted = False
-        """Whether the segmentation has changed since its nuclei were measured."""
+        self._backdrop = Soon(self, self._keep_backdrop, BACKDROP_MILLISECONDS)
         self._hidden: list[Layer] = []
         self._listening = Listening()
         flow.opened.connect(self._on_opened)
+        flow.gathering.connect(self._gather)
 
     @property
     def layer(self) -> Points | None:
@@ -76,7 +79,6 @@ class Workspace(QObject):
 
     def _on_opened(self) -> None:
         work = self._flow.work
-        self.repainted = False
         if work is not work_on(self.layer):
             # Removing a layer and adding another would hold the window for half a second.
             marks = self.canvas.helpers.pop("marks", None) if self.canvas and work else None
@@ -85,6 +87,7 @@ class Workspace(QObject):
                 self._show(work, marks)
         if work is not None:
             self._hide(work.template)
+            self._backdrop.ask()
 
     def _show(self, work: Work, marks: Layer | None) -> None:
         viewer = self._viewer
@@ -99,6 +102,7 @@ class Workspace(QObject):
         if not shows_image(viewer):
             viewer.dims.ndisplay = 3
         self._listening.to(viewer.layers.events.removed, self._on_removed)
+        self._listening.to(viewer.layers.events.inserted, self._on_inserted)
         if isinstance(work.source, Labels):
             for event in (work.source.events.paint, work.source.events.data):
                 self._listening.to(event, self._on_repainted)
@@ -107,11 +111,15 @@ class Workspace(QObject):
         self.canvas = ReviewCanvas(self, viewer, self._flow, self._style, layer, marks)
 
     def _add_layer(self, work: Work) -> Points:
+        if lost := restore(self._viewer, work):
+            self._flow.warned.emit(lost)
         source = work.source
         if source is not None and min(axes_of(source).places) < source.ndim - 3:
             # Its axes of space are not the last three, so no layer of ours can lie over it.
             source.visible, work.source = False, None
-        layer = new_nuclei_layer(work.review.nuclei, work.source)
+        layer = new_nuclei_layer(
+            work.review.nuclei, work.source, placement_of(work.review.backdrop)
+        )
         layer.metadata[WORK] = _Attached(work, id(layer))
         self._viewer.add_layer(layer)
         return layer
@@ -122,13 +130,14 @@ class Workspace(QObject):
         self._listening.close()
         if canvas is None:
             return
-        canvas.leave()
+        canvas.close()
         layers = self._viewer.layers
         hidden = [] if canvas.layer in layers else list(self._hidden)
         self._hidden.clear()
         # Not now: napari may be in the middle of removing layers itself.
         QTimer.singleShot(0, partial(_tidy, layers, list(canvas.helpers.values()), hidden))
-        if successor is not None and canvas.source is None and successor.source is None:
+        from_files = successor is not None and canvas.source is None and successor.source is None
+        if from_files:
             layers.remove(canvas.layer)
         elif successor is not None:
             canvas.layer.visible = False
@@ -139,8 +148,24 @@ class Workspace(QObject):
             self._hidden.append(layer)
 
     def _on_repainted(self) -> None:
-        self.repainted = True
+        assert self._flow.work is not None
+        self._flow.work.repainted = self._flow.work.autosave.dirty = True
+        self._backdrop.ask()
         self._flow.said.emit("The segmentation has changed: annotate again to follow it.")
+
+    def _on_inserted(self, event: Event) -> None:
+        if isinstance(event.value, Image):
+            self._backdrop.ask()
+
+    def _keep_backdrop(self) -> None:
+        work, layer = self._flow.work, self.layer
+        if work is not None and layer is not None:
+            self._flow.keep_backdrop(LayersUnder.of(self._viewer, layer, work).read)
+
+    def _gather(self) -> None:
+        if self._backdrop.isActive():
+            self._backdrop.stop()
+            self._keep_backdrop()
 
     def _on_removed(self, event: Event) -> None:
         if event.value is self.layer:

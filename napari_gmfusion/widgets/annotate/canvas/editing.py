@@ -1,18 +1,30 @@
-"""Taking the edits that napari's own tools make to a Points layer into the review."""
+"""Taking into the review the edits that napari's own tools make to points and their table."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
+from functools import partial
+from typing import TypeVar
 
 import numpy as np
-from napari.layers import Layer, Points
+from napari.layers import Labels, Layer, Points
 from napari.utils.events import Event
 from numpy.typing import NDArray
+from qtpy.QtCore import QObject, QTimer
 
+from napari_gmfusion.io.tables.numbers import id_text
 from napari_gmfusion.nuclei import Nuclei
+from napari_gmfusion.review import Review
 from napari_gmfusion.review.edits import PointEdit, trace_edit
-from napari_gmfusion.widgets.annotate.canvas.framing import Framing
+from napari_gmfusion.review.flow import Flow
+from napari_gmfusion.widgets.annotate.canvas.nuclei_layer import write_features
 from napari_gmfusion.widgets.layers import axes_of
 from napari_gmfusion.widgets.qt.listening import Listening
+
+T = TypeVar("T")
+
+LOOK_MILLISECONDS = 250
+WRITTEN = "gmfusion_written"
+"""The key in the annotated layer's metadata of the names and statuses that we last put there."""
 
 
 class PointWatcher(Listening):
@@ -73,20 +85,96 @@ class PointWatcher(Listening):
             self.look()
 
 
-class Editing(Listening):
-    """Follows the review's own layer, and the user's if that is a Points layer."""
+class NameWatcher:
+    """Tells the names and statuses that were edited in a layer's table of features."""
 
-    def __init__(self, framing: Framing, source: Layer | None) -> None:
+    def __init__(self, layer: Points | Labels, points: PointWatcher | None) -> None:
+        self._layer, self._points = layer, points
+        self.known = self.read()
+
+    def read(self) -> dict[str, tuple[str, str]]:
+        table = self._layer.features
+        if "name" not in table:
+            return {}
+        ids = self._points.ids if self._points else map(id_text, table.get("index", table.index))
+        names, statuses = table["name"].tolist(), list(table.get("status", [""] * len(table)))
+        if self._points and len(self._points.ids) != len(names):
+            return {}  # in the middle of an edit of the points
+        said = zip(map(_text, names), map(_text, statuses), strict=True)
+        return dict(zip(ids, said, strict=True))
+
+    def edits(self) -> tuple[dict[str, str], dict[str, str]]:
+        """The names and the statuses that have changed since the last look, by id."""
+        before, self.known = self.known, self.read() or self.known
+        names, statuses = (
+            {
+                nucleus: now[part]
+                for nucleus, now in self.known.items()
+                if before.get(nucleus, now)[part] != now[part]
+            }
+            for part in range(2)
+        )
+        return names, statuses
+
+
+def _text(value: object) -> str:
+    return value.strip() if isinstance(value, str) else ""
+
+
+class Editing(Listening):
+    """Follows the points and names of the review's own layer, and of the user's."""
+
+    def __init__(self, owner: QObject, flow: Flow, layer: Points, source: Layer | None) -> None:
         super().__init__()
-        self._review, self._flow = framing.review, framing.flow
-        self._ids_used = {row.get("id", "") for row in framing.review.nuclei.skipped}
-        self._own = self._watch(framing.layer)
-        if isinstance(source, Points) and not (watcher := self._watch(source)).in_step:
-            watcher.close()  # its rows are no longer the review's
-        self._own.look()  # it may have been edited while the widget was closed
+        self._flow, self._layer = flow, layer
+        self._ids_used = {row.get("id", "") for row in self._review.nuclei.skipped}
+        self._own = self._watch(layer)
+        self._names = [NameWatcher(layer, self._own)]
+        if isinstance(source, Labels):
+            self._names.append(NameWatcher(source, None))
+        elif isinstance(source, Points) and source.ndim == 3:
+            if (watcher := self._watch(source)).in_step:
+                self._names.append(NameWatcher(source, watcher))
+            else:
+                watcher.close()  # its rows are no longer the review's
+        # The layer may have been edited while the dock was closed.
+        self._names[0].known = layer.metadata.get(WRITTEN, {})
+        self._own.look()
+
+        timer = QTimer(owner)  # napari's table writes into the features, and tells nobody
+        timer.timeout.connect(self.take_names)
+        timer.start(LOOK_MILLISECONDS)
+        self.callback(timer.deleteLater)
+        self.callback(timer.stop)
+        self.to(flow.gathering, self.take_names)
+
+    @property
+    def _review(self) -> Review:
+        assert self._flow.review is not None
+        return self._flow.review
 
     def write_points(self) -> None:
         self._own.write(self._review.nuclei)
+
+    def write_features(self) -> None:
+        self.take_names()
+        self.write_points()
+        write_features(self._layer, self._review.state)
+        self._layer.metadata[WRITTEN] = self._names[0].known = self._names[0].read()
+
+    def take_names(self) -> None:
+        """What was typed into a table is a decision like any other."""
+        for watcher in self._names if self._flow.annotation is not None else ():
+            names, statuses = (self._of_present(edits) for edits in watcher.edits())
+            if names:
+                self._flow.act(partial(Review.confirm_names, names=names))
+            for nucleus, status in statuses.items():
+                self._flow.act(partial(Review.set_status, nucleus=nucleus, status=status))
+            if names or statuses:
+                self._flow.changed.emit()  # even if refused, so that the table is put right
+
+    def _of_present(self, edits: Mapping[str, T]) -> dict[str, T]:
+        return {id_: edit for id_, edit in edits.items() if id_ in self._review.state.rows}
 
     def _watch(self, layer: Points) -> PointWatcher:
         watcher = PointWatcher(layer, self._review.nuclei, self._taken_ids, self._on_edit)
@@ -98,11 +186,10 @@ class Editing(Listening):
         return self._ids_used
 
     def _on_edit(self, edit: PointEdit) -> None:
-        present = self._review.state.rows
-        moved = {nucleus: place for nucleus, place in edit.moved.items() if nucleus in present}
-        edit = replace(edit, moved=moved, deleted=edit.deleted.intersection(present))
+        deleted = edit.deleted.intersection(self._review.state.rows)
+        edit = replace(edit, moved=self._of_present(edit.moved), deleted=deleted)
         if edit:
             self._ids_used.update(edit.added)
-            self._flow.act(lambda review: review.edit_points(edit))
+            self._flow.act(partial(Review.edit_points, edit=edit))
             if len(edit.added) == 1:
                 self._flow.select(*edit.added)

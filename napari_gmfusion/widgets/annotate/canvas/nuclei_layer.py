@@ -19,15 +19,16 @@ from napari_gmfusion.widgets.annotate.canvas.drawing import (
 )
 from napari_gmfusion.widgets.layers import axes_of, origin_of
 
+ZYX = (2, 1, 0)
 NAME_ENDING = " (annotated)"
 RING_WIDTH, EDGE_WIDTH = 0.14, 0.06
 
 
-def new_nuclei_layer(nuclei: Nuclei, source: Layer | None) -> Points:
-    """A copy, so that the user's own layer stays as it came."""
+def new_nuclei_layer(nuclei: Nuclei, source: Layer | None, placement: dict[str, Any]) -> Points:
+    """A copy, so that the user's own layer stays as it came. With none, `placement` holds."""
     title = source.name if source else worm_stem(nuclei.source) if nuclei.source else "worm"
-    transform = transform_of(source) if source else {"scale": nuclei.voxel_size[::-1]}
-    places = axes_of(source).places if source else (2, 1, 0)
+    transform = transform_of(source) if source else placement or {"scale": nuclei.voxel_size[::-1]}
+    places = axes_of(source or Points(ndim=3, **transform)).places if source or placement else ZYX
     return Points(
         nuclei.points[:, np.argsort(places)],
         name=title + NAME_ENDING,

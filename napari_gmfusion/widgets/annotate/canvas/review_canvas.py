@@ -15,7 +15,7 @@ from napari_gmfusion.widgets.annotate.canvas.editing import Editing
 from napari_gmfusion.widgets.annotate.canvas.framing import Framing
 from napari_gmfusion.widgets.annotate.canvas.marking import Marking
 from napari_gmfusion.widgets.annotate.canvas.marks import new_marks_layer, paint_marks
-from napari_gmfusion.widgets.annotate.canvas.nuclei_layer import paint_nuclei, write_features
+from napari_gmfusion.widgets.annotate.canvas.nuclei_layer import paint_nuclei
 from napari_gmfusion.widgets.annotate.canvas.palette import Style
 from napari_gmfusion.widgets.qt.listening import Listening, Soon
 
@@ -62,12 +62,13 @@ class ReviewCanvas(Listening):
             self._adopt("marks", marks)
         self._clicks = Clicks(self.framing, self.source)
         self._listen()
-        self._editing = self.enter_context(Editing(self.framing, self.source))
+        self._editing = self.enter_context(Editing(owner, flow, layer, self.source))
         self._on_transform()
 
     def _listen(self) -> None:
         viewer, layer, dims = self._viewer, self.layer, self._viewer.dims
         self.to(self._flow.changed, self.redraw)
+        self.to(self._flow.closing, self._finish)
         self.to(self._flow.selected, self._on_selected)
         self.to(layer.events.mode, self._update.ask)
         for event in (viewer.scene.camera.events, dims.events.point, viewer.canvas.events.size):
@@ -94,12 +95,11 @@ class ReviewCanvas(Listening):
         self._travelling = True
         self._update.ask()
 
-    def leave(self) -> None:
-        """Stop following the review, and leave its layer up to date and undimmed."""
-        self.close()
+    def _finish(self) -> None:
+        """Leave the layer up to date and undimmed."""
         if self.layer in self._viewer.layers:
+            self._editing.write_features()
             self._paint_nuclei()
-            write_features(self.layer, self.framing.review.state)
 
     def _on_selected(self, show: bool) -> None:
         self._clicks.forget()
@@ -118,7 +118,7 @@ class ReviewCanvas(Listening):
         self._editing.write_points()
         if self._stale and not self._flow.restarting:
             self._stale = False
-            write_features(self.layer, self.framing.review.state)
+            self._editing.write_features()
         if self._travelling or (self.framing.geometry.paired and "template" not in self.helpers):
             self._travelling = False
             self.framing.show_selection()
