@@ -50,7 +50,7 @@ contributions:
       display_name: Review a cohort
   readers:
     - command: napari-gmfusion.read_worm
-      accepts_directories: false
+      accepts_directories: true
       filename_patterns:
         - "*.csv"
         - "*.tsv"
@@ -61,10 +61,21 @@ contributions:
         - "*.marker"
         - "*.ano"
         - "*.nwb"
+        - "*.xml"
+        - "*-nuclei"
+        - "*.zip"
         - "*.tif"
         - "*.tiff"
         - "*.v3draw"
         - "*.raw"
+        - "*.lsm"
+        - "*.btf"
+        - "*.nrrd"
+        - "*.nhdr"
+        - "*.czi"
+        - "*.nd2"
+        - "*.lif"
+        - "*.zarr"
     - command: napari-gmfusion.read_review
       accepts_directories: false
       filename_patterns: ["*.gmreview"]

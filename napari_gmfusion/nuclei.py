@@ -20,6 +20,16 @@ def name_key(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).split()).upper()
 
 
+class Unit(StrEnum):
+    """What the coordinates of nuclei count."""
+
+    UNKNOWN = ""
+    VOXEL = "voxel"
+    """The points are indices into an image, from 0."""
+    MICROMETRE = "um"
+    """The positions, which are the points times the voxel size, are micrometres."""
+
+
 @dataclass(frozen=True, eq=False)
 class Nuclei:
     """The nuclei of one worm, in the order and the coordinates in which the user gave them."""
@@ -35,10 +45,13 @@ class Nuclei:
     voxel_size: tuple[float, float, float] = (1.0, 1.0, 1.0)
     """The length of a step in x, y and z. A negative one flips its axis."""
     source: Path | None = None
+    """The file that they were read from."""
     notes: tuple[str, ...] = ()
     """What was repaired or skipped on reading, in words for the user."""
     skipped: tuple[Mapping[str, str], ...] = ()
     """The input's rows that are no nuclei, as text by column, for the formats that keep them."""
+    unit: Unit = Unit.UNKNOWN
+    """What the coordinates count: `"voxel"`, `"um"`, or empty text if it is not known."""
 
     def __post_init__(self) -> None:
         if self.source is not None:
@@ -51,6 +64,9 @@ class Nuclei:
         sides = tuple(map(float, self.voxel_size))
         if len(sides) != 3 or not all(0 < abs(side) < np.inf for side in sides):
             raise InputError(f"{self.label}: a voxel size is three finite numbers other than zero")
+        if self.unit not in list(Unit):
+            raise InputError(f"{self.label}: a unit is 'voxel', 'um', or empty text")
+        object.__setattr__(self, "unit", Unit(self.unit))
         count = len(points)
         columns = {title: np.asarray(column) for title, column in self.columns.items()}
         names = tuple(map(str, self.names)) or ("",) * count
@@ -109,10 +125,15 @@ class Labelling:
     """What is exported: the nuclei, and an entry for each in every other field."""
 
     nuclei: Nuclei
+    """Those that were named, with the input's own names and columns."""
     names: tuple[str, ...]
+    """Empty text where none fits."""
     confidence: NDArray[np.float64]
+    """The probability that each name is right."""
     status: tuple[Status, ...]
+    """Who stands behind each name."""
     alternatives: tuple[tuple[str, ...], ...]
+    """The next best names."""
     partners: tuple[str, ...] | None = None
     """Worm to worm: the id of the template's nucleus, or empty text."""
     cell_facts: bool = False

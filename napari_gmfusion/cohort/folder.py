@@ -154,6 +154,10 @@ class Cohort:
 
 def file_digest(path: Path) -> str:
     """What tells whether a file has changed. That of a missing file is empty."""
+    if path.is_dir():  # An OME-Zarr, whose chunks are too many to read for this.
+        files = ((f.relative_to(path).as_posix(), f.stat()) for f in sorted(path.rglob("*")))
+        listing = [(name, status.st_size, status.st_mtime_ns) for name, status in files]
+        return hashlib.sha256(repr(listing).encode()).hexdigest()
     try:
         with path.open("rb") as file:
             return hashlib.file_digest(file, "sha256").hexdigest()

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from napari_gmfusion.cohort.records import Record
 from napari_gmfusion.errors import InputError
-from napari_gmfusion.io import IMAGE_SUFFIXES, ReadOptions, worm_stem
+from napari_gmfusion.io import IMAGE_SUFFIXES, ReadOptions, is_store, worm_stem
 
 _SUFFIXES = (*IMAGE_SUFFIXES, ".TIF", ".TIFF")
 
@@ -51,10 +51,17 @@ def without_images(files: Sequence[Path], reading: ReadOptions) -> list[Path]:
 
 def _image_of(worm: Path, given: Path) -> Path | None:
     """In a folder, `a_1.tif` is the image of `a_1.csv` and of `a_1_cp_masks.tif`."""
-    if not given.is_dir():
+    if not given.is_dir() or is_store(given):
         return given.resolve()
     stem = worm_stem(worm)
     # Only words are cut off: `a_1` and `a_2` are different worms, and neither is `a`.
     ends = [len(stem), *reversed([cut.start() for cut in re.finditer(r"[-_. ](?=\D*$)", stem)])]
     candidates = ((given / (stem[:end] + suffix)).resolve() for end in ends for suffix in _SUFFIXES)
-    return next((path for path in candidates if path.is_file() and path != worm.resolve()), None)
+    return next(
+        (
+            path
+            for path in candidates
+            if (path.is_file() or is_store(path)) and path != worm.resolve()
+        ),
+        None,
+    )

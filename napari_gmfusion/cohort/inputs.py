@@ -1,5 +1,6 @@
 """From the files and folders that a user names to the files of worms."""
 
+import glob
 import os
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -7,7 +8,7 @@ from pathlib import Path
 
 from napari_gmfusion.cohort.folder import Cohort
 from napari_gmfusion.errors import InputError
-from napari_gmfusion.io import worm_files
+from napari_gmfusion.io import is_store, worm_files
 
 
 @dataclass(frozen=True)
@@ -23,8 +24,8 @@ def find_worms(paths: Iterable[Path], *, apart_from: Iterable[Path] = ()) -> Inp
     unwanted = {os.path.realpath(path) for path in apart_from}
     files: dict[str, Path] = {}
     problems: list[str] = []
-    for path in paths:
-        if os.path.lexists(path) and path.is_dir():
+    for path in (match for given in paths for match in expanded(given)):
+        if os.path.lexists(path) and path.is_dir() and not is_store(path):
             found = [f for f in _search(path, problems) if os.path.realpath(f) not in unwanted]
             lack = "the folder holds no file that could be a worm"
         else:
@@ -38,6 +39,18 @@ def find_worms(paths: Iterable[Path], *, apart_from: Iterable[Path] = ()) -> Inp
     if not files:
         raise InputError(problems[0] if problems else "no worm was given")
     return Inputs(list(files.values()), problems)
+
+
+def expanded(path: Path) -> list[Path]:
+    """What a wildcard matches, since Windows' shells pass it on as it was typed."""
+    if os.path.lexists(path):
+        return [path]
+    # Brackets are more often part of a name, as in `worms [day 1]`, than a choice of letters.
+    for pattern in (str(path).replace("[", "[[]"), str(path)):
+        matches = map(Path, sorted(glob.glob(pattern, recursive=True)))  # noqa: PTH207
+        if found := [match for match in matches if not match.name.startswith("~$")]:
+            return found
+    return [path]
 
 
 def _search(top: Path, problems: list[str]) -> Iterator[Path]:
@@ -57,6 +70,7 @@ def _search(top: Path, problems: list[str]) -> Iterator[Path]:
                 below
                 for below in sorted(folder.iterdir(), reverse=True)
                 if below.is_dir()
+                and not is_store(below)
                 and not below.name.startswith((".", "__MACOSX"))
                 and not (cohort.exists and below == cohort.home)
             ]

@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Annotated
 
 from napari_gmfusion.cohort.images import options_for, without_images
-from napari_gmfusion.cohort.inputs import find_worms
+from napari_gmfusion.cohort.inputs import expanded, find_worms
 from napari_gmfusion.errors import InputError
-from napari_gmfusion.io import ReadOptions, read_nuclei
+from napari_gmfusion.io import ReadOptions, is_store, read_nuclei
 from napari_gmfusion.model.features import USUAL_FEATURES, usable_features
 from napari_gmfusion.nuclei import Nuclei
 from napari_gmfusion.parameters import About
@@ -47,9 +47,12 @@ def read_template(
     path: Path, reading: ReadOptions, report: Report | None = None
 ) -> tuple[Nuclei, list[Path]]:
     """The worm to match others to, and its files, which are then none of theirs."""
+    path, *others = expanded(path)
+    if others:
+        raise InputError(f"{path.name}: is one of {len(others) + 1} files given as the template")
     # A single image is the other worm's. A folder of images may hold one of the template.
     own = replace(reading, image=None)
-    if reading.image and reading.image.is_dir():
+    if reading.image and reading.image.is_dir() and not is_store(reading.image):
         with suppress(InputError):
             own = options_for(path, reading)
     return read_nuclei(path, progress=report, **vars(own)), [path, *filter(None, [own.image])]

@@ -3,6 +3,7 @@
 Internal: programs import from `napari_gmfusion` itself.
 """
 
+from napari_gmfusion.io.choices import Frames
 from napari_gmfusion.io.export.table import as_labelling, without_results, write_csv
 from napari_gmfusion.io.formats import (
     EXPORT_FORMATS,
@@ -13,8 +14,9 @@ from napari_gmfusion.io.formats import (
     worm_stem,
 )
 from napari_gmfusion.io.options import ROLES, AmbiguousInputError, ReadOptions
-from napari_gmfusion.io.parts import companions, worm_files
-from napari_gmfusion.io.reading import read_nuclei
+from napari_gmfusion.io.parts import companions, is_store, worm_files
+from napari_gmfusion.io.reading import open_frames, read_nuclei
+from napari_gmfusion.io.tables.frames import ROW_COLUMN
 from napari_gmfusion.io.text import guard
 from napari_gmfusion.io.writing import write_labelling
 
@@ -23,13 +25,17 @@ __all__ = [
     "IMAGE_SUFFIXES",
     "READ_SUFFIXES",
     "ROLES",
+    "ROW_COLUMN",
     "WRITE_FORMATS",
     "AmbiguousInputError",
+    "Frames",
     "ReadOptions",
     "as_labelling",
     "companions",
     "guard",
+    "is_store",
     "names_table",
+    "open_frames",
     "read_nuclei",
     "without_results",
     "worm_files",

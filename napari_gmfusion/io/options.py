@@ -8,7 +8,7 @@ from typing import Annotated, Literal
 from napari_gmfusion.errors import InputError
 from napari_gmfusion.parameters import COUNT, LENGTH, About, check
 
-ROLES = ("x", "y", "z", "name", "id", "red", "green", "blue", "frame")
+ROLES = ("x", "y", "z", "name", "id", "red", "green", "blue", "frame", "stack")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,6 +22,14 @@ class ReadOptions:
             "the size of a voxel, for inputs in voxels; it overrides an image's own",
             "X Y Z",
             LENGTH,
+        ),
+    ] = None
+    unit: Annotated[
+        Literal["voxel", "um", "nm"] | None,
+        About(
+            "Coordinates are in",
+            "the unit of a table's coordinates; it overrides what the table says",
+            choices={"voxel": "Voxels", "um": "Micrometres", "nm": "Nanometres"},
         ),
     ] = None
     columns: Annotated[
@@ -45,6 +53,14 @@ class ReadOptions:
             "Time point",
             "where there are several: a value of a table's frame column, or an image's from 1",
             "N",
+        ),
+    ] = None
+    stack: Annotated[
+        str | None,
+        About(
+            "Stack or animal",
+            "where a file holds several stacks or animals: a name, or a number from 1",
+            "NAME",
         ),
     ] = None
     sheet: Annotated[str | None, About("Sheet", "the sheet of a workbook", "NAME")] = None
@@ -97,6 +113,8 @@ class ReadOptions:
         for name, kind in (("voxel_size", float), ("colours", int)):
             if (given := getattr(self, name)) is not None:
                 object.__setattr__(self, name, tuple(map(kind, given)))
+        if self.stack is not None:
+            object.__setattr__(self, "stack", str(self.stack))
         if self.image is not None:
             object.__setattr__(self, "image", Path(self.image))
         check(self)

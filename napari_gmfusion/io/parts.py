@@ -1,11 +1,21 @@
 """The files that make up a worm: its points, its segmentation and its image."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
 
 from napari_gmfusion.errors import InputError
-from napari_gmfusion.imaging.volume import Volume
-from napari_gmfusion.io.formats import READ_SUFFIXES, format_of, function, names_table
+from napari_gmfusion.io.formats import (
+    TIFF,
+    Listed,
+    format_of,
+    function,
+    known_format,
+    names_table,
+    worm_stem,
+)
+from napari_gmfusion.io.images.stack import Snapshot, Stack, chosen_stack
 from napari_gmfusion.io.options import ReadOptions
 from napari_gmfusion.io.text import check_file, naming_errors
 
@@ -24,44 +34,76 @@ class Parts(NamedTuple):
 def parts_of(path: Path, encoding: str | None = None) -> Parts:
     """What a file holds itself, or the files that it links to."""
     kind = format_of(path)
-    if kind.way_out:
-        raise InputError(f"{path.name}: {path.suffix} files are not read; {kind.way_out}")
-    if kind.links:
-        with naming_errors(path):
-            return function(kind.links)(path, encoding)
-    return Parts(
-        path if kind.points or not kind.image else None, image=path if kind.image else None
-    )
-
-
-def read_volume(path: Path, options: ReadOptions) -> Volume:
-    """One time point of a file's image."""
     with naming_errors(path):
-        check_file(path)
-        volume = function(format_of(path).image or "images.tiff:read")(path, options)
-    if volume is None:
-        raise NoImageError(f"{path.name}: holds no image")
-    return volume
+        if not is_store(path):
+            check_file(path)
+        if kind.way_out:
+            what = "a flat picture" if kind.write else kind.title
+            raise InputError(f"{path.name}: is {what}, which is not read; {kind.way_out}")
+        if kind.links:
+            return function(kind.links)(path, encoding)
+    return Parts(path if kind.points else None, image=path if kind.image else None)
+
+
+def is_store(path: Path) -> bool:
+    """Whether this is a folder that stands for one file, as an OME-Zarr is."""
+    return format_of(path).folder and path.is_dir()
+
+
+@contextmanager
+def open_stack(path: Path, options: ReadOptions) -> Iterator[Stack]:
+    """The file's one stack, or the one asked for. A file of no known name is tried as a TIFF."""
+    parts_of(path)
+    with naming_errors(path), function(format_of(path).image or TIFF.image)(path, options) as found:
+        if not found:
+            raise NoImageError(f"{path.name}: holds no image")
+        yield chosen_stack(found, options)
+
+
+def read_volume(path: Path, options: ReadOptions) -> Snapshot:
+    """One time point of a file's image, with the voxel size that the file states."""
+    with open_stack(path, options) as stack:
+        return stack.volume(options.frame, options)
 
 
 def companions(path: Path, encoding: str | None = None) -> list[Path]:
     """What is read along with a worm's file: those it links to, and a label image's names."""
     try:
         parts = parts_of(path, encoding)
-    except InputError:
+        beside = function(kind.beside)(path) if (kind := format_of(path)).beside else []
+    except (InputError, OSError):
         return []
     tables = [names_table(image) for image in (parts.mask, parts.image) if image]
-    return [file for file in (*parts, *tables) if file and file != path and file.is_file()]
+    return [file for file in (*parts, *beside, *tables) if file and file != path and file.is_file()]
 
 
 def worm_files(folder: Path | str) -> list[Path]:
     """The files in a folder that may each hold a worm, less those that belong to another."""
-    files = [
+    files = [path for path in sorted(Path(folder).iterdir()) if _may_hold_worm(path)]
+    others = {other.absolute() for path in files for other in companions(path)}
+    stems = [worm_stem(path) for path in files if format_of(path).listed == Listed.ALWAYS]
+
+    def is_spare(path: Path) -> bool:
+        """Whether it is what another file was made from, as `a.czi` is for `a_masks.tif`."""
+        stem = worm_stem(path)
+        made = (other for other in stems if other.startswith(stem))
+        return any(not other[len(stem) :][:1].isalnum() for other in made)
+
+    return [
         path
-        for path in sorted(Path(folder).iterdir())
-        if path.name.lower().endswith(READ_SUFFIXES)
-        and not path.name.startswith((".", "~$"))
-        and not path.is_dir()
+        for path in files
+        if path.absolute() not in others
+        and (format_of(path).listed == Listed.ALWAYS or not is_spare(path))
     ]
-    others = {other for path in files for other in companions(path)}
-    return [path for path in files if path not in others]
+
+
+def _may_hold_worm(path: Path) -> bool:
+    kind = known_format(path)
+    if kind is None or kind.listed == Listed.NEVER or path.name.startswith((".", "~$")):
+        return False
+    if path.is_dir():
+        return kind.folder
+    with suppress(InputError, OSError):  # Reading it will tell what is wrong.
+        check_file(path)
+        return not kind.holds_worm or function(kind.holds_worm)(path)
+    return True

@@ -1,6 +1,5 @@
 """The repairs that every input gets, each stated in a note."""
 
-import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
@@ -21,21 +20,8 @@ def has_statuses(nuclei: Nuclei) -> bool:
     return marks is not None and set(map(str, marks)) <= {"", *Status}
 
 
-def unpadded(name: str) -> str:
-    """VB02 as VB2."""
-    return re.sub(r"^([A-Za-z]{2})0(?=[1-9]\W*$)", r"\1", name)
-
-
-def read_marks(nuclei: Nuclei) -> Nuclei:
-    """Take NeuroPAL_ID's marks off the names: `?` for unsure, and `!` for emphasis."""
-    if has_statuses(nuclei):
-        return nuclei
-    bare = tuple(name.rstrip("?! ") for name in nuclei.names)
-    unsure = [
-        bool(new) and "?" in old[len(new) :] for old, new in zip(nuclei.names, bare, strict=True)
-    ]
-    nuclei = replace(nuclei, names=bare)
-    return doubt(nuclei, unsure, f"Names that end in '?' are not pinned: {sum(unsure)}.")
+def noted(nuclei: Nuclei, *notes: str) -> Nuclei:
+    return replace(nuclei, notes=(*nuclei.notes, *notes)) if notes else nuclei
 
 
 def doubt(nuclei: Nuclei, rows: Sequence[bool], note: str) -> Nuclei:
@@ -52,7 +38,7 @@ def repair(nuclei: Nuclei) -> Nuclei:
     nuclei = _unique_names(_unique_ids(nuclei))
     if repeats := len(nuclei) - len(np.unique(nuclei.points, axis=0)):
         note = f"Points that repeat another's position, all kept: {repeats}."
-        nuclei = replace(nuclei, notes=(*nuclei.notes, note))
+        nuclei = noted(nuclei, note)
     return replace(nuclei, notes=tuple(dict.fromkeys(nuclei.notes)))
 
 

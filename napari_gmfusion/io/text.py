@@ -19,6 +19,22 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _TELLING_BYTES, _MOSTLY, _SELDOM = 400, 0.8, 0.1
+_BINARY_KINDS = {
+    b"PK\x03\x04": ("a workbook or a zip archive", "end its name in .xlsx or .zip"),
+    b"\xd0\xcf\x11\xe0": ("an old Excel workbook", "save it as .xlsx or .csv"),
+    b"\x89HDF": ("an HDF5 file", "if it is NWB, end its name in .nwb"),
+    b"NRRD000": ("an NRRD image", "end its name in .nrrd"),
+    b"%PDF-": ("a PDF document", "save the table in it as CSV"),
+    **dict.fromkeys(
+        [b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"], ("a TIFF image", "end its name in .tif")
+    ),
+    **dict.fromkeys(
+        [b"\x1f\x8b", b"\xfd7zXZ", b"7z\xbc\xaf", b"Rar!"], ("compressed", "unpack it first")
+    ),
+    **dict.fromkeys(
+        [b"\x89PNG", b"\xff\xd8\xff"], ("a flat picture", "give the 3D stack or the table")
+    ),
+}
 _BINARY = re.compile(r"[\x00-\x08\x0e-\x1f]")
 _FORMULA = re.compile(r"'*\s*[=+\-@]")
 _PLAIN_NUMBER = re.compile(r"[+-]?\d+(\.\d*)?([eE][+-]?\d+)?")
@@ -43,27 +59,35 @@ def check_file(path: Path, limit: int | None = None) -> None:
     if status.st_size == 0:
         raise InputError(f"{path.name}: the file is empty")
     if limit is not None and status.st_size > limit:
-        raise InputError(f"{path.name}: is over the limit of {limit // 1024**2} MB for a table")
+        raise InputError(f"{path.name}: is over the limit of {limit // 1024**2} MB")
 
 
-def read_text(path: Path, encoding: str | None = None) -> tuple[str, list[str]]:
+def read_text(
+    path: Path, encoding: str | None = None, limit: int = MAX_TABLE_BYTES
+) -> tuple[str, list[str]]:
     """The file's text with Unix line ends, and a note if its encoding had to be assumed."""
-    check_file(path, MAX_TABLE_BYTES)
-    data = path.read_bytes()
+    check_file(path, limit)
+    return decode(path.read_bytes(), path.name, encoding)
+
+
+def decode(data: bytes, label: str, encoding: str | None) -> tuple[str, list[str]]:
+    for start, (kind, way_out) in _BINARY_KINDS.items():
+        if data.startswith(start):
+            raise InputError(f"{label}: is {kind}, not a table of nuclei; {way_out}")
     stated = _marked_encoding(data) or encoding
     notes = []
     try:
         text = data.decode(stated or "utf-8")
     except LookupError:
-        raise InputError(f"{path.name}: --encoding '{stated}' is not a known encoding") from None
+        raise InputError(f"{label}: --encoding '{stated}' is not a known encoding") from None
     except UnicodeError:
         if stated:
-            raise InputError(f"{path.name}: is not valid {stated} text, or is cut short") from None
+            raise InputError(f"{label}: is not valid {stated} text, or is cut short") from None
         text = data.decode("cp1252", errors="replace")
         notes.append("Read as Windows-1252 text; if letters look wrong, give --encoding.")
     text = text.replace("\ufeff", "").rstrip("\x1a")
     if _BINARY.search(text):
-        raise InputError(f"{path.name}: holds binary data, not a table of nuclei")
+        raise InputError(f"{label}: holds binary data, not a table of nuclei")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"), notes
 
 

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_gmfusion.nuclei import Nuclei, Status
+from napari_gmfusion.nuclei import Nuclei, Status, Unit
 from napari_gmfusion.pipeline.annotation import Annotation, Fit
 from napari_gmfusion.pipeline.question import Arrangement, Question
 from napari_gmfusion.pipeline.settings import Settings, Turn
@@ -33,6 +33,7 @@ def from_nuclei(nuclei: Nuclei) -> Json:
         },
         "notes": nuclei.notes,
         "skipped": [dict(row) for row in nuclei.skipped],
+        "unit": nuclei.unit,
     }
 
 
@@ -46,6 +47,7 @@ def to_nuclei(saved: Json) -> Nuclei:
         voxel_size=(x, y, z),
         source=Path(saved["source"]) if saved["source"] else None,
         notes=_texts(saved["notes"]),
+        unit=Unit(saved.get("unit", Unit.UNKNOWN)),
         skipped=tuple(
             {title: str(text) for title, text in row.items()} for row in saved["skipped"]
         ),

@@ -1,5 +1,6 @@
 """Between napari's layers, whose axes run z, y, x, and nuclei, whose axes run x, y, z."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from itertools import count
@@ -16,16 +17,21 @@ from napari_gmfusion.imaging.limits import check_count, check_voxels
 from napari_gmfusion.imaging.measure import measure_labels, measure_points, typical_spacing
 from napari_gmfusion.imaging.volume import Volume, VoxelSize
 from napari_gmfusion.io import worm_stem
+from napari_gmfusion.io.images.evidence import weigh
 from napari_gmfusion.io.images.names import by_label
-from napari_gmfusion.io.repair import repair
+from napari_gmfusion.io.repair import noted, repair
 from napari_gmfusion.io.tables.numbers import cell_text, id_text, typed_column
 from napari_gmfusion.io.tables.titles import places_of
-from napari_gmfusion.nuclei import COLOURS, Nuclei
+from napari_gmfusion.io.units import CUBES, first_voxel, is_calibrated, micrometres
+from napari_gmfusion.nuclei import COLOURS, Nuclei, Unit
 
 LayerData = tuple[Any, dict[str, Any], str]
 
 ORIGIN = "gmfusion"
 """The key in a layer's metadata of what its file held besides the nuclei."""
+
+_POINT_SIZE = 0.75
+"""As a share of the distance between neighbours."""
 
 
 @dataclass(frozen=True)
@@ -35,6 +41,8 @@ class Axes:
     places: tuple[int, int, int]
     voxel_size: VoxelSize
     notes: tuple[str, ...] = ()
+    calibrated: bool = False
+    """Whether the layer has units of length, so that the voxel size is in micrometres."""
 
     def others(self, ndim: int) -> list[int]:
         return [axis for axis in range(ndim) if axis not in self.places]
@@ -57,7 +65,7 @@ def axes_of(layer: Layer) -> Axes:
         sides[np.argmin(directions.diagonal())] *= -1
     dx, dy, dz = (float(f"{side:.10g}") for side in sides)
     notes = ("The layer's shear is not applied to the nuclei.",) if sheared else ()
-    return Axes((x, y, z), (dx, dy, dz), notes)
+    return Axes((x, y, z), (dx, dy, dz), notes, bool(_micrometres(layer)[[x, y, z]].all()))
 
 
 def nuclei_from_layer(
@@ -71,20 +79,19 @@ def nuclei_from_layer(
         raise InputError(f"{layer.name}: nuclei come from a Points or a Labels layer")
     axes = axes_of(layer)
     images = list(images)
-    channels = [volume_of(image, frame) for image in images]
-    intensities = Volume(channels, [channel_name(image) for image in images]).intensities()
     if isinstance(layer, Labels):
-        nuclei = _segments(layer, axes, intensities, frame)
+        channels = Volume([volume_of(i, frame) for i in images], [channel_name(i) for i in images])
+        nuclei = _segments(layer, axes, channels.intensities(), frame)
     else:
         nuclei = _points(layer, axes, frame)
-        nuclei = replace(nuclei, columns=measure_points(nuclei, intensities) | dict(nuclei.columns))
+        nuclei = _measured(nuclei, layer, images, frame) if len(nuclei) else nuclei
     origin = layer.metadata.get(ORIGIN, {})
     source = origin.get("source") or layer.source.path
     return repair(
         replace(
             nuclei,
             source=Path(source) if source else None,
-            notes=(*origin.get("notes", ()), *axes.notes),
+            notes=(*origin.get("notes", ()), *axes.notes, *nuclei.notes),
             skipped=tuple(origin.get("skipped", ())),
         )
     )
@@ -92,6 +99,8 @@ def nuclei_from_layer(
 
 def channel_name(image: Image) -> str:
     """What an image's column of mean intensities is called after."""
+    if image.name.lower() in COLOURS:
+        return image.name.lower()
     return str(image.metadata.get(ORIGIN, {}).get("channel", image.name))
 
 
@@ -119,13 +128,60 @@ def _points(layer: Points, axes: Axes, frame: int | None) -> Nuclei:
             ids[row] = next(fresh)
             names[row] = "" if given and names[row] == seen[given] else names[row]
         seen.setdefault(given, names[row])
-    return Nuclei(points, tuple(names), tuple(ids), columns, axes.voxel_size)
+    unit = layer.metadata.get(ORIGIN, {}).get("unit", Unit.MICROMETRE if axes.calibrated else "")
+    return Nuclei(points, tuple(names), tuple(ids), columns, axes.voxel_size, unit=unit)
+
+
+def _measured(nuclei: Nuclei, layer: Points, images: list[Image], frame: int | None) -> Nuclei:
+    """With what the images show where napari draws each nucleus, unless that is background."""
+    measured: dict[str, NDArray[Any]] = {}
+    missed: list[Image] = []
+    for group in by_grid(images):
+        volume = Volume([volume_of(i, frame) for i in group], [channel_name(i) for i in group])
+        voxels = _in_voxels(nuclei, layer, group[0])
+        if weigh(voxels, volume.channels).on_background:
+            missed += group
+        else:
+            measured |= measure_points(voxels, volume.intensities())
+    nuclei = replace(nuclei, columns=measured | dict(nuclei.columns))
+    if not missed:
+        return nuclei
+    cause = f"the nuclei lie on the background of {missed[0].name}"
+    if set(COLOURS) <= set(map(channel_name, missed)) - set(nuclei.columns):
+        remedy = "correct the voxel size in Detect nuclei, or close that image"
+        raise InputError(f"{layer.name}: {cause}, and would get its colours; {remedy}")
+    return noted(nuclei, f"Not measured, since {cause}.")
+
+
+def _in_voxels(nuclei: Nuclei, layer: Points, image: Image) -> Nuclei:
+    theirs, ours = axes_of(image), axes_of(layer)
+    points = nuclei.points
+    if layer.ndim == image.ndim == 3 and not np.allclose(_to_world(layer), _to_world(image)):
+        points = _carried(points[:, np.argsort(ours.places)], layer, image)[:, theirs.places]
+        points = points - (nuclei.unit == Unit.MICROMETRE) * first_voxel(nuclei)
+    return Nuclei(points, voxel_size=theirs.voxel_size)
+
+
+def _carried(data: NDArray[Any], layer: Layer, image: Image) -> NDArray[np.float64]:
+    """A layer's coordinates as those of an image, by way of the world."""
+    ours, theirs = _to_world(layer), _to_world(image)
+    return (data @ ours[:-1] + ours[-1] - theirs[-1]) @ np.linalg.pinv(theirs[:-1])
+
+
+def by_grid(images: Iterable[Image]) -> list[list[Image]]:
+    """The images that share their voxels, and so are channels of one another, together."""
+    groups = defaultdict(list)
+    for image in images:
+        grid = (_to_world(image).round(9).tobytes(), image.extent.data.tobytes())
+        groups[grid].append(image)
+    return list(groups.values())
 
 
 def _segments(
     layer: Labels, axes: Axes, intensities: Mapping[str, NDArray[Any]], frame: int | None
 ) -> Nuclei:
     nuclei = measure_labels(volume_of(layer, frame), axes.voxel_size, intensities, layer.name)
+    nuclei = replace(nuclei, unit=Unit.VOXEL)
     features = _features(layer)
     if not features:
         return nuclei
@@ -178,43 +234,72 @@ def volume_of(layer: Image | Labels, frame: int | None = None) -> NDArray[Any]:
 
 
 def images_under(viewer: ViewerModel, layer: Layer) -> list[Image]:
-    """The Image layers that share a layer's voxels, and so can be measured at its nuclei."""
-    return [image for image in viewer.layers if isinstance(image, Image) and lies_on(layer, image)]
+    """The Image layers that can be measured at a layer's nuclei."""
+    return [image for image in viewer.layers if isinstance(image, Image) and shows(image, layer)]
+
+
+def shows(image: Image, layer: Layer) -> bool:
+    """Whether a layer lies on an image's voxels, or is points that lie in it by their lengths."""
+    if lies_on(layer, image):
+        return True
+    if not (isinstance(layer, Points) and image.ndim == layer.ndim == 3):
+        return False
+    in_lengths = _micrometres(layer).all() and _micrometres(image).all()
+    return bool(in_lengths) and _are_inside(_carried(layer.data, layer, image), image)
+
+
+def _are_inside(points: NDArray[Any], image: Image) -> bool:
+    first, last = image.extent.data
+    inside = ((points >= first - 1) & (points <= last + 1)).all(axis=1)
+    return bool(2 * inside.sum() > len(inside))
 
 
 def lies_on(layer: Layer, image: Image) -> bool:
     """Whether a 3D layer's coordinates count the voxels of an image."""
     if not image.ndim == layer.ndim == 3 or not np.allclose(_to_world(layer), _to_world(image)):
         return False
-    first, last = image.extent.data
     if isinstance(layer, Points):
-        inside = ((layer.data >= first - 1) & (layer.data <= last + 1)).all(axis=1)
-        return 2 * inside.sum() > len(inside)
-    return np.array_equal(last, layer.extent.data[1])
+        return _are_inside(layer.data, image)
+    return np.array_equal(image.extent.data[1], layer.extent.data[1])
 
 
 def _to_world(layer: Layer) -> NDArray[np.float64]:
     """A row for the step that each axis makes in the world, and a last one for the origin."""
     corners = np.array([layer.data_to_world(at) for at in np.eye(layer.ndim + 1, layer.ndim)])
     corners[:-1] -= corners[-1]
-    return corners
+    lengths = _micrometres(layer)
+    return corners * np.where(lengths, lengths, 1)
+
+
+def _micrometres(layer: Layer) -> NDArray[np.float64]:
+    """The length of the unit of each axis, or 0 if it has none."""
+    return np.array([micrometres(str(unit)) or 0.0 for unit in layer.units])
+
+
+def calibration(voxel_size: VoxelSize | None, *, lengths: bool = False) -> dict[str, Any]:
+    """A layer's scale and units. Cubes of 1 are micrometres only if they are known `lengths`."""
+    lengths = lengths or tuple(np.abs(voxel_size or CUBES)) != CUBES
+    return {"scale": (voxel_size or CUBES)[::-1], "units": ("um" if lengths else "pixel",) * 3}
+
+
+def point_size(nuclei: Nuclei) -> float:
+    """napari measures a point in data units, and stretches it by the scale of the last axis."""
+    return _POINT_SIZE * typical_spacing(nuclei.positions) / abs(nuclei.voxel_size[0])
 
 
 def layer_data(nuclei: Nuclei) -> LayerData:
     """A Points layer that `nuclei_from_layer` turns back into the same nuclei."""
     features = {"id": np.array(nuclei.ids, str), "name": np.array(nuclei.names, str)}
     features |= {title: column for title, column in nuclei.columns.items() if title not in features}
-    # napari measures a point in data units and stretches it by the scale of the last axis.
-    size = 0.75 * typical_spacing(nuclei.positions) / abs(nuclei.voxel_size[0])
     settings = {
         "name": worm_stem(nuclei.source) if nuclei.source else "worm",
-        "scale": nuclei.voxel_size[::-1],
+        **calibration(nuclei.voxel_size, lengths=is_calibrated(nuclei)),
         "features": features,
         "feature_defaults": {
             title: np.array([""]) if column.dtype.kind == "U" else np.zeros(1, column.dtype)
             for title, column in features.items()
         },
-        "size": size,
+        "size": point_size(nuclei),
         "face_color": face_colours(nuclei),
         "border_width": 0,
         "shading": "spherical",
@@ -226,7 +311,8 @@ def layer_data(nuclei: Nuclei) -> LayerData:
 def origin_of(nuclei: Nuclei) -> dict[str, Any]:
     """A layer's metadata, which keeps what the nuclei's file held besides them."""
     source = str(nuclei.source.absolute()) if nuclei.source else None
-    return {ORIGIN: {"source": source, "notes": nuclei.notes, "skipped": nuclei.skipped}}
+    kept = {"notes": nuclei.notes, "skipped": nuclei.skipped, "unit": nuclei.unit}
+    return {ORIGIN: {"source": source, **kept}}
 
 
 def face_colours(nuclei: Nuclei) -> NDArray[np.float64] | str:

@@ -15,7 +15,11 @@ MANIFEST = PluginManifest.from_file(Path(napari_gmfusion.__file__).with_name("na
 
 @pytest.mark.parametrize("row", FORMATS, ids=lambda row: row.title)
 def test_each_function_of_the_table_exists(row):
-    names = [name for name in (row.points, row.image, row.links, row.write) if name]
+    names = [
+        name
+        for name in (row.points, row.image, row.links, row.beside, row.holds_worm, row.write)
+        if name
+    ]
     assert all(callable(function(name)) for name in names)
     assert names or row.way_out
 
@@ -42,5 +46,5 @@ def test_napari_offers_what_the_table_writes():
 
 @pytest.mark.parametrize("suffix", READ_SUFFIXES)
 def test_a_folder_skips_no_format_that_is_read(suffix, saved, tmp_path):
-    path = saved("?", f"worm{suffix.upper()}")
+    path = saved("<TrackMate/>", f"worm{suffix.upper()}")
     assert worm_files(tmp_path) == [path]

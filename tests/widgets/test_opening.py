@@ -76,16 +76,16 @@ def test_an_ambiguous_table_is_opened_as_the_user_answers(viewer, tmp_path, qtbo
     assert not viewer.layers
 
     def swap_x_and_z(dialog):
-        dialog.choices["x"].setCurrentText("column 3")
+        dialog.form.x_column.native.setCurrentText("column 3")
         assert not dialog.open_button.isEnabled()
-        dialog.choices["z"].setCurrentText("column 1")
+        dialog.form.z_column.native.setCurrentText("column 1")
         qtbot.mouseClick(dialog.open_button, Qt.MouseButton.LeftButton)
 
     drop(viewer, path, swap_x_and_z)
     np.testing.assert_array_equal(nuclei_from_layer(viewer.layers[0]).points, BODY[:, ::-1])
 
     def second_frame(dialog):
-        qtbot.keyClick(dialog.choice, Qt.Key.Key_Down)
+        qtbot.keyClick(dialog.form.frame.native, Qt.Key.Key_Down)
         qtbot.keyClick(dialog, Qt.Key.Key_Return)
 
     path.write_text("x\ty\tz\tframe\n1\t2\t3\t0\n4\t5\t6\t1\n")

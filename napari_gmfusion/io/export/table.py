@@ -13,12 +13,13 @@ from napari_gmfusion.cells import FACTS, Cell, describe_cell
 from napari_gmfusion.files import atomic_write
 from napari_gmfusion.io.repair import has_statuses
 from napari_gmfusion.io.tables.numbers import cell_text, id_text, parse_number
-from napari_gmfusion.io.tables.rows import VOXEL_COLUMNS
+from napari_gmfusion.io.tables.scale import UNIT_COLUMN, VOXEL_COLUMNS
 from napari_gmfusion.io.text import guard
-from napari_gmfusion.nuclei import Labelling, Nuclei, Status, name_key
+from napari_gmfusion.nuclei import Labelling, Nuclei, Status, Unit, name_key
 
 Columns = Mapping[str, Sequence[Any]]
 
+_LENGTHS = {(1e-3, 1e-3, 1e-3): "nm", (1e3, 1e3, 1e3): "mm"}
 _RESULTS = ("confidence", "status", "alternatives", "partner")
 _FACTS = {"lr_partner" if fact == "partner" else fact: fact for fact in FACTS}
 """The fact in each column. `partner` is taken: it is the template's nucleus."""
@@ -78,6 +79,9 @@ def result_columns(labelling: Labelling) -> dict[str, Sequence[Any]]:
     if tuple(nuclei.voxel_size) != (1, 1, 1):
         sides = zip(VOXEL_COLUMNS, nuclei.voxel_size, strict=True)
         own |= {title: [float(side)] * len(nuclei) for title, side in sides}
+    if nuclei.unit:
+        named = _LENGTHS.get(nuclei.voxel_size) if nuclei.unit == Unit.MICROMETRE else None
+        own[UNIT_COLUMN] = [named or str(nuclei.unit)] * len(nuclei)
     for title, column in own.items():
         while title in columns:
             title = f"input_{title}"

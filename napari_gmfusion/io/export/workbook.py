@@ -11,6 +11,9 @@ from napari_gmfusion.io.export.table import result_columns
 from napari_gmfusion.io.tables.numbers import cell_text
 from napari_gmfusion.nuclei import Labelling
 
+_UNSTORABLE = re.compile(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
+_LONGEST_CELL = 32_767
+
 
 def write(labelling: Labelling, path: Path, *_: object) -> None:
     """Write a sheet in which all text is stored as text."""
@@ -30,6 +33,8 @@ def write(labelling: Labelling, path: Path, *_: object) -> None:
 
 
 def _storable(text: str) -> str:
-    """Text with the control characters that XML forbids in the workbook's own escape."""
-    pattern = r"[\x00-\x08\x0b-\x1f]|_(?=x00[0-9A-F]{2}_)"
-    return re.sub(pattern, lambda found: f"_x{ord(found[0]):04X}_", text)
+    """Text that fits a cell, with what XML forbids in the workbook's own escape."""
+    text = text.encode(errors="replace").decode()  # Half of a surrogate pair is no character.
+    text = _UNSTORABLE.sub(lambda found: f"_x{ord(found[0]):04X}_", text)
+    # Excel counts in UTF-16.
+    return text.encode("utf-16-le")[: 2 * _LONGEST_CELL].decode("utf-16-le", errors="ignore")

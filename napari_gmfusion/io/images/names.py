@@ -15,8 +15,8 @@ from napari_gmfusion.imaging.volume import Volume
 from napari_gmfusion.io.formats import names_table
 from napari_gmfusion.io.options import ReadOptions
 from napari_gmfusion.io.tables.cells import text_sheet
+from napari_gmfusion.io.tables.frames import sheet_frames
 from napari_gmfusion.io.tables.numbers import id_text
-from napari_gmfusion.io.tables.rows import read_sheet
 from napari_gmfusion.io.text import read_text
 from napari_gmfusion.nuclei import Nuclei
 
@@ -44,7 +44,8 @@ def saved_names(
     if not table.is_file():
         return None
     sheet = text_sheet(read_text(table, options.encoding)[0], table.name)
-    saved = read_sheet(sheet, table, ReadOptions(voxel_size=options.voxel_size))
+    own = ReadOptions(voxel_size=options.voxel_size, columns={"frame": "none", "stack": "none"})
+    saved = sheet_frames(sheet, table, own).read(1)
     columns = dict(saved.columns)
     values = [id_text(value) for value in columns.pop(LABEL_COLUMN, saved.ids)]
     return replace(saved, columns=columns), values

@@ -1,7 +1,6 @@
 """From an image file to nuclei, be it a segmentation or a raw stain."""
 
 import operator
-import re
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,34 +11,48 @@ from skimage.measure import label as label_regions
 
 from napari_gmfusion.errors import InputError
 from napari_gmfusion.imaging.detect import detect_nuclei
-from napari_gmfusion.imaging.measure import measure_labels, measure_points
+from napari_gmfusion.imaging.measure import measure_labels
 from napari_gmfusion.imaging.volume import Volume, is_segmentation
+from napari_gmfusion.io.choices import Frames
 from napari_gmfusion.io.images.names import with_saved_names
+from napari_gmfusion.io.images.placing import image_voxel_size
+from napari_gmfusion.io.images.stack import Snapshot
 from napari_gmfusion.io.options import AmbiguousInputError, ReadOptions
-from napari_gmfusion.io.parts import Parts, parts_of, read_volume
+from napari_gmfusion.io.parts import Parts, open_stack, parts_of, read_volume
 from napari_gmfusion.io.tables.numbers import id_text
-from napari_gmfusion.nuclei import Nuclei
+from napari_gmfusion.io.units import CUBES, in_voxels
+from napari_gmfusion.nuclei import Nuclei, Unit
 from napari_gmfusion.progress import Report
 
-_STAINS = re.compile(r"dapi|hoechst|nucle|h2b|histone", re.IGNORECASE)
-_CUBES = (1.0, 1.0, 1.0)
+
+def image_frames(path: Path, options: ReadOptions, progress: Report | None) -> Frames:
+    with open_stack(path, options) as stack:
+        count = stack.length("t")
+    if count == 1:
+        return Frames(lambda _: _read(path, options, progress))
+    return Frames(lambda n: _read(path, replace(options, frame=n), progress), range(1, count + 1))
 
 
-def read_image(path: Path, options: ReadOptions, progress: Report | None) -> Nuclei:
+def _read(path: Path, options: ReadOptions, progress: Report | None) -> Nuclei:
     """Measure a segmentation, or find the nuclei of a stain."""
-    volume = read_volume(path, options)
+    # The channels that the options name are those of the other image, if there is one.
+    own = replace(options, colours=None) if options.image else options
+    volume = read_volume(path, own)
     image = volume if options.image is None else read_volume(options.image, options)
-    voxel_size = volume.voxel_size or image.voxel_size
-    notes = [] if voxel_size else ["The file states no voxel size: took cubes (--voxel-size)."]
+    voxel_size = options.voxel_size or volume.voxel_size or image.voxel_size
+    notes = [*volume.notes, *image.notes]
+    if voxel_size is None:
+        notes.append("No voxel size is known: took cubes (--voxel-size).")
     labels = segmentation_of(volume, options)
-    intensities = image.intensities(options.colours) if labels is None or options.image else {}
+    intensities = image.intensities(image.colours) if labels is None or options.image else {}
     if labels is not None:
-        nuclei = measure_labels(labels, voxel_size or _CUBES, intensities, path.name)
+        nuclei = measure_labels(labels, voxel_size or CUBES, intensities, path.name)
+        nuclei = replace(nuclei, unit=Unit.VOXEL)
         nuclei = with_saved_names(nuclei, volume, path, options)
         if labels is not volume.channels[0]:
             notes.append("The mask has one value only: took each connected part as a nucleus.")
     else:
-        stain = volume.channel(stain_channel(volume, options.channel))
+        stain = _stain(volume)
         if options.nucleus_size is None:
             unit = "in the unit of the voxel size" if voxel_size else "in voxels"
             raise AmbiguousInputError(
@@ -48,9 +61,9 @@ def read_image(path: Path, options: ReadOptions, progress: Report | None) -> Nuc
                 "(or, if it is a segmentation, --kind labels)",
                 option="nucleus_size",
             )
-        size = voxel_size or _CUBES
+        size = voxel_size or CUBES
         labels = detect_nuclei(stain, size, options.nucleus_size, path.name, progress)
-        nuclei = measure_labels(labels, size, intensities, path.name)
+        nuclei = replace(measure_labels(labels, size, intensities, path.name), unit=Unit.VOXEL)
     return replace(nuclei, source=path, notes=(*notes, *nuclei.notes))
 
 
@@ -74,15 +87,10 @@ def segmentation_of(volume: Volume, options: ReadOptions) -> NDArray[Any] | None
     return image
 
 
-def stain_channel(volume: Volume, channel: int | None) -> int:
-    """The channel that shows all nuclei, counted from 1."""
-    if len(volume.channels) == 1:
-        return 1
-    if channel is not None:
-        return channel
-    stains = [number for number, name in enumerate(volume.names, start=1) if _STAINS.search(name)]
-    if len(stains) == 1:
-        return stains[0]
+def _stain(volume: Snapshot) -> NDArray[Any]:
+    """The channel that shows all nuclei."""
+    if volume.stain is not None:
+        return volume.channel(volume.stain)
     raise AmbiguousInputError(
         f"{volume.label}: has {len(volume.channels)} channels",
         "say which shows all nuclei with --channel, counting from 1",
@@ -91,32 +99,43 @@ def stain_channel(volume: Volume, channel: int | None) -> int:
     )
 
 
-def source_voxels(
-    nuclei: Nuclei, options: ReadOptions
-) -> tuple[NDArray[Any] | None, tuple[int, ...] | None]:
-    """The segments that the nuclei were measured in, or else the shape of their image, if any.
+def source_segments(nuclei: Nuclei, options: ReadOptions) -> NDArray[Any] | None:
+    """The segments that the nuclei were measured in, if there are any.
 
     Those of a stain are found again, which takes the `options` that it was read with.
     """
     try:
-        points, mask, image = (
-            parts_of(nuclei.source, options.encoding) if nuclei.source else Parts()
-        )
-        source = mask or (options.image if points else image)
-        if source is None:
-            return None, None
-        if mask or points:
-            options = replace(options, kind="labels" if mask else "stain", nucleus_size=None)
+        source = nuclei.source
+        points, mask, image = parts_of(source, options.encoding) if source else Parts()
+        if (source := mask or (None if points else image)) is None:
+            return None
+        options = replace(options, kind="labels" if mask else options.kind, colours=None)
         volume = read_volume(source, options)
         labels = segmentation_of(volume, options)
         if labels is None and options.nucleus_size is not None:
-            stain = volume.channel(stain_channel(volume, options.channel))
-            labels = detect_nuclei(stain, nuclei.voxel_size, options.nucleus_size, source.name)
+            size = options.nucleus_size
+            labels = detect_nuclei(_stain(volume), nuclei.voxel_size, size, source.name)
     except InputError:  # It has since been moved, or it was read with other options.
-        return None, None
-    if labels is None:
-        return None, volume.shape
-    return labels if _holds(labels, nuclei) else None, None
+        return None
+    return labels if labels is not None and _holds(labels, nuclei) else None
+
+
+def on_image(nuclei: Nuclei, options: ReadOptions) -> tuple[Nuclei, tuple[int, ...]] | None:
+    """The nuclei in the voxels of their image, and its shape, if it is still to be had."""
+    try:
+        source = nuclei.source
+        points, _, image = parts_of(source, options.encoding) if source else Parts()
+        if (source := options.image or (None if points else image)) is None:
+            return None
+        # Any frame has the shape, and the nuclei's unit has been settled on reading.
+        with open_stack(source, options) as stack:
+            shape = tuple(map(stack.length, "zyx"))
+            size = image_voxel_size(nuclei, stack.voxel_size, options)
+    except InputError:
+        return None
+    if size is None and nuclei.unit == Unit.MICROMETRE:
+        return None
+    return in_voxels(nuclei, size or CUBES), shape
 
 
 def _holds(labels: NDArray[Any], nuclei: Nuclei) -> bool:
@@ -124,17 +143,3 @@ def _holds(labels: NDArray[Any], nuclei: Nuclei) -> bool:
     voxels = np.clip(np.round(nuclei.points[:, ::-1]), 0, np.array(labels.shape) - 1).astype(int)
     found = map(id_text, labels[tuple(voxels.T)])
     return 2 * sum(map(operator.eq, found, nuclei.ids)) > len(nuclei)
-
-
-def with_intensities(nuclei: Nuclei, path: Path, options: ReadOptions) -> Nuclei:
-    """Add what an image shows at each nucleus, whose coordinates count that image's voxels."""
-    image = read_volume(path, options)
-    if image.voxel_size and nuclei.voxel_size == _CUBES:
-        nuclei = replace(nuclei, voxel_size=image.voxel_size)
-    measured = measure_points(nuclei, image.intensities(options.colours))
-    outside = int(np.isnan(next(iter(measured.values()))).sum())
-    if 2 * outside > len(nuclei):
-        raise InputError(f"{nuclei.label}: most nuclei lie outside the voxels of {path.name}")
-    notes = [f"Nuclei outside {path.name}, and so not measured: {outside}."] if outside else []
-    earlier = {(f"input_{t}" if t in measured else t): c for t, c in nuclei.columns.items()}
-    return replace(nuclei, columns=earlier | measured, notes=(*nuclei.notes, *notes))

@@ -1,20 +1,26 @@
-"""Text in columns: any table, or Vaa3D's points by their name or header."""
+"""Text, which is a table unless its name or its first lines tell of another tool's layout."""
 
-from dataclasses import replace
 from pathlib import Path
 
+from napari_gmfusion.io.choices import Frames
 from napari_gmfusion.io.options import ReadOptions
-from napari_gmfusion.io.sources import vaa3d
+from napari_gmfusion.io.repair import noted
+from napari_gmfusion.io.sources import acetree, vaa3d, xml
 from napari_gmfusion.io.tables.cells import text_sheet
-from napari_gmfusion.io.tables.rows import read_sheet
+from napari_gmfusion.io.tables.frames import sheet_frames
 from napari_gmfusion.io.text import read_text
-from napari_gmfusion.nuclei import Nuclei
 
 
-def read(path: Path, options: ReadOptions) -> Nuclei:
+def read(path: Path, options: ReadOptions) -> Frames:
     text, notes = read_text(path, options.encoding)
-    if dialect := vaa3d.dialect_of(path, text):
-        nuclei = vaa3d.read_points(text, path, dialect, options)
+    if xml.is_xml(text):
+        frames = xml.read(path, options)
+    elif layout := vaa3d.layout_of(path, text):
+        frames = vaa3d.read_points(text, path, layout, options)
+    elif acetree.is_nuclei_file(text) and not options.columns:
+        frames = acetree.read(path, options)
     else:
-        nuclei = read_sheet(text_sheet(text, path.name), path, options)
-    return replace(nuclei, notes=(*notes, *nuclei.notes))
+        frames = sheet_frames(text_sheet(text, path.name), path, options)
+        if acetree.is_table(text):
+            frames = acetree.scaled(frames, path)
+    return frames.then(lambda nuclei: noted(nuclei, *notes))

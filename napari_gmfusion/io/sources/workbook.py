@@ -8,17 +8,17 @@ from pathlib import Path
 import openpyxl
 
 from napari_gmfusion.errors import InputError
+from napari_gmfusion.io.choices import Frames
 from napari_gmfusion.io.options import AmbiguousInputError, ReadOptions
 from napari_gmfusion.io.tables.cells import Row, Sheet, collect
+from napari_gmfusion.io.tables.frames import sheet_frames
 from napari_gmfusion.io.tables.header import find_header
 from napari_gmfusion.io.tables.numbers import cell_text
-from napari_gmfusion.io.tables.rows import read_sheet
 from napari_gmfusion.io.text import MAX_TABLE_BYTES, check_file, listed, quoted
-from napari_gmfusion.nuclei import Nuclei
 
 
-def read(path: Path, options: ReadOptions) -> Nuclei:
-    return read_sheet(_chosen_sheet(path, options), path, options)
+def read(path: Path, options: ReadOptions) -> Frames:
+    return sheet_frames(_chosen_sheet(path, options), path, options)
 
 
 def _chosen_sheet(path: Path, options: ReadOptions) -> Sheet:
@@ -67,4 +67,4 @@ def _sheet_text(value: object) -> str:
     text = cell_text(value)
     if isinstance(value, float) and re.fullmatch(r"-?\d+\.\d{3}", text):
         return text + "0"  # A true number, whose point cannot be taken for one of thousands.
-    return re.sub(r"_x(00[0-9A-F]{2})_", lambda code: chr(int(code[1], 16)), text).strip()
+    return re.sub(r"_x(00[0-9A-F]{2}|FFF[EF])_", lambda code: chr(int(code[1], 16)), text).strip()

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from napari_gmfusion.errors import InputError
 from napari_gmfusion.imaging.limits import MAX_NUCLEI
-from napari_gmfusion.io.tables.numbers import parse_number
+from napari_gmfusion.io.tables.numbers import parse_number, three_numbers
 from napari_gmfusion.io.text import unguard
 
 MAX_ROWS = 5 * MAX_NUCLEI
@@ -19,7 +19,7 @@ MAX_COLUMNS = 5_000
 
 # In order of preference: a comma may be a decimal mark, and a space part of a name.
 _SEPARATORS = "\t;|, "
-_SAMPLE_LINES = 200
+_SAMPLE_LINES = _SAMPLE_CELLS = 200
 _SAMPLE_CHARACTERS = 1_000_000
 
 
@@ -42,7 +42,9 @@ def text_sheet(text: str, label: str, *, quotes: bool = True) -> Sheet:
     """Split text at the separator that brings out the most numbers."""
     sample = text[:_SAMPLE_CHARACTERS].lstrip().split("\n", _SAMPLE_LINES)[:_SAMPLE_LINES]
     last = next((line for line in reversed(sample) if line.strip()), "")
-    separator = max(_SEPARATORS, key=lambda mark: (_numbers_found(sample, mark), mark in last))
+    separator = max(
+        _SEPARATORS, key=lambda mark: (_numbers_found(sample, mark, packed=True), mark in last)
+    )
     if text.count("\n") > 2 * MAX_ROWS:  # Every other line may be blank.
         raise InputError(f"{label}: is over the limit of {MAX_ROWS:,} rows")
     if text.count(separator) > MAX_CELLS:
@@ -62,15 +64,23 @@ def text_sheet(text: str, label: str, *, quotes: bool = True) -> Sheet:
     return sheet
 
 
-def _numbers_found(lines: list[str], separator: str) -> int:
+def _numbers_found(lines: list[str], separator: str, packed: bool = False) -> int:
     found = 0
     for line in lines:
         try:
             cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
         except csv.Error:
             continue
-        if len(cells) > 1:
-            numbers = (cell for cell in cells[:200] if parse_number(cell.strip()) is not None)
+        if (
+            packed
+            and (len(cells) > 1 or '"' in line)
+            and any(map(three_numbers, cells[:_SAMPLE_CELLS]))
+        ):
+            found += 3
+        elif len(cells) > 1:
+            numbers = (
+                cell for cell in cells[:_SAMPLE_CELLS] if parse_number(cell.strip()) is not None
+            )
             found += len(list(islice(numbers, 3)))
     return found
 

@@ -1,17 +1,18 @@
 """The table within a sheet: its header, if it has one, and its rows."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
 from napari_gmfusion.errors import InputError
-from napari_gmfusion.io.tables.cells import MAX_CELLS, Row, Sheet
-from napari_gmfusion.io.tables.numbers import is_missing, parse_number
-from napari_gmfusion.io.tables.titles import coordinate_sets, is_trackmate, key, numbered_sets
+from napari_gmfusion.io.tables.cells import MAX_CELLS, Row, Sheet, collect
+from napari_gmfusion.io.tables.dialects import TRACKMATE, dialect_of
+from napari_gmfusion.io.tables.numbers import cell_text, is_missing, parse_number
+from napari_gmfusion.io.tables.titles import coordinate_sets, key, numbered_sets
 from napari_gmfusion.io.text import listed
 
-_HEADER_WITHIN = 100
+HEADER_WITHIN = 100
 _TELLING_ROWS = 50
 _SUMMARIES = {"total", "totals", "sum", "mean", "average", "median", "sd", "min", "max"}
 # Text columns are arrays as wide as their longest cell.
@@ -53,10 +54,10 @@ def find_header(sheet: Sheet, wanted: Iterable[str | int] = ()) -> int | None:
     """The row that names coordinates, or that holds the titles the user asked for."""
     asked = {str(title).casefold() for title in wanted if not str(title).isdecimal()} - {"none"}
     header, most = None, 2
-    for place, row in enumerate(sheet.rows[:_HEADER_WITHIN]):
+    for place, row in enumerate(sheet.rows[:HEADER_WITHIN]):
         if header is not None and count_numbers(row) >= most:
             break
-        if is_trackmate([key(cell) for cell in row.cells]):  # Its other headers say less.
+        if dialect_of(row.cells) is TRACKMATE:  # Its other headers say less.
             return place
         axes = max(map(len, coordinate_sets(row.cells) + numbered_sets(row.cells)), default=0)
         if len(asked) > 1 and asked <= {cell.casefold() for cell in row.cells}:
@@ -140,6 +141,13 @@ def square(source: Path, titles: list[str], rows: list[Row], sheet: Sheet) -> Ta
     return Table(source, padded, rows, sheet.decimal, list(sheet.notes))
 
 
+def table_of(source: Path, columns: Mapping[str, Sequence[object]]) -> Table:
+    """The columns of a file that is no table itself. Its entries count as lines."""
+    entries = enumerate(zip(*columns.values(), strict=True), start=1)
+    rows = (Row(line, [cell_text(value) for value in values]) for line, values in entries)
+    return square(source, list(columns), collect(rows, source.name), Sheet([], "."))
+
+
 def is_comment(row: Row) -> bool:
     """Whether a row is a remark. One that starts `#12` or `#N/A` and goes on in numbers is not."""
     first = row.cells[0]
@@ -152,7 +160,7 @@ def count_numbers(row: Row) -> int:
 
 def _first_data_row(sheet: Sheet, source: Path) -> int:
     for enough in (3, 2):
-        for place, row in enumerate(sheet.rows[:_HEADER_WITHIN]):
+        for place, row in enumerate(sheet.rows[:HEADER_WITHIN]):
             if count_numbers(row) >= enough and not is_comment(row):
                 return place
     if not sheet.rows:

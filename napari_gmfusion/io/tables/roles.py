@@ -1,21 +1,31 @@
 """Which column of a table is which: by the user's word, the tool's habits, or the titles."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NoReturn
 
 from napari_gmfusion.errors import InputError
-from napari_gmfusion.io.options import AmbiguousInputError, ReadOptions
+from napari_gmfusion.io.options import ROLES, AmbiguousInputError, ReadOptions
+from napari_gmfusion.io.tables.dialects import PLAIN, Dialect, dialect_of
 from napari_gmfusion.io.tables.header import Table
 from napari_gmfusion.io.tables.numbers import is_missing
-from napari_gmfusion.io.tables.titles import coordinate_sets, is_trackmate, numbered_sets, places_of
+from napari_gmfusion.io.tables.titles import (
+    PLANES,
+    SURE_TITLES,
+    coordinate_sets,
+    numbered_sets,
+    places_of,
+)
 from napari_gmfusion.io.text import listed, quoted
 from napari_gmfusion.nuclei import COLOURS
 
 _NAME_THEM = "name the columns with --column x=TITLE --column y=TITLE --column z=TITLE"
 _PREVIEW_ROWS = 8
-_LEAST_PER_FRAME = 4
+_LEAST_PER_GROUP = 4
 _LONGEST_NAME = 20
+_FEW_CHANNELS = 5
+_ORDERS = {4: ["zcyx", "tzyx", "czyx"], 5: ["tzcyx", "tczyx"]}
+_IMAGE_NAME = re.compile(r"(.*?\.(?:tiff?|czi|nd2|lif|lsm|nrrd|ims))(?::|$)", re.IGNORECASE)
 
 
 @dataclass
@@ -23,19 +33,18 @@ class Roles:
     """The place of each role's column, and what is known of the tool that wrote the table."""
 
     places: dict[str, int] = field(default_factory=dict)
-    origin: tuple[int, int, int] = (0, 0, 0)
-    """What the first voxel is called on each axis."""
-    calibrated: bool = False
-    """Whether the tool always writes lengths, not voxels."""
-    padded_names: bool = False
-    """Whether VB2 is written VB02."""
+    dialect: Dialect = PLAIN
     notes: list[str] = field(default_factory=list)
 
 
 def find_roles(table: Table, options: ReadOptions) -> Roles:
     """Give each role its column, or raise the question that would settle it."""
+    dialect = dialect_of(table.titles)
     asked = {role: _place_of(title, table) for role, title in (options.columns or {}).items()}
-    roles = Roles({role: place for role, place in asked.items() if place is not None})
+    asked = {
+        r: p for r, p in _habits(table, dialect).items() if p is None or p not in asked.values()
+    } | asked
+    roles = Roles({role: place for role, place in asked.items() if place is not None}, dialect)
     if not set("xyz") <= set(roles.places):
         _find_coordinates(table, roles, options.axes)
     for role, place in _other_roles(table, roles).items():
@@ -45,14 +54,36 @@ def find_roles(table: Table, options: ReadOptions) -> Roles:
         raise InputError(f"{table.source.name}: --column gives one column two roles")
     if not set(COLOURS) <= set(roles.places):
         roles.places = {r: p for r, p in roles.places.items() if r not in COLOURS or r in asked}
-    roles.calibrated = roles.padded_names = table.keys[roles.places["x"]] == "real x"
     if table.keys[roles.places["z"]] == "slice":
-        roles.origin = (0, 0, 1)
-        roles.notes.append(
-            "Slice counts planes, while Fiji may have calibrated X and Y: "
-            "if so, the voxel size is 1, 1 and the distance between planes (--voxel-size)."
-        )
+        roles.dialect = replace(dialect, origin=(0, 0, 1))
+        if options.image is None:
+            roles.notes.append(
+                "Slice counts planes, while Fiji may have calibrated X and Y: "
+                "if so, the voxel size is 1, 1 and the distance between planes (--voxel-size)."
+            )
     return roles
+
+
+def titled_roles(table: Table, dialect: Dialect) -> Roles:
+    """The roles in a table whose titles we gave it."""
+    return Roles({r: table.titles.index(r) for r in ROLES if r in table.titles}, dialect)
+
+
+def animal_of(cell: str) -> str:
+    """Fiji follows an image's name with that of the ROI and the slice."""
+    found = _IMAGE_NAME.match(cell)
+    return found[1] if found else cell
+
+
+def _habits(table: Table, dialect: Dialect) -> dict[str, int | None]:
+    """Where the tool puts each role. A column of names that a person added comes first."""
+    found: dict[str, int | None] = {r: None for r, t in dialect.columns.items() if t == "none"}
+    for role, title in dialect.columns.items():
+        if title in table.keys:
+            place = table.keys.index(title)
+            if role != "name" or not ("name" in table.keys or table.is_numeric(place)):
+                found[role] = place
+    return found
 
 
 def _place_of(column: str | int, table: Table) -> int | None:
@@ -83,11 +114,11 @@ def _find_coordinates(table: Table, roles: Roles, axes: str | None) -> None:
         found = _untitled_coordinates(table, roles, order)
     elif sets is named:
         found = {axis: places[0] for axis, places in sets[0].items()}
-        for title in ("slice", "plane"):
+        for title in PLANES:
             if title in table.keys:
                 found.setdefault("z", table.keys.index(title))
     else:
-        found = _array_coordinates(table, roles, [p for _, (p,) in sorted(sets[0].items())], order)
+        found = _array_coordinates(table, roles, [p for _, (p,) in sorted(sets[0].items())], axes)
     roles.places = found | roles.places
     if lacking := [axis for axis in "xyz" if axis not in roles.places]:
         cause = f"has no {lacking[0]} column, and nuclei are needed in 3D"
@@ -96,18 +127,32 @@ def _find_coordinates(table: Table, roles: Roles, axes: str | None) -> None:
 
 
 def _array_coordinates(
-    table: Table, roles: Roles, places: list[int], order: list[str]
+    table: Table, roles: Roles, places: list[int], axes: str | None
 ) -> dict[str, int]:
     if len(places) == 2:
         return {"y": places[0], "x": places[1]}
+    order = (axes or "").lower()
+    if len(order) > len(places):  # They are those of the image.
+        order = "".join(axis for axis in order if axis in "xyz")
+    if len(places) > max(len(order), 3):
+        choices = _ORDERS[len(places)]
+        # Where the second axis has the fewer values, it may count channels as well as planes.
+        first, second = (len(set(table.column(place))) for place in places[:2])
+        if len(places) > 4 or (second < first and second <= _FEW_CHANNELS):
+            raise AmbiguousInputError(
+                f"{table.source.name}: does not say which of its {len(places)} axes is z",
+                f"give their order, such as --axes {choices[0]}",
+                option="axes",
+                choices=choices,
+            )
     if not order:
-        order = list("zyx")
+        order = "zyx"
         titles = listed(table.titles[place] for place in places[-3:])
         roles.notes.append(
             f"Read {titles} as z, y, x (--axes). Such a table keeps no voxel size (--voxel-size)."
         )
-    frame = {"frame": places[0]} if len(places) == 4 else {}
-    return dict(zip(order, places[-3:], strict=True)) | frame
+    found = dict(zip(order.rjust(len(places), "t"), places, strict=True))
+    return {"frame" if axis == "t" else axis: p for axis, p in found.items() if axis != "c"}
 
 
 def _untitled_coordinates(table: Table, roles: Roles, order: list[str]) -> dict[str, int]:
@@ -147,14 +192,27 @@ def _other_roles(table: Table, roles: Roles) -> dict[str, int]:
         found["id"] = places[0]
     elif table.titles[0] == "" and _counts_rows(table.column(0)):
         found["id"] = 0
-    for place in places_of("frame", table.titles):
-        # A time that differs from nucleus to nucleus is a measurement, such as a time of birth.
-        if (
-            table.keys[place] == "frame"
-            or len(set(table.column(place))) <= len(table.rows) / _LEAST_PER_FRAME
-        ):
-            found.setdefault("frame", place)
+    for role in ("frame", "stack"):
+        groups = {
+            p: count for p in places_of(role, table.titles) if (count := _groups(table, role, p))
+        }
+        # One that never changes must not hide another that does.
+        if places := sorted(groups, key=lambda place: groups[place] == 1):
+            found[role] = places[0]
+    if found.get("stack") == found.get("id"):
+        found.pop("id", None)
     return found
+
+
+def _groups(table: Table, role: str, place: int) -> int:
+    """How many frames or animals a column tells apart, or 0 if it holds something else."""
+    title, cells = table.keys[place], table.column(place)
+    if title == "label" and not _IMAGE_NAME.match(cells[0]):
+        return 0
+    count = len(set(map(animal_of, set(cells))) - {""})
+    # What differs from nucleus to nucleus is a measurement, such as a time of birth.
+    shared = count <= len(cells) / _LEAST_PER_GROUP
+    return count if shared or title in SURE_TITLES[role] else 0
 
 
 def _name_column(table: Table, roles: Roles) -> int | None:
@@ -163,14 +221,6 @@ def _name_column(table: Table, roles: Roles) -> int | None:
     titled = places_of("name", table.titles)
     if titled and table.keys[titled[0]] in ("name", "user id"):
         return titled[0]
-    if is_trackmate(table.keys):  # Its LABEL is no name.
-        return None
-    if (
-        "real x" in table.keys
-        and "id" in table.keys
-        and not table.is_numeric(table.keys.index("id"))
-    ):
-        return table.keys.index("id")  # WormID
     if titled := [
         p for p in titled if not table.is_numeric(p) and not _are_serial(table.column(p))
     ]:

@@ -4,21 +4,29 @@ import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import lru_cache
 
+from napari_gmfusion.io.units import VOXEL, micrometres
 from napari_gmfusion.nuclei import COLOURS
 
-_MICROMETRES = {
-    **dict.fromkeys(["um", "micron", "microns", "micrometer", "micrometre", "micrometers"], 1.0),
-    **{"nm": 1e-3, "mm": 1e3},
-}
-_VOXELS = {"px", "pix", "pixel", "pixels", "voxel", "voxels"}
+# Outside brackets, other units would be taken for words: `cm` is also a centre of mass.
+_UNIT_WORDS = re.compile(r"um|nm|mm|(microns?|(micro|nano)met(er|re)s?)|px|pix|pixels?|voxels?")
+PLANES = ("slice", "plane")
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 _POSITION_WORDS = {
     *("position", "pos", "location", "loc", "coordinate", "coordinates", "coord"),
     *("centroid", "centre", "center", "real", "cm", "com", "m", "c", "axis"),
 }
 # Where a table has several sets of coordinates, these are the measured ones.
-_PREFERRED = ("", "real", "position", "centroid", "axis")
+_PREFERRED = ("", "real", "position", "centroid", "axis", "location center", "area shape center")
+
+_NUMBERED = ("", " id", " name", " number", " no", " index")
+_SOURCES = ("image", "file", "stack", "series", "scene", "dataset", "sample", "subject", "specimen")
+SURE_TITLES = {
+    "frame": ("frame", "frame number", "frame index", "time point", "timepoint", "time index"),
+    "stack": tuple(f"{one}{word}" for one in ("worm", "animal", "embryo") for word in _NUMBERED),
+}
+"""These always tell frames or animals apart. Under other titles there may be a measurement."""
 
 _TITLES = {
     "name": (
@@ -26,7 +34,12 @@ _TITLES = {
         *("neuron", "cell", "identity", "annotation", "neuron id", "cell id"),
     ),
     "id": ("id", "spot id", "label", "nucleus id", "object id", "index"),
-    "frame": ("frame", "time point", "timepoint", "time index", "time", "t", "position t"),
+    "frame": (*SURE_TITLES["frame"], "time", "t", "position t", "centroid t", "volume index"),
+    "stack": (
+        *SURE_TITLES["stack"],
+        *(f"{thing}{word}" for thing in _SOURCES for word in _NUMBERED),
+        *("filename", "original image name", "label"),
+    ),
     **{
         colour: (
             *(colour, f"z scored {colour}", f"real {colour}", f"real {colour[0]}"),
@@ -43,15 +56,28 @@ def _words(text: str) -> list[str]:
     return re.findall(r"[^\W_]+", text.lower())
 
 
+def spelling(title: str) -> str:
+    """A title without its letter case and punctuation."""
+    return " ".join(_words(title))
+
+
+@lru_cache(maxsize=4096)
 def key(title: str) -> str:
-    """A title without its letter case, punctuation and unit: `Real_X (µm)` is `real x`."""
-    words = _words(_BRACKETS.sub(" ", title))
-    return " ".join(word for word in words if word not in _MICROMETRES and word not in _VOXELS)
+    """The same without its unit: `Real_X (µm)` is `real x`."""
+    return " ".join(w for w in _words(_BRACKETS.sub(" ", title)) if not _UNIT_WORDS.fullmatch(w))
 
 
-def micrometres(text: str) -> float | None:
-    """The length of the unit that a title or a cell names, if it names one."""
-    return next((_MICROMETRES[word] for word in _words(text) if word in _MICROMETRES), None)
+def unit_in(text: str) -> float | None:
+    """The micrometres in the unit that a title or a cell names, or `VOXEL`, if it names one."""
+    if key(text) in PLANES:
+        return VOXEL
+    names = [text, *_BRACKETS.findall(text), *filter(_UNIT_WORDS.fullmatch, _words(text))]
+    return next((unit for unit in map(micrometres, names) if unit is not None), None)
+
+
+def unit_title(title: str) -> str:
+    """What gives another title the unit of this one."""
+    return next((f" ({word})" for word in _words(title) if _UNIT_WORDS.fullmatch(word)), "")
 
 
 def coordinate_sets(titles: Sequence[str], axes: str = "xyz") -> list[dict[str, list[int]]]:
@@ -62,12 +88,20 @@ def coordinate_sets(titles: Sequence[str], axes: str = "xyz") -> list[dict[str, 
     sets: dict[str, dict[str, list[int]]] = defaultdict(lambda: defaultdict(list))
     for place, title in enumerate(titles):
         text = key(title)
-        joined = re.fullmatch(r"(pos|position|centroid|axis|c)([xyz0-3])|([xyz])(m|c|pos)", text)
+        joined = re.fullmatch(r"(pos|position|centroid|axis|c)([xyz0-4])|([xyz])(m|c|pos)", text)
         words = [word for word in joined.groups() if word] if joined else text.split()
         found = [word for word in words if word in set(axes)]
         rest = [word for word in words if word not in found]
         if len(found) == 1 and (_POSITION_WORDS.intersection(rest) or (not rest and "x" in axes)):
             sets[" ".join(rest)][found[0]].append(place)
+    for places in sets.values():
+        # Of X and X (µm), the lengths have the right proportions.
+        for has_unit in (bool, lambda unit: unit is not None):
+            stated = {
+                a: [p for p in ps if has_unit(unit_in(titles[p]))] for a, ps in places.items()
+            }
+            if all(stated.values()):
+                places.update(stated)
     most = max(map(len, sets.values()), default=0)
     fullest = {stem: dict(places) for stem, places in sets.items() if len(places) == most > 1}
     preferred = next((stem for stem in _PREFERRED if stem in fullest), None)
@@ -76,11 +110,7 @@ def coordinate_sets(titles: Sequence[str], axes: str = "xyz") -> list[dict[str, 
 
 def numbered_sets(titles: Sequence[str]) -> list[dict[str, list[int]]]:
     """The same for array axes, such as napari's `axis-0` and scikit-image's `centroid-0`."""
-    return coordinate_sets(titles, "0123")
-
-
-def is_trackmate(keys: Sequence[str]) -> bool:
-    return "position x" in keys and "quality" in keys
+    return coordinate_sets(titles, "01234")
 
 
 def places_of(role: str, titles: Sequence[str]) -> list[int]:

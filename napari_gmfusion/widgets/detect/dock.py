@@ -21,6 +21,7 @@ from napari_gmfusion.widgets.layers import (
     axes_of,
     channel_name,
     images_under,
+    lies_on,
     volume_of,
 )
 from napari_gmfusion.widgets.qt.docks import take_turns, tuck_behind
@@ -128,12 +129,14 @@ class DetectWidget(QWidget):
         factors = np.array(self.voxel_size.value) / np.abs(axes.voxel_size)
         if np.allclose(np.round(np.abs(axes.voxel_size), DECIMALS), self.voxel_size.value, atol=0):
             return
-        images = images_under(self.viewer, layer)
-        above = [o for o in self.layer.layers if set(images) & set(images_under(self.viewer, o))]
+        images = [image for image in images_under(self.viewer, layer) if lies_on(layer, image)]
+        above = [o for o in self.layer.layers if any(lies_on(o, image) for image in images)]
         for one in {layer, *images, *above}:
             scale = np.array(one.scale)
             scale[list(axes.places)] *= factors
             one.scale = scale
+            if not axes.calibrated:
+                one.units = ["um" if n in axes.places else u for n, u in enumerate(one.units)]
         self.viewer.fit_to_view()
 
     def _assign_colours(self, _: object = None) -> None:

@@ -1,32 +1,25 @@
 """What happens when a worm's file is dropped on napari."""
 
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import napari
-import numpy as np
 from napari.layers import Image, Layer
 from napari.utils.notifications import show_error, show_info
 
 from napari_gmfusion.errors import InputError
-from napari_gmfusion.imaging.measure import label_ids
-from napari_gmfusion.imaging.volume import Volume
 from napari_gmfusion.io import (
     READ_SUFFIXES,
     AmbiguousInputError,
     ReadOptions,
-    read_nuclei,
-    worm_stem,
 )
-from napari_gmfusion.io.images.names import saved_names
-from napari_gmfusion.io.images.nuclei import segmentation_of
-from napari_gmfusion.io.parts import NoImageError, parts_of, read_volume
-from napari_gmfusion.nuclei import COLOURS, Nuclei
 from napari_gmfusion.widgets.annotate.canvas.camera import show_worm
-from napari_gmfusion.widgets.layers import ORIGIN, LayerData, layer_data, origin_of
+from napari_gmfusion.widgets.hooks.file_layers import file_layers
+from napari_gmfusion.widgets.hooks.fitting import fitted, refit
+from napari_gmfusion.widgets.layers import ORIGIN, LayerData
 
 Paths = str | Sequence[str]
 
@@ -67,84 +60,29 @@ def _by_hand() -> bool:
 
 
 def _ask_until_read(path: Path) -> list[LayerData]:
-    options = ReadOptions()
+    viewer = napari.current_viewer()
+    shown = list(viewer.layers) if viewer else []
+    options, every_frame = ReadOptions(), False
     while True:
+        notes: list[str] = []
         try:
-            return _read(path, options)
+            fit = partial(fitted, layers=shown)
+            layers = file_layers(path, options, notes.append, fit, every_frame=every_frame)
         except AmbiguousInputError as question:
             if not _by_hand():
                 raise
-            from napari_gmfusion.widgets.hooks.columns import ask
+            from napari_gmfusion.widgets.hooks.questions import EVERY_FRAME, ask
 
             if (answer := ask(question)) is None:
                 return []
-            options = replace(options, **answer)
-
-
-def _read(path: Path, options: ReadOptions) -> list[LayerData]:
-    points, mask, image = parts_of(path)
-    layers = []
-    if image:
-        with suppress(NoImageError):
-            layers += _image_or_labels(
-                image, replace(options, kind="stain") if points or mask else options
-            )
-    if mask:
-        layers += _image_or_labels(mask, replace(options, kind="labels"))
-    if points:
-        scale = layers[0][1]["scale"][::-1] if layers else options.voxel_size
-        layers.append(_told(read_nuclei(path, **vars(replace(options, voxel_size=scale)))))
-    return layers
-
-
-def _told(nuclei: Nuclei) -> LayerData:
-    if nuclei.notes:
-        show_info(as_plain_text(f"{' '.join(nuclei.notes)} ({nuclei.label})"))
-    return layer_data(nuclei)
-
-
-def _image_or_labels(path: Path, options: ReadOptions) -> list[LayerData]:
-    volume = read_volume(path, options)
-    if volume.voxel_size is None:
-        show_info(as_plain_text(f"No voxel size is stated: set it in Detect nuclei. ({path.name})"))
-    labels = segmentation_of(volume, options)
-    if labels is None:
-        return image_layers(volume, worm_stem(path))
-    if labels.dtype.kind == "f":
-        label_ids(labels, path.name)  # Refuses what are not whole numbers.
-        labels = labels.astype(np.int64)
-    settings: dict[str, Any] = {
-        "name": worm_stem(path),
-        "scale": (volume.voxel_size or (1.0, 1.0, 1.0))[::-1],
-    }
-    if saved := saved_names(volume, path, options):
-        nuclei, values = saved
-        rows = [row for row, value in enumerate(values) if value.isdecimal()]
-        columns = {"index": np.array(values), "name": np.array(nuclei.names), **nuclei.columns}
-        settings["features"] = {title: column[rows] for title, column in columns.items()}
-        settings["features"]["index"] = settings["features"]["index"].astype(np.int64)
-        settings["metadata"] = origin_of(replace(nuclei, source=path))
-    return [(labels, settings, "labels")]
-
-
-def image_layers(volume: Volume, name: str) -> list[LayerData]:
-    """An Image layer for each channel, blended."""
-    several = len(volume.channels) > 1
-    tints = ("gray", "green", "magenta", "cyan", "yellow", "red", "blue")
-    layers: list[LayerData] = []
-    for place, (channel, title) in enumerate(zip(volume.channels, volume.names, strict=True)):
-        low, high = np.percentile(np.nan_to_num(channel[:, ::3, ::3]), [50, 99.99])
-        settings = {
-            "name": f"{name} {title}" if several else name,
-            "scale": (volume.voxel_size or (1.0, 1.0, 1.0))[::-1],
-            "colormap": title.lower() if title.lower() in COLOURS else tints[place % len(tints)],
-            "blending": "additive" if several else "translucent_no_depth",
-            "contrast_limits": (float(low), float(high)) if high > low else None,
-            "rgb": False,
-            "metadata": {ORIGIN: {"channel": title}},
-        }
-        layers.append((channel, settings, "image"))
-    return layers
+            if answer.get("frame") == EVERY_FRAME:
+                every_frame = True
+            else:
+                options = replace(options, **answer)
+        else:
+            for note in [*notes, *refit(shown, layers)]:
+                show_info(as_plain_text(note))
+            return layers
 
 
 def present(layers: list[LayerData]) -> list[LayerData]:

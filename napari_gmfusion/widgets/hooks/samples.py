@@ -7,7 +7,8 @@ from napari_gmfusion.imaging.render import Microscope, render_stain
 from napari_gmfusion.imaging.volume import Volume
 from napari_gmfusion.nuclei import Nuclei
 from napari_gmfusion.samples import real_worm, simulated_worm
-from napari_gmfusion.widgets.hooks.readers import image_layers, present
+from napari_gmfusion.widgets.hooks.file_layers import image_layers
+from napari_gmfusion.widgets.hooks.readers import present
 from napari_gmfusion.widgets.layers import ORIGIN, LayerData, layer_data
 
 _MEDIAN_SPACING = 1.64

@@ -3,11 +3,11 @@
 from napari.layers import Image, Labels, Layer
 
 from napari_gmfusion.io import as_labelling, write_labelling
-from napari_gmfusion.widgets.layers import LayerData, lies_on, nuclei_from_layer, volume_of
+from napari_gmfusion.widgets.layers import LayerData, nuclei_from_layer, shows, volume_of
 
 _SETTINGS = (
     *("name", "features", "metadata", "axis_labels", "rgb", "multiscale"),
-    *("scale", "translate", "rotate", "shear", "affine"),
+    *("scale", "translate", "rotate", "shear", "affine", "units"),
 )
 
 
@@ -18,7 +18,7 @@ def write_nuclei(path: str, selected: list[LayerData]) -> list[str]:
         for data, settings, kind in selected
     ]
     (layer,) = (one for one in layers if not isinstance(one, Image))
-    images = [one for one in layers if isinstance(one, Image) and lies_on(layer, one)]
+    images = [one for one in layers if isinstance(one, Image) and shows(one, layer)]
     labelling = as_labelling(nuclei_from_layer(layer, images=images))
     write_labelling(labelling, path, labels=volume_of(layer) if isinstance(layer, Labels) else None)
     return [path]
