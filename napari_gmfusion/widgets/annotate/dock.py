@@ -45,7 +45,13 @@ def dock(viewer: Viewer) -> "AnnotateWidget":
 
 
 def annotate_layer(viewer: Viewer, layer: Layer, *, atlas: str | None = None) -> "AnnotateWidget":
-    """Open the widget, and start naming a layer's nuclei by `atlas`, or else as the form says."""
+    """Open the dock, and start naming a layer's nuclei in the background.
+
+    Args:
+        viewer: The napari viewer that holds the layer.
+        layer: A Points or Labels layer.
+        atlas: A shipped atlas's name, or a path. By default, the one chosen in the dock.
+    """
     widget = dock(viewer)
     widget.form.worm.choose(layer)
     if atlas is not None:
@@ -57,7 +63,13 @@ def annotate_layer(viewer: Viewer, layer: Layer, *, atlas: str | None = None) ->
 
 
 def open_review(viewer: Viewer, review: Review, *, path: Path | None = None) -> "AnnotateWidget":
-    """Open the widget on a review. With a `path`, each decision is saved there."""
+    """Open the dock on a review.
+
+    Args:
+        viewer: The napari viewer to show it in.
+        review: The work to go on with, as from `load_review`.
+        path: Where each decision is saved. By default, in the folder of autosaves.
+    """
     widget = dock(viewer)
     widget.flow.open(Work(review, Autosave(path)))
     return widget
@@ -70,6 +82,11 @@ class AnnotateWidget(QWidget):
     """The `Review`, each time that its names have settled after a decision."""
 
     def __init__(self, napari_viewer: Viewer) -> None:
+        """Make the Annotate dock's widget. `annotate_layer` and `open_review` also dock it.
+
+        Args:
+            napari_viewer: The viewer whose layers it names.
+        """
         super().__init__()
         # napari's proxy would slow each access, and make one layer look like two.
         self.viewer = viewer = getattr(napari_viewer, "__wrapped__", napari_viewer)
