@@ -67,6 +67,8 @@ plugins:
             show_root_full_path: false
             show_source: false
             show_bases: false
+            show_labels: false
+            show_signature_annotations: true
             show_if_no_docstring: true
             show_symbol_type_heading: true
             separate_signature: true
