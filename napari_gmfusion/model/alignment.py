@@ -1,6 +1,7 @@
 """Non-rigid alignment of a worm with an atlas, by soft matching and prediction in turn."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from math import lgamma
 
 import numpy as np
@@ -22,8 +23,10 @@ BLUR = np.diag([2.0, 0.5, 0.5]) ** 2
 """The covariance that a blur of 1 adds to every cell: a pose is least sure along the body."""
 PIN_WEIGHT = 10.0
 """A pin counts for this many unnamed nuclei in choosing the pose, so that a few can decide it."""
-SEARCH_LUCK = 50.0
-"""The score that the best pose of a small random cloud reaches."""
+SEARCH_LUCK, MANY_CELLS = 50.0, 200
+"""The score that a small random cloud's best pose reaches among so many cells or more."""
+WORST_MISFIT = 25.0
+"""The squared Mahalanobis distance that stands for no match at all."""
 STRAY = 0.015
 STRAY_COVARIANCE = np.diag([0.8, 0.4, 0.4]) ** 2
 """This share of cells has six times its usual covariance, and this on top."""
@@ -34,6 +37,15 @@ RAREST = 2e-4
 """However clean a worm looks, a nucleus may be false and a cell missing."""
 FALSE_SHARE = 0.4
 """Of the nuclei that stay unmatched; the others are cells that stray farther than any model."""
+BESIDE = 1.8
+"""A nucleus this many spacings outside the body's section is no part of the animal."""
+ACROSS = np.array([np.cos(np.arange(8) * np.pi / 4), np.sin(np.arange(8) * np.pi / 4)])
+"""The directions in which that section is measured."""
+STRETCH_COST, USUAL_DISTORTION = 5.0, 0.5
+"""What a pose loses for stretching the worm unevenly, and from where on."""
+NOISE_RANGE = (0.7, 3.0)
+"""A worm may be this much less or more noisy than its atlas."""
+MOST_NEARBY = 48
 
 
 @dataclass(frozen=True)
@@ -68,24 +80,42 @@ class Alignment:
     """A factor on the atlas's variances."""
     score: float = -np.inf
     """The log likelihood of the worm in this pose, over that of a random cloud of its shape."""
+    luck: float = SEARCH_LUCK
+    misfits: Floats | None = None
+    """Each nucleus's squared Mahalanobis distance from its cell, once the pose is sharp."""
     pin_strain: float = 0.0
     """The part of the score that pinned nuclei lose by lying far from their cells."""
     handicap: float = 0.0
     """What the pose must make up in its merit, as it goes against the hand that was stated."""
+    animals: int = 1
+    """How many were found among the nuclei, of which this is the pose of one."""
 
     @property
     def evidence(self) -> float:
         """The score for each nucleus, less what a search of poses finds even in a random cloud."""
-        return float((self.score - SEARCH_LUCK) / max(self.covered().sum(), 1))
+        return float((self.score - self.luck) / max(self.covered.sum(), 1))
 
+    @cached_property
     def covered(self) -> Floats:
-        """Whether each nucleus lies in the stretch of the body that the atlas holds."""
-        return _within(self.aligned[:, 0], self.shape.means[:, 0], slack=1.5)
+        """Whether each nucleus lies in the body, as far as the atlas holds it."""
+        along = _within(self.aligned[:, 0], self.shape.means[:, 0], slack=1.5)
+        return along * expit(8 * (BESIDE - self._outside))
+
+    @cached_property
+    def _outside(self) -> Floats:
+        cells, nuclei = ACROSS.T @ self.shape.means[:, 1:].T, ACROSS.T @ self.aligned[:, 1:].T
+        return (nuclei - cells.max(1, keepdims=True)).max(0)
+
+    @property
+    def extent(self) -> Floats:
+        """The places along the body of the nuclei that do not lie beside it."""
+        inside = self._outside < BESIDE
+        return self.aligned[inside if inside.any() else ~inside, 0]
 
     @property
     def merit(self) -> float:
         """What poses are ranked by: the score, a person's word, and how little they stretch."""
-        stretch = 5 * np.log1p((self.distortion / 0.5) ** 2)
+        stretch = STRETCH_COST * np.log1p((self.distortion / USUAL_DISTORTION) ** 2)
         return self.score - PIN_WEIGHT * self.pin_strain - float(stretch) - self.handicap
 
     @property
@@ -123,7 +153,8 @@ def start(givens: Givens, aligned: Floats, density: Floats, linear: Floats) -> A
         linear,
         Prediction(shape.means, np.zeros_like(shape.noise)),
         appearance,
-        free=np.full(len(aligned), 0.1),
+        free=np.full(len(aligned), CLUTTER),
+        luck=SEARCH_LUCK * min(givens.possible.sum() / MANY_CELLS, 1.0) ** 0.5,
     )
 
 
@@ -135,9 +166,11 @@ def candidates(
     precision, determinant = invert(covariance)
     if pairs is None:
         order = np.argsort(state.aligned[:, 0])
-        reach = np.sqrt(level.gate * np.abs(covariance[:, 0, 0]))
+        reach = np.sqrt(level.gate * np.abs(covariance[:, 0, 0])) * givens.possible
         points = np.ascontiguousarray(state.aligned[order].T)
-        cells, ranks = nearby_pairs(state.shape.means, precision, reach, points, level.gate, 48)
+        cells, ranks = nearby_pairs(
+            state.shape.means, precision, reach, points, level.gate, MOST_NEARBY
+        )
         pairs = _decided(givens, Pairs(cells, order[ranks]), len(order))
 
     presence = _presence(givens, state, level)
@@ -156,7 +189,7 @@ def candidates(
         )
         odds *= _student(feature_distances, givens.features.shape[1])
         per_cell /= np.sqrt(determinant)
-    clutter = 1 - (1 - state.clutter) * state.covered()
+    clutter = 1 - (1 - state.clutter) * state.covered
     chance = clutter * state.density * givens.feature_density
     odds *= per_cell[pairs.cells] / chance[pairs.nuclei]
     odds = np.clip(odds, 1e-30, 1e14)
@@ -186,7 +219,11 @@ def match_softly(
         - state.shape.effort
     )
     strain = student_cost(found.distances[pinned], 3).sum()
-    state = replace(state, free=free, score=float(score), pin_strain=float(strain))
+    misfits = None
+    if level.strays:
+        matched = probability * np.minimum(found.distances, WORST_MISFIT)
+        misfits = np.bincount(found.pairs.nuclei, matched, len(free)) + WORST_MISFIT * free
+    state = replace(state, free=free, score=float(score), misfits=misfits, pin_strain=float(strain))
     return state, found, probability
 
 
@@ -194,7 +231,7 @@ def refit(
     givens: Givens, state: Alignment, level: Level, found: Candidates, probability: Floats
 ) -> Alignment:
     """Predict every cell anew, given a probability for each pair."""
-    cells, count = len(found.presence), max(state.covered().sum(), 1)
+    cells, count = len(found.presence), max(state.covered.sum(), 1)
     if level.adapt:
         total = probability.sum()
         state = replace(
@@ -240,7 +277,7 @@ def misfit(givens: Givens, state: Alignment, pairs: Pairs) -> Floats:
 def better_noise(noise: float, distances: Floats, probability: Floats) -> float:
     """One step towards the factor on the atlas's variances that gave these squared distances."""
     squares = probability @ (distances * student_weight(distances, 3))
-    return float(np.clip(noise * (squares + 30) / (3 * probability.sum() + 30), 0.7, 3.0))
+    return float(np.clip(noise * (squares + 30) / (3 * probability.sum() + 30), *NOISE_RANGE))
 
 
 def _noise(givens: Givens, state: Alignment, level: Level) -> Floats:
@@ -256,15 +293,18 @@ def _student(distances: Floats, dimensions: int) -> Floats:
 
 def _presence(givens: Givens, state: Alignment, level: Level) -> Floats:
     """The probability that each cell is among the nuclei, in a view that may be partial."""
-    visible = _within(state.shape.means[:, 0], state.aligned[:, 0], slack=0.25 + level.blur / 2)
+    visible = _within(state.shape.means[:, 0], state.extent, slack=0.25 + level.blur / 2)
+    visible *= givens.possible
     usual, shift = logit(givens.atlas.presence), 0.0
     most = (1 - RAREST if level.adapt else PRESENT) * visible.sum()
-    wanted = min(state.matched * state.covered().sum(), most)
+    wanted = min(state.matched * state.covered.sum(), most)
     for _ in range(5):
         presence = expit(usual + shift)
         slope = visible @ (presence * (1 - presence)) + 1e-9
         shift += np.clip((wanted - visible @ presence) / slope, -2, 2)
-    return np.clip(visible * expit(usual + shift), 1e-3, 1 - RAREST)
+    return np.clip(
+        visible * expit(usual + shift), np.minimum(givens.atlas.presence, 1e-3), 1 - RAREST
+    )
 
 
 def _within(places: Floats, others: Floats, slack: float) -> Floats:

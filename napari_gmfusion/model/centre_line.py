@@ -3,17 +3,23 @@
 from functools import lru_cache
 
 import numpy as np
+from numpy.polynomial import Polynomial
 from scipy.interpolate import BSpline
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components, dijkstra
 from scipy.spatial import KDTree
 
-from napari_gmfusion.model.arrays import Floats
-from napari_gmfusion.model.geometry import inliers, principal_frame
+from napari_gmfusion.model.arrays import Floats, Ints
+from napari_gmfusion.model.geometry import gaussian_kernel, inliers, principal_frame
 
 SAMPLES = 400
 SLENDER = 6.0
 """A centre line means little in a cloud whose length is under this many of its widths."""
+FEWEST_TO_BEND = 40
+STRAIGHT, BENT = 0.93, 0.6
+"""Straightening thins a straight worm to no less than the first share, a bent one to the second."""
+TWIST_REACH = 20.0
+"""Each such length of the body, in spacings, allows its twist one more degree of freedom."""
 
 
 def body_frames(points: Floats) -> list[Floats]:
@@ -26,7 +32,7 @@ def _body_frames(coordinates: bytes) -> list[Floats]:
     points = np.frombuffer(coordinates).reshape(-1, 3)
     straight = principal_frame(points)
     core = np.unique(straight[inliers(straight)], axis=0)
-    if len(core) < 40:
+    if len(core) < FEWEST_TO_BEND:
         return [straight]
     along = _geodesic_order(core)
     width = min(2 * _radius(core), float(np.ptp(along)) / 12)
@@ -35,10 +41,33 @@ def _body_frames(coordinates: bytes) -> list[Floats]:
         body = unbend(core, line)
         along, width = body[:, 0], 2 * _radius(body)
     thinning = _radius(body) / _radius(core)
-    if float(np.ptp(along)) < SLENDER * width or thinning > 0.93:
+    if float(np.ptp(along)) < SLENDER * width or thinning > STRAIGHT:
         return [straight]
     body = unbend(straight, line) - body.mean(0)
-    return [body] if thinning < 0.6 else [straight, body]
+    return [body] if thinning < BENT else [straight, body]
+
+
+def straightened(
+    points: Floats, rows: Ints, places: Floats, mirrored: bool, reach: float
+) -> Floats:
+    """All points with the bends and the twist undone, given the atlas's places for some rows.
+
+    The points must be in about the atlas's unit.
+    """
+    along = places[:, 0]
+    line = centre_line(points[rows], along, reach)
+    # Where head and tail meet, neither end of the line may reach into the other's nuclei.
+    spare = int(SAMPLES * reach / (np.ptp(along) + 2 * reach))
+    body = unbend(points, line[spare : SAMPLES - spare])
+    hand = -1 if mirrored else 1
+    across = body[:, 1] + 1j * body[:, 2]
+    stations = np.linspace(*np.quantile(body[rows, 0], [0, 1]), 40)
+    near = gaussian_kernel(stations[:, None] / reach, body[rows, :1] / reach)
+    turns = near @ ((places[:, 1] + 1j * hand * places[:, 2]) * across[rows].conj())
+    degree = min(int(np.ptp(stations) / TWIST_REACH), 8)
+    twist = Polynomial.fit(stations, np.unwrap(np.angle(turns)), degree, w=np.abs(turns) ** 0.5)
+    across *= np.exp(1j * twist(body[:, 0].clip(stations[0], stations[-1])))
+    return np.c_[body[:, 0], across.real, across.imag]
 
 
 def centre_line(points: Floats, along: Floats, reach: float) -> Floats:

@@ -26,6 +26,12 @@ def principal_frame(points: Floats) -> Floats:
     return (points - centre) @ axes
 
 
+def elongation(points: Floats) -> float:
+    """A cloud's length over its width."""
+    length, width, _ = np.linalg.svd(points - points.mean(0), compute_uv=False)
+    return float(length / (width + 1e-300))
+
+
 def neighbour_distances(points: Floats, count: int) -> Floats:
     count = min(count, len(points) - 1)
     return KDTree(points).query(points, list(range(2, count + 2)))[0]
@@ -52,11 +58,20 @@ def density(points: Floats) -> Floats:
 
 def fit_affine(source: Floats, target: Floats, weights: Floats | None = None) -> Floats:
     """The least-squares map from source to target, with its shift as the last row."""
-    centre, size = source.mean(0), np.sqrt(source.var(0).sum()) or 1.0
-    design = np.c_[(source - centre) / size, np.ones(len(source))]
-    weighted = design if weights is None else design * weights[:, None]
-    affine = np.linalg.lstsq(weighted.T @ design, weighted.T @ target, rcond=None)[0]
-    return np.vstack([affine[:-1] / size, affine[-1] - centre @ affine[:-1] / size])
+    shares = np.full(len(source), 1 / len(source)) if weights is None else weights / weights.sum()
+    centre, middle = shares @ source, shares @ target
+    centred = source - centre
+    weighted = centred.T * shares
+    linear = _solve(weighted @ centred, weighted @ (target - middle))
+    return np.vstack([linear, middle - centre @ linear])
+
+
+def _solve(matrix: Floats, right: Floats) -> Floats:
+    """By elimination, which is ten times quicker, unless the matrix is as good as singular."""
+    size = np.abs(matrix).max()
+    if size and abs(np.linalg.det(matrix / size)) > 1e-12:
+        return np.linalg.solve(matrix, right)
+    return np.linalg.pinv(matrix) @ right
 
 
 def transform(points: Floats, affine: Floats) -> Floats:
@@ -76,8 +91,18 @@ def carry(points: Floats, source: Floats, target: Floats) -> Floats:
     return transform(points, overall) + np.linalg.solve(gram, design.mT @ rest)[:, 3]
 
 
+def stretch(source: Floats, target: Floats) -> Floats:
+    """What a map that may also bend and twist does to lengths, in the frame of its target."""
+    centres = target[:: len(target) // 32 + 1]
+    near = KDTree(target).query(centres, min(24, len(target)))[1]
+    before, after = (p[near] - p[near].mean(1, keepdims=True) for p in (source, target))
+    back = np.linalg.pinv(after) @ before
+    values, vectors = np.linalg.eigh(np.median(back @ back.mT, axis=0))
+    return vectors / np.sqrt(np.maximum(values, 1e-6 * values.max() + 1e-200)) @ vectors.T
+
+
 def inverse(affine: Floats) -> Floats:
-    linear = np.linalg.pinv(affine[:-1])
+    linear = _solve(affine[:-1], np.eye(affine.shape[1]))
     return np.vstack([linear, -affine[-1] @ linear])
 
 

@@ -2,14 +2,16 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from napari_gmfusion.model.arrays import Floats, Ints
+from napari_gmfusion.model.arrays import Flags, Floats, Ints
 from napari_gmfusion.model.atlas import Atlas
 from napari_gmfusion.model.features import normalised_features, usable_features
 from napari_gmfusion.model.field import Field
 from napari_gmfusion.model.geometry import density
+from napari_gmfusion.model.reporters import ABSENT
 from napari_gmfusion.model.soft_matching import Pairs
 from napari_gmfusion.nuclei import Nuclei
 
@@ -26,6 +28,11 @@ class Givens:
     """Nuclei with a name that the atlas lacks."""
     forbidden: Ints
     """Pairs as cell * nuclei + nucleus."""
+
+    @cached_property
+    def possible(self) -> Flags:
+        """The cells that can be present."""
+        return self.atlas.presence > ABSENT
 
 
 def gather_givens(

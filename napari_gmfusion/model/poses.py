@@ -1,20 +1,31 @@
 """First guesses at how a worm lies: which stretch of the body it shows, and which way round."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from napari_gmfusion.model.alignment import Alignment, start
 from napari_gmfusion.model.arrays import Floats
 from napari_gmfusion.model.atlas import Atlas
+from napari_gmfusion.model.centre_line import straightened
 from napari_gmfusion.model.checks import FEWEST_NUCLEI
-from napari_gmfusion.model.geometry import density, inliers, roll
+from napari_gmfusion.model.geometry import density, fit_affine, inliers, inverse, roll, transform
 from napari_gmfusion.model.givens import Givens
+from napari_gmfusion.model.growth import Track
+from napari_gmfusion.model.reporters import ABSENT
 
 ROLLS = 8
+FINE_ROLLS = 24
+DIRECTIONS = 40
+NEARLY_LONGEST = 0.96
+MOST_TURNS = 320
 MOST_VIEWS = 4
+BEND_REACH = 1.5
+"""Bends shorter than this many radii of the body are left to the atlas's modes."""
 QUANTILES = np.linspace(0.01, 0.99, 50)
 
 
@@ -46,13 +57,64 @@ def initial_poses(givens: Givens, body: Floats, hands: Sequence[bool]) -> Iterat
             yield start(givens, aligned, local / abs(np.linalg.det(linear)), linear)
 
 
+def dense_poses(givens: Givens, body: Floats, hands: Sequence[bool]) -> Iterator[Alignment]:
+    """Poses of the whole cloud in fine turns, about every axis that could be the body's."""
+    cells, local = usual_cells(givens.atlas), density(body)
+    nuclei = body[inliers(body)]
+    frames = _possible_frames(nuclei)
+    rolls = max(min(FINE_ROLLS, MOST_TURNS // len(frames)), ROLLS)
+    for frame, mirrored, turn in product(frames, hands, range(rolls)):
+        hand = np.diag([1, 1, -1 if mirrored else 1])
+        linear = frame @ same_spread(nuclei @ frame, hand @ roll(360 * turn / rolls), cells)
+        aligned = (body - nuclei.mean(0)) @ linear + cells.mean(0)
+        yield start(givens, aligned, local / abs(np.linalg.det(linear)), linear)
+
+
+def _possible_frames(nuclei: Floats) -> list[Floats]:
+    """Rotations that put x along each direction in which the cloud is nearly at its longest."""
+    steps = np.arange(DIRECTIONS)
+    x, angle = np.linspace(1, -1, DIRECTIONS), steps * np.pi * (3 - np.sqrt(5))
+    directions = np.c_[x, np.sqrt(1 - x**2)[:, None] * np.c_[np.cos(angle), np.sin(angle)]]
+    lengths = (nuclei @ directions.T).std(0)
+    long = directions[lengths >= NEARLY_LONGEST * lengths.max()]
+    return [Rotation.align_vectors(axis, [1, 0, 0])[0].as_matrix() for axis in long]
+
+
+def grown_pose(givens: Givens, points: Floats, track: Track, radius: float) -> Alignment:
+    """The pose of a track's animal, with its bends and twist undone."""
+    body = straightened(points, track.rows, track.places, track.mirrored, BEND_REACH * radius)
+    return laid_pose(givens, body, track)
+
+
+def laid_pose(givens: Givens, body: Floats, track: Track) -> Alignment:
+    """The pose that brings a straight body nearest to a track's places."""
+    affine = inverse(fit_affine(track.places, body[track.rows]))
+    local = density(body) / max(abs(np.linalg.det(affine[:3])), 1e-9)
+    return start(givens, transform(body, affine), local, affine[:3])
+
+
+def turned_pose(givens: Givens, state: Alignment, change: Floats) -> Alignment:
+    """A fresh pose, in which the animal takes up the same room when turned or mirrored."""
+    own = state.aligned[state.covered > 0.5]
+    own = own if len(own) >= FEWEST_NUCLEI else state.aligned
+    centre = own.mean(0)
+    linear = same_spread(own - centre, change, own)
+    aligned = (state.aligned - centre) @ linear + centre
+    fresh = start(givens, aligned, state.density, state.linear @ linear)
+    return replace(fresh, animals=state.animals)
+
+
+def usual_cells(atlas: Atlas) -> Floats:
+    """The places of as many cells as a usual worm shows, thinned evenly and sorted by x."""
+    order = np.argsort(atlas.means[:, 0])
+    order = order[(inliers(atlas.means) & (atlas.presence > ABSENT))[order]]
+    usual = order[np.diff(np.floor(0.5 + np.r_[0, atlas.presence[order].cumsum()])) > 0]
+    return atlas.means[usual if len(usual) >= FEWEST_NUCLEI else order]
+
+
 def _views(atlas: Atlas, body: Floats) -> list[View]:
     """The views in which worm and atlas have the most similar profiles."""
-    order = np.argsort(atlas.means[:, 0])
-    order = order[inliers(atlas.means)[order]]
-    # As many cells as a usual worm shows, thinned evenly.
-    usual = order[np.diff(np.floor(0.5 + np.r_[0, atlas.presence[order].cumsum()])) > 0]
-    cells = atlas.means[usual if len(usual) >= FEWEST_NUCLEI else order]
+    cells = usual_cells(atlas)
     nuclei = body[np.argsort(body[:, 0])]
     whole = [View(direction, nuclei, cells) for direction in (1, -1)]
     parts = [View(d, nuclei, part) for part in _stretches(cells, len(nuclei)) for d in (1, -1)]

@@ -9,11 +9,21 @@ import numpy as np
 
 from napari_gmfusion.model.arrays import Floats
 from napari_gmfusion.model.field import Field
-from napari_gmfusion.model.geometry import gaussian_kernel, neighbour_distances, spread_sample
+from napari_gmfusion.model.geometry import (
+    elongation,
+    gaussian_kernel,
+    neighbour_distances,
+    spread_sample,
+)
 
 AFFINE_MODES = 12
 MODES = 256
 """More add little to the likelihood of held-out worms, and each costs time."""
+ROUND = 2.0
+"""A cloud whose length is under this many of its widths is no worm, and moves alike every way."""
+SWIRLS = {4.0: 0.3, 2.0: 0.25, 1.1: 0.15}
+"""How far each motion of such a cloud reaches, and its deviation."""
+ROUND_SCATTER = 0.2
 
 
 def tissue_modes(points: Floats) -> Floats:
@@ -37,6 +47,10 @@ def tissue_modes(points: Floats) -> Floats:
         (20, 1.2): [0.17 * slide, 0.075 * ey, 0.075 * ez],
         (6, 1.2): [0.25 * slide, 0.095 * ey, 0.095 * ez],
     }
+    if elongation(points) < ROUND:
+        motions = {
+            (reach, reach): [size * ex, size * ey, size * ez] for reach, size in SWIRLS.items()
+        }
     blocks: list[Floats] = []
     for (along, wide), directions in motions.items():
         basis = _smooth_basis(points / np.array([along, wide, wide]), 40 if wide == across else 110)
@@ -48,6 +62,8 @@ def tissue_noise(points: Floats) -> Floats:
     """Each nucleus's own scatter, which along the body grows with the room that it has."""
     deviation = np.tile([0.22, 0.15, 0.12], (len(points), 1))
     deviation[:, 0] *= _room(points)
+    if elongation(points) < ROUND:
+        deviation[:] = ROUND_SCATTER
     return deviation[:, :, None] ** 2 * np.eye(3)
 
 

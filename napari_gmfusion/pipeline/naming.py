@@ -100,7 +100,9 @@ def annotation(
 def _optional(task: Task) -> frozenset[str]:
     atlas = task.atlas
     usual = atlas.presence >= USUAL * atlas.presence.max()
-    return frozenset(compress(atlas.cells, ~usual) if usual.mean() > WELL_NAMED else ())
+    possible = task.givens.possible
+    missed = usual if usual[possible].mean() > WELL_NAMED else possible
+    return frozenset(compress(atlas.cells, ~missed))
 
 
 def _runners_up(

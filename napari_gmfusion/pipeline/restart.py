@@ -6,9 +6,10 @@ import numpy as np
 
 from napari_gmfusion.model.alignment import RAREST, Alignment, better_noise, misfit, start
 from napari_gmfusion.model.arrays import Floats, Ints
-from napari_gmfusion.model.geometry import density, fit_affine, roll, transform
+from napari_gmfusion.model.checks import FEWEST_NUCLEI
+from napari_gmfusion.model.geometry import carry, density, roll, stretch
 from napari_gmfusion.model.pair_model import STIFF_MODES
-from napari_gmfusion.model.poses import same_spread
+from napari_gmfusion.model.poses import turned_pose
 from napari_gmfusion.model.soft_matching import Pairs
 from napari_gmfusion.model.symmetry import left_right_mirror
 from napari_gmfusion.pipeline.annotation import Annotation
@@ -17,6 +18,8 @@ from napari_gmfusion.pipeline.task import Task
 
 ASTRAY = 0.8
 """A pin this many spacings across the body from its cell speaks against the pose."""
+MANY_ASTRAY, FIRM_FIT = 0.3, 0.7
+"""The pose is searched anew if this share of the pins does, or any does and the fit is less."""
 
 
 def resumed(task: Task, previous: Annotation) -> Alignment | None:
@@ -28,19 +31,26 @@ def resumed(task: Task, previous: Annotation) -> Alignment | None:
     ).all(1)
     if kept.sum() < max(len(kept) / 2, 6) or previous.cells != task.atlas.cells:
         return None
-    target = previous.aligned[before[kept]]
-    maps = [(body, fit_affine(body[kept], target)) for body in task.bodies]
-    body, affine = min(maps, key=lambda m: np.abs(transform(m[0][kept], m[1]) - target).mean())
-    aligned = transform(body, affine)
-    local = density(body) / abs(np.linalg.det(affine[:3]))
+    points, aligned = task.points, previous.aligned[before]
+    if not kept.all():
+        aligned[~kept] = carry(points[~kept], points[kept], aligned[kept])
     cells = np.where(kept, previous.assignment[before], -1)
-    return with_matches(task, start(task.givens, aligned, local, affine[:3]), cells)
+    own = cells >= 0 if (cells >= 0).sum() >= FEWEST_NUCLEI else kept
+    linear = np.diag([1, 1, -1 if previous.fit.mirrored else 1]) @ stretch(
+        points[own], aligned[own]
+    )
+    # Chance is measured in the worm's own proportions, as in the search.
+    local = density(aligned @ np.linalg.pinv(linear)) / max(abs(np.linalg.det(linear)), 1e-300)
+    state = start(task.givens, aligned, local, linear)
+    return with_matches(task, replace(state, animals=previous.fit.animals), cells)
 
 
 def with_matches(task: Task, state: Alignment, cells: Ints) -> Alignment:
     """The alignment bent to a cell, or -1, for each nucleus."""
     givens, matched = task.givens, cells >= 0
     shape, looks = task.atlas.shape, givens.appearance
+
+    share = min(matched.sum() / max(state.covered.sum(), 1), 1)
 
     def by_cell(values: Floats) -> Floats:
         table = np.full((len(task.atlas.cells), values.shape[1]), np.nan)
@@ -51,8 +61,8 @@ def with_matches(task: Task, state: Alignment, cells: Ints) -> Alignment:
         state,
         shape=shape.predict_robustly(by_cell(state.aligned), judge=shape.coarse(STIFF_MODES)),
         appearance=looks.predict_robustly(by_cell(givens.features)) if looks else None,
-        matched=max(matched.mean(), 0.5),
-        clutter=float(np.clip(1 - matched.mean(), RAREST, 0.5)),
+        matched=max(share, 0.5),
+        clutter=float(np.clip(1 - share, RAREST, 0.5)),
     )
     pairs, certain = Pairs(cells[matched], np.flatnonzero(matched)), np.ones(matched.sum())
     for _ in range(5):
@@ -71,7 +81,9 @@ def still_holds(task: Task, state: Alignment, previous: Annotation) -> bool:
         previous.names[row : row + 1] != (task.constraints.pins[row],)
         for row in task.rows[pins.nuclei]
     ]
-    return not (astray[new].any() and (astray.mean() > 0.3 or previous.fit.score < 0.7))
+    return not (
+        astray[new].any() and (astray.mean() > MANY_ASTRAY or previous.fit.score < FIRM_FIT)
+    )
 
 
 def turned(task: Task, state: Alignment, turn: Turn) -> Alignment:
@@ -81,7 +93,4 @@ def turned(task: Task, state: Alignment, turn: Turn) -> Alignment:
         change = change @ np.diag([-1, 1, -1])
     if turn.mirror:
         change = change @ left_right_mirror(task.atlas.means)
-    centre = state.aligned.mean(0)
-    linear = same_spread(state.aligned - centre, change, state.aligned)
-    aligned = (state.aligned - centre) @ linear + centre
-    return start(task.givens, aligned, state.density, state.linear @ linear)
+    return turned_pose(task.givens, state, change)

@@ -8,9 +8,9 @@ import numpy as np
 from napari_gmfusion.errors import InputError
 from napari_gmfusion.model.arrays import Floats, Ints
 from napari_gmfusion.model.atlas import Atlas
-from napari_gmfusion.model.centre_line import body_frames
 from napari_gmfusion.model.checks import check_cloud
 from napari_gmfusion.model.givens import Givens, gather_givens
+from napari_gmfusion.model.reporters import marked_only
 from napari_gmfusion.nuclei import Nuclei, name_key
 from napari_gmfusion.pipeline.settings import HANDS, Constraints, Settings
 
@@ -22,7 +22,6 @@ class Task:
     constraints: Constraints
     rows: Ints
     """The rows that are nuclei. The model sees no others, and counts within these."""
-    bodies: list[Floats]
     givens: Givens
 
     @classmethod
@@ -35,6 +34,8 @@ class Task:
         _check(nuclei, constraints)
         rows = np.setdiff1d(np.arange(len(nuclei)), list(constraints.excluded)).astype(np.int64)
         check_cloud(nuclei.positions[rows], nuclei.label)
+        if settings.cells:
+            atlas = marked_only(atlas, settings.cells)
         place = {int(row): k for k, row in enumerate(rows)}
 
         def cell(name: str) -> int:
@@ -50,11 +51,15 @@ class Task:
             taken=[nucleus for known, nucleus in named if known < 0],
             forbidden=[pair for pair in rejected if pair[0] >= 0],
         )
-        return cls(nuclei, settings, constraints, rows, body_frames(nuclei.positions[rows]), givens)
+        return cls(nuclei, settings, constraints, rows, givens)
 
     @property
     def atlas(self) -> Atlas:
         return self.givens.atlas
+
+    @property
+    def points(self) -> Floats:
+        return self.nuclei.positions[self.rows]
 
     @property
     def hands(self) -> list[bool]:

@@ -112,7 +112,7 @@ def _first_template(worms: Sequence[Nuclei]) -> Atlas:
 
 def _rematch(worm: Nuclei, atlas: Atlas, body: Floats, affine: Floats) -> Annotation:
     givens = gather_givens(atlas, worm)
-    task = Task(worm, QUICK, Constraints(), np.arange(len(worm)), [body], givens)
+    task = Task(worm, QUICK, Constraints(), np.arange(len(worm)), givens)
     aligned = transform(body, affine)
     poses = settle(givens, [start(givens, aligned, density(aligned), affine[:3])])
     found = deque(match(task, poses, matchings=1, stop=None), 1)[0].annotation

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 from scipy.special import expit, softmax
 
 from napari_gmfusion.model.alignment import Alignment, misfit
@@ -13,12 +14,21 @@ from napari_gmfusion.pipeline.annotation import Fit
 from napari_gmfusion.pipeline.task import Task
 
 POOR_FIT = 0.35
+HALF_TRUST, TRUST_WIDTH = 0.23, 0.03
+"""The fit at which confidences halve, and how quickly they fall around it."""
 SURE_POSE = 0.9
 STRETCHED = 2.0
 FAR_PIN = 30.0
 """Deviations from its place that a right name reaches in about one L1 larva of twelve."""
 POSE_TEMPERATURE = 12.0
 """Neighbouring nuclei are not the independent witnesses that a pose's score takes them for."""
+STRETCH_NUCLEI = 50
+PATCHY = 7.0
+"""A stretch of so many nuclei is lost if its mean misfit exceeds the usual stretch's by this."""
+SPARSE = 0.4
+"""A worm with under this share of the atlas's cells may be of a reporter strain."""
+MANY_OUTSIDE = 0.1
+"""A smaller share of nuclei outside the animal is taken for debris."""
 SUREST_HAND = 20.0
 """The log odds of a hand whose rival fell out of the search."""
 
@@ -27,14 +37,28 @@ def pose_probabilities(poses: Sequence[Alignment]) -> Floats:
     return softmax([pose.merit / POSE_TEMPERATURE for pose in poses])
 
 
-def fit_score(task: Task, pose: Alignment) -> float:
+def typical_evidence(task: Task) -> float:
     share = task.givens.features.shape[1] / max(len(task.atlas.features), 1)
-    return max(pose.evidence / float(np.interp(share, (0, 1), task.atlas.typical_evidence)), 0.0)
+    return float(np.interp(share, (0, 1), task.atlas.typical_evidence))
+
+
+def fit_score(task: Task, pose: Alignment) -> float:
+    return max(pose.evidence / typical_evidence(task), 0.0)
 
 
 def trust(score: float) -> float:
     """The probability that a worm with this fit score is of the atlas's kind and rightly posed."""
-    return float(expit((score - 0.23) / 0.03))
+    return float(expit((score - HALF_TRUST) / TRUST_WIDTH))
+
+
+def lost_nuclei(pose: Alignment) -> int:
+    """How many lie in stretches of the body that fit far worse than the rest."""
+    own = np.flatnonzero(pose.covered > 0.5)
+    if pose.misfits is None or len(own) < 2 * STRETCH_NUCLEI:
+        return 0
+    misfits = pose.misfits[own[np.argsort(pose.aligned[own, 0])]]
+    means = uniform_filter1d(misfits, STRETCH_NUCLEI)
+    return int((means > np.median(means) + PATCHY).sum())
 
 
 def judge(task: Task, poses: Sequence[Alignment]) -> Fit:
@@ -47,6 +71,7 @@ def judge(task: Task, poses: Sequence[Alignment]) -> Fit:
         mirrored=best.mirrored,
         certainty=float(chances[0]),
         warnings=tuple(_warnings(task, best, score, hand)),
+        animals=best.animals,
         mirror_odds=mirror_odds(poses) * trust(score),
     )
 
@@ -79,6 +104,29 @@ def _warnings(task: Task, pose: Alignment, score: float, hand: float) -> Iterato
             f"The handedness is in doubt ({1 - hand:.0%} for the other), so left and right "
             "names may be swapped. Set the mirror option, or pin a cell whose side you know."
         )
+    if _sparse(task, pose, score):
+        yield (
+            f"There are only {len(task.rows)} nuclei for the {model}'s {len(task.atlas.cells)} "
+            "cells. If the strain marks only some cells, list them in the cells option (--cells), "
+            "by name, class or tissue."
+        )
+    if score >= POOR_FIT and (lost := lost_nuclei(pose)):
+        yield (
+            f"A stretch of the body with about {lost} nuclei fits much worse than the rest, so its "
+            "names may be wrong. Look for a sharp bend, damage or another animal there."
+        )
+    outside = int((pose.covered < 0.5).sum())
+    if pose.animals > 1:
+        yield (
+            f"There are {pose.animals} animals here, or parts of them. One was named, and "
+            f"{outside} nuclei outside it were not. The animal option takes any of them, from 1 "
+            "for the most complete."
+        )
+    elif score >= POOR_FIT and outside > MANY_OUTSIDE * len(task.rows):
+        yield (
+            f"{outside} of the {len(task.rows)} nuclei lie outside the body that the {model} "
+            "holds, and were not named."
+        )
     if (stretch := np.exp(pose.distortion)) > STRETCHED:
         yield (
             f"To fit the {model}, the worm had to be stretched {stretch:.1f} times more along one "
@@ -93,6 +141,15 @@ def _warnings(task: Task, pose: Alignment, score: float, hand: float) -> Iterato
             f"{guessed} names that the input marks as predicted were kept as if confirmed. "
             "Ignore the input's names to have them found anew."
         )
+
+
+def _sparse(task: Task, pose: Alignment, score: float) -> bool:
+    """Whether there are few nuclei, and not just because the view is of one part of the body."""
+    presence, along = task.atlas.presence, pose.shape.means[:, 0]
+    if task.settings.cells or len(task.rows) >= SPARSE * presence.sum():
+        return False
+    in_view = presence[(along >= pose.extent.min()) & (along <= pose.extent.max())].sum()
+    return score < POOR_FIT or len(task.rows) < SPARSE * in_view
 
 
 def _some(names: Sequence[str]) -> str:
