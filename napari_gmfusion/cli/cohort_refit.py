@@ -11,6 +11,7 @@ from napari_gmfusion.cohort.corrections import (
     MIN_CONFIDENCE,
     bring_up_to_date,
     mixed_atlases,
+    none_marked_done,
     trusted_worms,
     usual_atlas,
 )
@@ -30,7 +31,9 @@ def configure(parser: ArgumentParser) -> None:
         help="use a predicted name only if it is at least this sure (default: %(default)s)",
     )
     parser.add_argument(
-        "--reviewed-only", action="store_true", help="leave out the worms that nobody has reviewed"
+        "--reviewed-only",
+        action="store_true",
+        help="leave out the worms that are not marked as done",
     )
     atlases.add_fitting(parser)
 
@@ -39,7 +42,8 @@ def run(args: Namespace) -> int:
     cohort = Cohort.open(args.folder)
     check_writable(args.out)
     with progress_bar("Taking in corrections"):
-        for problem in bring_up_to_date(cohort) + mixed_atlases(cohort):
+        problems = bring_up_to_date(cohort) + mixed_atlases(cohort)
+        for problem in problems + none_marked_done(cohort) * args.reviewed_only:
             warn(problem)
         worms = trusted_worms(
             cohort, min_confidence=args.min_confidence, reviewed_only=args.reviewed_only

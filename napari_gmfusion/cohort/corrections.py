@@ -47,6 +47,14 @@ def mixed_atlases(cohort: Cohort) -> list[str]:
     return [f"the worms were named by {' and '.join(names)}; a refit starts from the most used"]
 
 
+def none_marked_done(cohort: Cohort) -> list[str]:
+    """A warning for a refit to the reviewed worms only, if it must make do with those begun."""
+    records = cohort.records()
+    if any(record.reviewed for record in records) or not any(record.begun for record in records):
+        return []
+    return ["no worm is marked as done, so those with any decision count as reviewed"]
+
+
 def usual_atlas(cohort: Cohort) -> Atlas:
     """The atlas that named most of the worms, from which a refit starts."""
     done = [record for record in cohort.records() if record.state == "done"]
@@ -61,9 +69,10 @@ def trusted_worms(
     cohort: Cohort, *, min_confidence: float = MIN_CONFIDENCE, reviewed_only: bool = False
 ) -> list[Nuclei]:
     """The worms that fit well or have been reviewed, each with its `trusted_names`."""
-    worms = []
+    worms, begun_will_do = [], reviewed_only and none_marked_done(cohort)
     for record in cohort.records():
-        trusted = record.reviewed or (record.fit >= MIN_FIT and not reviewed_only)
+        reviewed = record.begun if begun_will_do else record.reviewed
+        trusted = reviewed or (record.fit >= MIN_FIT and not reviewed_only)
         if record.state == "done" and trusted:
             review = load_review(cohort.review(record.name))
             review.solve()

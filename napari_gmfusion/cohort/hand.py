@@ -20,7 +20,7 @@ def hand_is_chosen(record: Record, review: Review) -> bool:
     """Whether the review's `mirror` is a person's, given the record that was last made of it."""
     hand = review.settings.mirror
     # Release 0.1 did not note whose it was.
-    chosen = record.method.get("mirror_chosen", record.reviewed)
+    chosen = record.method.get("mirror_chosen", record.begun)
     return hand in STATED and bool(chosen or hand != record.method.get("mirror"))
 
 

@@ -130,7 +130,7 @@ def _update(recipe: Recipe, before: Record, source: Path, digest: str, report: R
             cohort.store(record)
         return Outcome(record, reused=True)
 
-    work = _saved_work(path, recipe) if path.exists() and (record.reviewed or corrected) else None
+    work = _saved_work(path, recipe) if path.exists() and (record.begun or corrected) else None
     reading = options_for(source, recipe.reading)
     if same_input and (work or recipe.pooled):
         nuclei = (work or _saved_work(path, recipe)).nuclei
@@ -167,7 +167,8 @@ def _update(recipe: Recipe, before: Record, source: Path, digest: str, report: R
         input_digest=digest,
         method_digest=recipe.method_digest,
         review_digest="",
-        reviewed=review is work,
+        begun=review is work,
+        reviewed_in_version_1=record.reviewed_in_version_1 and review is work,
         warnings=warnings,
         method={**recipe.options, "release": RELEASE, **hand},
     )

@@ -4,6 +4,7 @@ import json
 from dataclasses import asdict, dataclass, field, fields
 from importlib import metadata
 from pathlib import Path
+from types import UnionType
 from typing import TYPE_CHECKING, Any, Literal, TypeVar, get_origin
 
 from napari_gmfusion.errors import InputError
@@ -14,7 +15,7 @@ if TYPE_CHECKING:
 Options = TypeVar("Options", bound="DataclassInstance")
 
 FORMAT = "gmfusion cohort record"
-VERSION = 1
+VERSION = 2
 RELEASE = metadata.version("napari-gmfusion")
 
 
@@ -34,8 +35,12 @@ class Record:
     """Of the atlas, the settings and the release."""
     review_digest: str = ""
     """Of the saved review that the results were last made from."""
-    reviewed: bool = False
+    begun: bool = False
     """Whether a person has worked on that review."""
+    reviewed: bool = False
+    """Whether a person has said that the worm is done."""
+    reviewed_in_version_1: bool = False
+    """Version 1 took any change for that, and its reviews have no mark of their own."""
     formats: list[str] = field(default_factory=list)
     cell_facts: bool = False
     """Whether its tables say what each cell is. Like a format, it stays once asked for."""
@@ -49,6 +54,8 @@ class Record:
     nuclei: int = 0
     named: int = 0
     confirmed: int = 0
+    doubts: int | None = None
+    """The nuclei that are unchecked and in doubt. Version 1 did not count them."""
     mean_confidence: float = 0.0
     compared: int = 0
     """How many of the input's own names were set aside, and `top1` the share that came back."""
@@ -75,6 +82,8 @@ def read_record(path: Path) -> Record | None:
         document = json.loads(path.read_bytes())
         if document["version"] > VERSION:
             raise InputError(f"{path}: was written by a newer napari-gmfusion; please upgrade")
+        if document["version"] == 1:
+            document["begun"] = document["reviewed_in_version_1"] = document.get("reviewed", False)
         kinds = {entry.name: entry.type for entry in fields(Record)}
         values = {key: value for key, value in document.items() if key in kinds}
         if not all(_is_a(value, kinds[key]) for key, value in values.items()):
@@ -87,5 +96,5 @@ def read_record(path: Path) -> Record | None:
 
 
 def _is_a(value: object, kind: Any) -> bool:
-    kind = get_origin(kind) or kind
+    kind = kind if isinstance(kind, UnionType) else get_origin(kind) or kind
     return isinstance(value, str if kind is Literal else kind)

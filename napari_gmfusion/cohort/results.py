@@ -95,8 +95,8 @@ def take_corrections(cohort: Cohort, record: Record) -> Record:
     digest = file_digest(path)
     review = load_review(path)
     review.solve()
-    reviewed = record.reviewed or digest != record.review_digest
-    record = replace(record, reviewed=reviewed, warnings=[])
+    begun = record.begun or digest != record.review_digest
+    record = replace(record, begun=begun, warnings=[])
     return finish(cohort, write_results(cohort, record, review, options_of(record)), review, digest)
 
 
@@ -131,6 +131,8 @@ def _described(record: Record, review: Review) -> Record:
         nuclei=len(review.nuclei),
         named=len(named),
         confirmed=annotation.status.count(Status.CONFIRMED),
+        doubts=review.doubts,
+        reviewed=review.done or record.reviewed_in_version_1,
         mean_confidence=float(named.mean()) if len(named) else 0.0,
         compared=int(compared),
         top1=float(top1),

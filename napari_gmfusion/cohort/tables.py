@@ -73,6 +73,7 @@ def _note_digests(cohort: Cohort, drafts: Mapping[Path, Path]) -> set[str]:
 
 def _write_summary(path: Path, records: list[Record]) -> None:
     figures = ["fit", "nuclei", "named", "confirmed", "mean_confidence", "mirrored", "reviewed"]
+    figures.append("doubts")
     if any(record.compared for record in records):
         figures += ["compared", "top1"]
     figures += ["warnings", "notes"]

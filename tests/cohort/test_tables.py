@@ -1,16 +1,19 @@
 """The summary and the tables by cell, and how corrections reach them and a refitted atlas."""
 
+import json
 import shutil
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 from mishaps import mirrored
-from napari_gmfusion.cohort import tables
+from napari_gmfusion.cohort import records, tables
 from napari_gmfusion.cohort.corrections import (
     bring_up_to_date,
     mixed_atlases,
+    none_marked_done,
     trusted_worms,
     usual_atlas,
 )
@@ -85,7 +88,7 @@ def test_corrections_flow_into_results_tables_and_a_refitted_atlas(run, tmp_path
     assert [table["w1"]["NEW"], table["w1"]["C7"], table["w4"]["C7"]] == ["107", "", "407"]
     assert "NEW" in names_in(cohort.result("w1"))
     summary = rows_by_worm(cohort.summary)
-    assert [summary[worm]["reviewed"] for worm in ("w1", "w4")] == ["yes", "no"]
+    assert [summary[worm]["reviewed"] for worm in ("w1", "w4")] == ["no", "no"]
 
     built = build_atlas(trusted_worms(cohort, reviewed_only=True), start=usual_atlas(cohort))
     atlas = built.atlas
@@ -186,8 +189,38 @@ def test_work_of_release_1_finds_its_atlas_and_outlasts_a_refit_of_it(run, tmp_p
     assert set(names_in(cohort.result("w1"))) == {*CELLS, "NEW"} - {"C7"}
 
 
-def test_a_folder_of_version_1_opens_whole(tmp_path):
-    shutil.copytree(Path(__file__).parent / "version-1", tmp_path / "out")
+def test_only_a_person_s_word_makes_a_worm_reviewed(run, tmp_path):
+    files = write_cohort(tmp_path / "in", 3)
+    cohort = run(*files).cohort
+    rename(cohort, "w1", "C7", "NEW")
+    bring_up_to_date(cohort)
+    assert none_marked_done(cohort)
+    review = load_review(cohort.review("w2"))
+    review.mark_done()
+    save_review(review, cohort.review("w2"))
+    run(*files, settings=Settings(seed=1))
+    assert [record.reviewed for record in cohort.records()] == [False, True, False]
+    assert [worm.source.stem for worm in trusted_worms(cohort, reviewed_only=True)] == ["w2"]
+    assert "NEW" in names_in(cohort.result("w1"))
+
+
+def test_a_worm_that_version_1_counted_as_reviewed_stays_so(run, tmp_path):
+    files = write_cohort(tmp_path / "in", 1)
+    cohort = run(*files).cohort
+    rename(cohort, "w1", "C7", "NEW")
+    bring_up_to_date(cohort)
+    path = cohort.home / "records" / "w1.json"
+    now = json.loads(path.read_text())
+    then = json.loads((Path(__file__).parent / "version-1/cohort/records/w1.json").read_text())
+    path.write_text(json.dumps({key: now[key] for key in then} | {"version": 1, "reviewed": True}))
+    run(*files, settings=Settings(seed=1))
+    assert cohort.record("w1").reviewed
+    assert "NEW" in names_in(cohort.result("w1"))
+
+
+@pytest.mark.parametrize("version", range(1, records.VERSION + 1))
+def test_a_folder_of_each_version_opens_whole(tmp_path, version):
+    shutil.copytree(Path(__file__).parent / f"version-{version}", tmp_path / "out")
     cohort = Cohort.open(tmp_path / "out")
     assert bring_up_to_date(cohort) == []
     row = rows_by_worm(cohort.summary)["w1"]

@@ -46,8 +46,8 @@ def run(cohort, button):
     wait_until(lambda: not cohort.status.running and cohort.model.records)
 
 
-def open_next(cohort):
-    User(cohort).push(cohort.next, wait=False)
+def open_next(cohort, button=None):
+    User(cohort).push(button or cohort.next, wait=False)
     name = cohort.model.records[cohort.table.currentIndex().row()].name
     wait_until(lambda: any(layer.name == name + NAME_ENDING for layer in cohort.viewer.layers))
     user = User(dock(cohort.viewer))
@@ -72,11 +72,14 @@ def test_the_whole_way_round(cohort, tmp_path, monkeypatch):
     user.press("Return")
     user.press("Return")
     wait_until(lambda: cohort.model.records[0].confirmed)
-    assert "1 of 4 worms reviewed" in cohort.status.news.text()
+    assert "0 of 4 worms done" in cohort.status.news.text()
+    wait_until(lambda: cohort.model.index(0, 2).data() == str(user.review.doubts))
 
     for worm in listed[1:4]:
-        rename(open_next(cohort), "C7", "NEW")
+        rename(open_next(cohort, cohort.done), "C7", "NEW")
         wait_until(lambda worm=worm: "NEW" in names_in(out / f"{worm}.csv"))
+    user.push(cohort.done)
+    assert cohort.done.text() == "Not done after all"
     wait_until(lambda: all(record.reviewed for record in cohort.model.records[:4]))
     assert rows_by_worm(out / "cohort" / "by-cell" / "gfp.csv")["w2"]["NEW"] == "207"
     assert [record.name for record in cohort.model.records] == listed

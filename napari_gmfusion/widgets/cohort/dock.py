@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from napari.layers import Layer
 from napari.viewer import Viewer
-from qtpy.QtCore import QEvent, QModelIndex, Qt, QUrl
+from qtpy.QtCore import QEvent, QModelIndex, QUrl
 from qtpy.QtGui import QDesktopServices
-from qtpy.QtWidgets import QDockWidget, QMainWindow, QSizePolicy, QTabWidget, QWidget
+from qtpy.QtWidgets import QSizePolicy, QTabWidget, QWidget
 
 from napari_gmfusion.cohort.batch import Batch, batches_again
 from napari_gmfusion.cohort.corrections import (
@@ -25,16 +26,19 @@ from napari_gmfusion.files import check_writable
 from napari_gmfusion.pipeline import Built, build_atlas
 from napari_gmfusion.progress import Report
 from napari_gmfusion.review import Review, load_review
+from napari_gmfusion.review.flow import Flow
 from napari_gmfusion.widgets.annotate.canvas.drawing import shows_image
 from napari_gmfusion.widgets.annotate.dock import open_review
 from napari_gmfusion.widgets.annotate.workspace import work_on
 from napari_gmfusion.widgets.cohort.follower import Follower
 from napari_gmfusion.widgets.cohort.form import BatchForm
 from napari_gmfusion.widgets.cohort.images import layers_under
+from napari_gmfusion.widgets.cohort.placing import stay_in_sight
 from napari_gmfusion.widgets.cohort.table import WormModel, remarks, worm_table
 from napari_gmfusion.widgets.layers import LayerData
 from napari_gmfusion.widgets.qt import dialogs
 from napari_gmfusion.widgets.qt.docks import is_closing
+from napari_gmfusion.widgets.qt.listening import Soon
 from napari_gmfusion.widgets.qt.parts import GAP, button, emphasise, grid, page, stack
 from napari_gmfusion.widgets.qt.task_bar import Findings, TaskBar
 from napari_gmfusion.widgets.qt.worker import Worker
@@ -68,19 +72,21 @@ class CohortWidget(QWidget):
         self.cohort: Cohort | None = None
         self._refitted: Built | None = None
         self._images: list[Layer] = []
+        self._flow: Flow | None = None
+        self._redraw = Soon(self, self._refresh)
         self._follower, self._opener = Follower(self), Worker(self)
 
         self.form, self.model = BatchForm(), WormModel()
         self.table = worm_table(self.model)
         self.choose = button("Open results…", "A folder that a batch has written")
-        self.next = button("Next worm", "The worst fit of those below that nobody has reviewed")
-        emphasise(self.next)
+        self.next = button("Next worm", "The worst fit of those below that are not done")
+        self.done = button("", "Say that the open worm needs no more checking, or take that back")
         self.tables = button("Tables", "Open the folder of the summary and the tables by cell")
         self.refit = button("Refit atlas…", "Fit an atlas to the confirmed and the confident names")
         self.again = button("Name all by the refitted atlas", "Every decision is kept")
         review_page = QWidget()
         buttons = grid([self.choose, self.next, self.tables, self.refit], [1, 1])
-        stack(review_page, self.table, buttons, self.again, margin=GAP)
+        stack(review_page, self.table, self.done, buttons, self.again, margin=GAP)
         self.tabs = QTabWidget()
         self.tabs.addTab(page(self.form), "Name a folder")
         self.tabs.addTab(review_page, "Review")
@@ -95,6 +101,7 @@ class CohortWidget(QWidget):
         self.form.start.clicked.connect(self._name_folder)
         self.choose.clicked.connect(self._ask_for_results)
         self.next.clicked.connect(self._go_on)
+        self.done.clicked.connect(self._mark_done)
         self.tables.clicked.connect(self._show_tables)
         self.refit.clicked.connect(self._refit)
         self.again.clicked.connect(self._name_again)
@@ -149,6 +156,13 @@ class CohortWidget(QWidget):
         for widget in (self.next, self.tables, self.refit):
             widget.setEnabled(bool(self.model.records))
         self.again.setVisible(self._refitted is not None)
+        review = self._open_review()
+        self.done.setVisible(review is not None)
+        emphasise(self.next, review is None or review.done)
+        if review is not None:
+            left = {0: "no doubts", 1: "1 doubt"}.get(review.doubts, f"{review.doubts} doubts")
+            self.done.setText("Not done after all" if review.done else f"Done, with {left} left")
+            emphasise(self.done, not review.done)
 
     def _warn(self, problem: str) -> None:
         self.status.say("", problem)
@@ -158,6 +172,18 @@ class CohortWidget(QWidget):
             self.status.say(f"The tables are in {self.cohort.home}")
 
     # Reviewing
+
+    def _open_review(self) -> Review | None:
+        """That of the Annotate dock, if it is one of this cohort's."""
+        work = self._flow and self._flow.work
+        ours = work and self.cohort and work.autosave.path.parent == self.cohort.reviews
+        return work.review if work and ours else None
+
+    def _mark_done(self) -> None:
+        if self._flow and (review := self._open_review()):
+            self._flow.act(partial(Review.mark_done, done=not review.done))
+            if review.done:
+                self._go_on()
 
     def _go_on(self) -> None:
         chosen = self.table.selectedIndexes()
@@ -177,7 +203,6 @@ class CohortWidget(QWidget):
         self.status.say(_tally(self.model.records))
         path = self.cohort.review(record.name)
         self._opener.stop()
-        # Opening it again would cost its undo history.
         open_now = (work_on(layer) for layer in self.viewer.layers if layer.visible)
         if not any(
             work and work.autosave.path == path and not work.interrupted for work in open_now
@@ -189,7 +214,11 @@ class CohortWidget(QWidget):
             self.viewer.dims.ndisplay = 3
         self._show_images(worm.images)
         annotator = open_review(self.viewer, worm.review, path=worm.path)
-        _stay_in_sight(self, annotator)
+        self._flow = annotator.flow
+        for signal in (self._flow.opened, self._flow.changed):
+            signal.connect(self._redraw.ask, unique=True)
+        self._refresh()
+        stay_in_sight(self, annotator)
         annotator.setFocus()
         if worm.problem:
             self._warn(worm.problem)
@@ -275,27 +304,9 @@ class CohortWidget(QWidget):
         self.status.run("Reading the worms", task, then)
 
 
-def _stay_in_sight(widget: QWidget, rival: QWidget) -> None:
-    """If the rival's dock has covered the widget's, move that over napari's layer controls."""
-    window, holder = widget.window(), widget.parent()
-    if not (isinstance(window, QMainWindow) and isinstance(holder, QDockWidget)):
-        return
-    if rival.parent() not in window.tabifiedDockWidgets(holder):
-        return
-    left = Qt.DockWidgetArea.LeftDockWidgetArea
-    docks = [dock for dock in window.findChildren(QDockWidget) if dock.isVisible()]
-    on_the_left = [dock for dock in docks if window.dockWidgetArea(dock) == left]
-    window.addDockWidget(left, holder)
-    if on_the_left:
-        window.tabifyDockWidget(min(on_the_left, key=QDockWidget.y), holder)
-    holder.show()
-    holder.raise_()
-    window.resizeDocks([holder], [round(0.6 * window.height())], Qt.Orientation.Vertical)
-
-
 def _tally(records: list[Record]) -> str:
     done = [record for record in records if record.state == "done"]
-    words = f"{sum(record.reviewed for record in done)} of {len(done)} worms reviewed"
+    words = f"{sum(record.reviewed for record in done)} of {len(done)} worms done"
     if len(done) < len(records):
         words += f", and {len(records) - len(done)} without a result"
     return f"{words}. The tables follow each decision."

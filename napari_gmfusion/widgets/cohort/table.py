@@ -10,7 +10,7 @@ from napari_gmfusion.cohort.records import Record
 from napari_gmfusion.cohort.tables import worst_first
 from napari_gmfusion.widgets.qt.parts import plain_tip
 
-TITLES = ("Worm", "Fit", "Checked")
+TITLES = ("Worm", "Fit", "Doubts")
 _ROOT = QModelIndex()
 
 
@@ -25,7 +25,8 @@ def _cells(record: Record) -> tuple[str, str, str]:
     if record.state != "done":
         return record.name, "", record.state
     fit = f"{record.fit:.2f}" + " \N{WARNING SIGN}" * bool(record.warnings)
-    return record.name, fit, f"\N{CHECK MARK} {record.confirmed}" if record.reviewed else ""
+    doubts = "" if record.doubts is None else str(record.doubts)
+    return record.name, fit, f"{doubts} \N{CHECK MARK} done".strip() if record.reviewed else doubts
 
 
 class WormModel(QAbstractTableModel):
@@ -79,7 +80,7 @@ def worm_table(model: WormModel) -> QTableView:
     assert columns is not None
     rows.hide()
     rows.setDefaultSectionSize(table.fontMetrics().height() + 6)
-    columns.setDefaultSectionSize(table.fontMetrics().horizontalAdvance("unfinished") + 8)
+    columns.setDefaultSectionSize(table.fontMetrics().horizontalAdvance("unfinished") + 12)
     columns.setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
     columns.setHighlightSections(False)
     return table
