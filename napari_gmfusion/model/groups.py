@@ -19,12 +19,12 @@ RAREST = 0.01
 
 class Group(NamedTuple):
     nuclei: Ints
-    """The first is the one whose name tells most about the others."""
+    """The first is the one around which the group was gathered."""
     arrangements: Ints
     """A row of cells for each: the present one, then the others, the likeliest first."""
     probabilities: Floats
     gain: float
-    """How many names the answer is expected to put right, in the group and around it."""
+    """How many names the answer is expected to put right."""
 
 
 def by_nucleus(matchings: Ints, count: int) -> Ints:
@@ -52,7 +52,6 @@ class _Doubts:
     def __init__(self, namings: Ints, present: Ints) -> None:
         self.columns, self.present = np.ascontiguousarray(namings.T), present
         self.holders = {cell: nucleus for nucleus, cell in enumerate(present.tolist()) if cell >= 0}
-        self.wrong = (self.columns != present[:, None]).astype(np.float32)
 
     def around(self, lead: int) -> Group | None:
         """The group of a nucleus and of those that its likeliest other names would displace."""
@@ -97,6 +96,7 @@ class _Doubts:
             return None
         if not changing.all():
             return self._group(nuclei[changing])
-        answers = (drawn == rows[:, None]).all(2)
-        gain = float(self.wrong[nuclei].sum(0).mean())
-        return Group(nuclei, rows, answers.mean(1), gain)
+        chances = (drawn == rows[:, None]).all(2).mean(1)
+        # If none of them is right, a person puts one name right.
+        gain = chances @ (rows != rows[0]).sum(1) + 1 - chances.sum()
+        return Group(nuclei, rows, chances, float(gain))

@@ -16,9 +16,9 @@ from napari_gmfusion.pipeline.settings import Constraints
 from napari_gmfusion.pipeline.task import Task
 from napari_gmfusion.pipeline.verdict import pose_probabilities
 
-NEAR = 2.5
+NEAR = 4.0
 """Nuclei within so many spacings of a decision are named again."""
-MARGIN = 1.5
+MARGIN = 1.0
 """Those this much farther are free to move meanwhile, or the rim would seem surer than it is."""
 RIVAL = 0.01
 """Two nuclei vie for a name if one has it and the other might, with this probability."""

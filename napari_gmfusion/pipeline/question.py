@@ -18,13 +18,17 @@ class Question:
     """A few nuclei whose names are in doubt together, and the likeliest ways to name them."""
 
     nuclei: tuple[str, ...]
-    """Their ids. If no arrangement is right, the first is the one most worth naming."""
+    """Their ids."""
     arrangements: tuple[Arrangement, ...]
     """The present names, and then the others, the likeliest first."""
     gain: float
     """How many names the answer is expected to put right."""
     settles_hand: bool = False
     """Whether the answer tells left from right in the whole worm."""
+
+    def names(self, arrangement: int) -> dict[str, str]:
+        """The name of each nucleus, by its id, in the arrangement with this number."""
+        return dict(zip(self.nuclei, self.arrangements[arrangement].names, strict=True))
 
     @property
     def other(self) -> float:

@@ -6,7 +6,7 @@ the background. `poll` takes the new names in, and `changed` tells every view. N
 
 import sys
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -15,10 +15,12 @@ from psygnal import Signal
 
 from napari_gmfusion.errors import InputError
 from napari_gmfusion.pipeline import Annotation, Progress, warm_up
+from napari_gmfusion.pipeline.question import Question
 from napari_gmfusion.review.backdrop import Backdrop
 from napari_gmfusion.review.background import Background
 from napari_gmfusion.review.export import export
 from napari_gmfusion.review.history import Step
+from napari_gmfusion.review.questions import group_of, questions, standing
 from napari_gmfusion.review.queue import DOUBTFUL, queue
 from napari_gmfusion.review.review import Review
 from napari_gmfusion.review.state import State
@@ -58,13 +60,18 @@ class Flow:
     def __init__(self) -> None:
         self.work: Work | None = None
         self.nucleus: str | None = None
-        self.group: tuple[str, ...] = ()
-        """The nuclei that are in question together with the selected one."""
+        self.question: Question | None = None
+        """About the selected nucleus's group, unless it is on the card alone."""
+        self.going_on = False
+        """Whether a decision is being worked out, after which the next question comes."""
         self.preview: Mapping[str, str] = {}
         """The names, by nucleus, of a choice that is being looked at and is not yet made."""
         self.cell: str | None = None
         """A cell that is being looked for."""
-        self._trail: list[str] = []
+        self._trail: list[tuple[str, bool]] = []
+        """The nuclei that were on the card, and whether with their groups."""
+        self._passed: set[str] = set()
+        self._taken_apart: Question | None = None
         self._cause: Step | None = None
         self._unreported = False
         self._save_at: float | None = None
@@ -83,6 +90,7 @@ class Flow:
         for background in self._backgrounds:
             background.finished.connect(self._on_ended)
             background.failed.connect(self._on_failed)
+        self.changed.connect(self._keep_question_true)  # before any view hears of it
 
     @property
     def review(self) -> Review | None:
@@ -96,6 +104,11 @@ class Flow:
     def row(self) -> int | None:
         """The selected nucleus's row."""
         return self.review.state.rows.get(self.nucleus or "") if self.review else None
+
+    @property
+    def group(self) -> tuple[str, ...]:
+        """The nuclei that are in question together, the selected one among them."""
+        return self.question.nuclei if self.question else ()
 
     @property
     def running(self) -> bool:
@@ -157,6 +170,7 @@ class Flow:
         self.closing.emit()
         self.work, self._cause = work, None
         self._trail.clear()
+        self._passed.clear()
         if work is not None and work.recovered is not None:
             work.autosave.adopt(work.recovered)
             work.recovered = None
@@ -239,10 +253,13 @@ class Flow:
 
     # Selecting
 
-    def select(self, nucleus: str | None, *, show: bool = False, group: Sequence[str] = ()) -> None:
+    def select(
+        self, nucleus: str | None, *, show: bool = False, question: Question | None = None
+    ) -> None:
+        """Put a nucleus on the card, alone or with the `question` about its group."""
         if self.nucleus is not None and self.nucleus != nucleus:
-            self._trail.append(self.nucleus)
-        self._point_at(nucleus, group=group)
+            self._trail.append((self.nucleus, self.question is not None))
+        self._point_at(nucleus, question=question)
         self.selected.emit(show)
 
     def seek(self, cell: str, *, nucleus: str | None = None, show: bool = True) -> None:
@@ -256,28 +273,72 @@ class Flow:
         self.previewed.emit()
 
     def advance(self) -> None:
-        """Go to the most doubtful nucleus, or from one of the queue to the one after it."""
-        if self.annotation is None:
-            return
-        waiting = queue(self.annotation)
-        place = waiting.index(self.nucleus) + 1 if self.nucleus in waiting else 0
-        self._go_to_first(waiting[place:] or waiting)
+        """Pass over what is on the card, and go to the question that gains most."""
+        if self.nucleus is not None:
+            self._passed.update(self.group or [self.nucleus])
+        self._ask_next(insist=False)
 
     def back(self) -> None:
         while self.review and self._trail:
-            nucleus = self._trail.pop()
+            nucleus, grouped = self._trail.pop()
             if nucleus in self.review.state.rows and nucleus != self.nucleus:
-                self._point_at(nucleus)
+                question = group_of(nucleus, self.review.state) if grouped else None
+                self._point_at(nucleus, question=question)
                 self.selected.emit(True)
                 return
 
-    def _go_to_first(self, waiting: list[str]) -> None:
-        self.select(waiting[0] if waiting else None, show=True)
+    def take_apart(self) -> None:
+        """Go from a group to each of its nuclei alone, and from the last of them to the group."""
+        if self.review is None or self.nucleus is None:
+            return
+        question = self.question or self.wider_question
+        if question is None:
+            return
+        place = 0 if self.question else question.nuclei.index(self.nucleus) + 1
+        if place < len(question.nuclei):
+            self._taken_apart = question
+            self.select(question.nuclei[place], show=True)
+        else:
+            self.select(question.nuclei[0], show=True, question=question)
+
+    @property
+    def wider_question(self) -> Question | None:
+        """The one about the group of a nucleus that is on the card alone."""
+        if self.review is None or self.nucleus is None or self.question is not None:
+            return None
+        state, apart = self.review.state, self._taken_apart
+        if apart is not None and self.nucleus in apart.nuclei and apart in standing(state):
+            return apart
+        return group_of(self.nucleus, state)
+
+    def _ask_next(self, *, insist: bool) -> None:
+        """With `insist`, doubts that were passed over come again before any name that is sure."""
+        if self.review is None or self.annotation is None:
+            return
+        state = self.review.state
+        found = next(
+            (each for each in questions(state) if each.nuclei[0] not in self._passed), None
+        )
+        if found is None or (insist and found.arrangements[0].probability >= DOUBTFUL):
+            first = next(questions(state), None)
+            if found is None or (first and first.arrangements[0].probability < DOUBTFUL):
+                self._passed.clear()
+                found = first
+        group = found if found and len(found.nuclei) > 1 else None
+        self.select(found.nuclei[0] if found else None, show=True, question=group)
+
+    def _keep_question_true(self) -> None:
+        """The card never offers an arrangement of names that have changed since."""
+        if self.question is None or self.review is None or self.going_on:
+            return
+        if self.question not in standing(self.review.state):
+            self.question, self.preview = group_of(self.nucleus or "", self.review.state), {}
 
     def _point_at(
-        self, nucleus: str | None, *, cell: str | None = None, group: Sequence[str] = ()
+        self, nucleus: str | None, *, cell: str | None = None, question: Question | None = None
     ) -> None:
-        self.nucleus, self.cell, self.group, self.preview = nucleus, cell, tuple(group), {}
+        self.nucleus, self.cell, self.question, self.preview = nucleus, cell, question, {}
+        self.going_on = False
 
     # Deciding
 
@@ -303,25 +364,47 @@ class Flow:
         return step
 
     def decide(self, deed: Callable[[Review, str], Step], *, go_on: bool = True) -> None:
-        """Act on the selected nucleus."""
+        """Act on the selected nucleus. The next question is chosen once that is worked out."""
         nucleus = self.nucleus
         if nucleus is None or self.annotation is None:
             return
-        if self.act(lambda review: deed(review, nucleus)) and go_on:
-            self._go_to_first(queue(self.annotation))
+        self.going_on, self.preview = go_on, {}
+        if not self.act(lambda review: deed(review, nucleus)):
+            self.going_on = False
+        elif not self._solver.running:
+            self._go_on()
 
     def name(self, name: str, *, go_on: bool = True) -> None:
         self.decide(partial(Review.confirm, name=name), go_on=go_on)
 
+    def answer(self, arrangement: int) -> None:
+        """Give all the group's nuclei their names in one of its arrangements, in one step."""
+        if self.question is not None:
+            names = self.question.names(arrangement)
+            self.decide(lambda review, _: review.confirm_names(names))
+
     def undo(self) -> None:
-        self._revisit(self.act(Review.undo, prefix="Undone: "))
+        self._travel(Review.undo, "Undone: ")
 
     def redo(self) -> None:
-        self._revisit(self.act(Review.redo, prefix="Redone: "))
+        self._travel(Review.redo, "Redone: ")
 
-    def _revisit(self, step: Step | None) -> None:
-        if self.review and step and step.nucleus in self.review.state.rows:
-            self.select(step.nucleus, show=True)
+    def _travel(self, deed: Callable[[Review], Step | None], prefix: str) -> None:
+        """Go through the history, and back to the nucleus or the group that the step was about."""
+        if (review := self.review) is None:
+            return
+        before, self.going_on = review.decisions, False
+        step = self.act(deed, prefix=prefix)
+        if step is None or step.nucleus is None or step.nucleus not in review.state.rows:
+            return
+        question = group_of(step.nucleus, review.state)
+        if question and any(before.get(n) == review.decisions.get(n) for n in question.nuclei):
+            question = None
+        self.select(step.nucleus, show=True, question=question)
+
+    def _go_on(self) -> None:
+        if self.going_on:
+            self._ask_next(insist=True)
 
     # Solving
 
@@ -332,6 +415,7 @@ class Flow:
         self._solver.stop()
         if solving and self.review is not None:
             self.review.halt()
+        self._go_on()
         self.progressed.emit(None)
         self.changed.emit()
         if solving and self.annotation is not None:
@@ -366,6 +450,7 @@ class Flow:
         if not review.receive(result, revision=self._revision):
             return
         self._save_at = time.monotonic() + RESULT_SAVE_SECONDS
+        self._go_on()
         self.changed.emit()
         if warm and self._cause and not self.exporting:
             renamed = len(review.state.changed)
@@ -379,6 +464,7 @@ class Flow:
             self.progressed.emit(None)
 
     def _on_failed(self, message: str) -> None:
+        self.going_on &= self._solver.running
         self._on_ended()
         self.changed.emit()
         self.warned.emit(message)

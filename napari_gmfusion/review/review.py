@@ -1,7 +1,7 @@
 """The work on one worm: what a person can say about it, and how results come in."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -16,6 +16,9 @@ from napari_gmfusion.review.edits import PointEdit
 from napari_gmfusion.review.history import History, Step
 from napari_gmfusion.review.queue import DOUBTFUL, queue
 from napari_gmfusion.review.state import State
+
+FEW_NAMES = 5
+"""Up to so many are spelt out in the description of a step."""
 
 
 class Review:
@@ -143,7 +146,9 @@ class Review:
         for nucleus, name in names.items():
             rejected = self._said(nucleus).rejected - {name}
             changes[nucleus] = Decision(status=Status.CONFIRMED, name=name, rejected=rejected)
-        return self._decide(changes, Step(f"Confirmed {len(names)} names", next(iter(names), None)))
+        listed = ", ".join(name or "no name" for name in names.values())
+        words = f"Confirmed {listed if 0 < len(names) <= FEW_NAMES else f'{len(names)} names'}"
+        return self._decide(changes, Step(words, next(iter(names), None)))
 
     def set_status(self, nucleus: str, status: str) -> Step:
         """Make the decision that leaves a nucleus with this status."""
@@ -169,9 +174,14 @@ class Review:
         """Say that a point is not a nucleus."""
         return self._mark(nucleus, Status.NOT_A_NUCLEUS)
 
-    def mark_unsure(self, nucleus: str) -> Step:
-        """Take a nucleus out of the queue, and leave its name to the solver."""
-        return self._mark(nucleus, Status.UNSURE)
+    def mark_unsure(self, nucleus: str, *, others: Sequence[str] = ()) -> Step:
+        """Take a nucleus out of the queue, and leave its name to the solver.
+
+        Args:
+            nucleus: Its id.
+            others: The ids of more nuclei to mark in the same step.
+        """
+        return self._mark(nucleus, Status.UNSURE, others)
 
     def clear(self, nucleus: str) -> Step:
         """Forget all that was said of a nucleus, the name it came with included."""
@@ -309,10 +319,11 @@ class Review:
         key = name_key(name)
         return next((cell for cell in known if name_key(cell) == key), name)
 
-    def _mark(self, nucleus: str, status: Status) -> Step:
-        decision = Decision(status=status, rejected=self._said(nucleus).rejected)
-        step = Step(f"Marked nucleus {nucleus} as {status}", nucleus)
-        return self._decide({nucleus: decision}, step)
+    def _mark(self, nucleus: str, status: Status, others: Sequence[str] = ()) -> Step:
+        ids = (nucleus, *others)
+        changes = {id_: Decision(status=status, rejected=self._said(id_).rejected) for id_ in ids}
+        words = f"Marked {'nuclei' if others else 'nucleus'} {', '.join(ids)} as {status}"
+        return self._decide(changes, Step(words, nucleus))
 
     def _decide(self, changes: Decisions, step: Step) -> Step:
         before = self.state

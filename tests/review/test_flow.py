@@ -10,6 +10,7 @@ import pytest
 from napari_gmfusion.review import Review, load_review, state
 from napari_gmfusion.review.autosave import unsaved_work
 from napari_gmfusion.review.flow import Flow
+from napari_gmfusion.review.questions import questions
 from napari_gmfusion.review.queue import queue
 from napari_gmfusion.review.work import Work
 from toyworms import names_in, toy_atlas, toy_worm
@@ -59,13 +60,14 @@ def test_a_decision_is_saved_at_once_and_then_followed(flow, truth, gate):
     reviewed = heard(flow.reviewed)
     flow.select("1")
     flow.name(truth["2"])
-    assert flow.nucleus == "2"  # it has lost its name, and so comes next
+    assert (flow.nucleus, flow.going_on) == ("1", True)
     [kept] = unsaved_work()
     assert load_review(kept.path).name_of("1") == truth["2"]
     assert (flow.restarting, reviewed) == (True, [])
     gate.set()
     settle(flow)
     assert reviewed == [flow.review]
+    assert (flow.nucleus, flow.going_on) == (next(questions(flow.review.state)).nuclei[0], False)
     assert load_review(kept.path).settled
 
 
@@ -77,6 +79,27 @@ def test_moving_through_the_queue_decides_nothing(flow):
     assert (flow.nucleus, flow.preview) == (second, {})
     flow.back()
     assert (flow.nucleus, flow.review.decisions, flow.running) == (first, {}, False)
+
+
+def test_a_skipped_question_waits_its_turn(flow):
+    flow.advance()
+    skipped = flow.nucleus
+    flow.advance()
+    flow.decide(Review.mark_unsure)
+    assert flow.nucleus not in (None, skipped)
+
+
+@pytest.mark.parametrize("interruption", ["click", "stop", "undo"])
+def test_the_wait_for_the_next_question_can_be_cut_short(flow, gate, interruption):
+    flow.select("1")
+    flow.decide(Review.exclude)
+    {"click": lambda: flow.select("7"), "stop": flow.stop, "undo": flow.undo}[interruption]()
+    chosen = flow.nucleus
+    assert not flow.going_on
+    assert (chosen == "1") == (interruption == "undo")
+    gate.set()
+    settle(flow)
+    assert flow.nucleus == chosen
 
 
 def test_a_bad_file_leaves_the_solve_running(flow, gate, tmp_path):

@@ -71,10 +71,11 @@ def test_a_whole_worm_from_layer_to_checked_names(user):
     assert 5 < len(user.captions()) < 100
     assert user.window.height() == 720
 
-    # Enter leads to the most doubtful nucleus, and the camera follows.
-    least_sure = user.layer.features["confidence"].argmin()
+    # Enter leads to the first question, O to one of its nuclei alone, and the camera follows.
     user.press("Return")
-    first = worm.ids[least_sure]
+    first = user.review.annotation.questions[0].nuclei[0]
+    least_sure = worm.ids.index(first)
+    user.press("O")
     assert user.selected == first
     assert widget.tabs.currentIndex() == CHECK
     assert user.viewer.scene.camera.center == pytest.approx(user.layer.data[least_sure])
@@ -127,7 +128,7 @@ def test_each_command(user, toy, by):
     do("R", "Reject")
     assert user.selected == rejected
     assert user.shown(rejected) != toy[rejected]
-    do("C", "Clear decision")
+    do("C", "Clear")
     assert user.shown(rejected) == toy[rejected]
     do("Ctrl+Z", "Undo")
     assert user.shown(rejected) != toy[rejected]
@@ -178,9 +179,9 @@ def test_typing_names(user, toy):
     user.press("Return")
     assert user.shown(third) == "C10"
     assert f"taken from nucleus {second}, where it was confirmed" in user.news
-    assert user.selected == second
     assert user.shown(second, "status") != "confirmed"
 
+    user.widget.flow.select(second)
     user.press("N")
     user.type("zz")
     user.press("Escape")

@@ -4,8 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
+from napari_gmfusion.pipeline.question import Question
 from napari_gmfusion.review import Review
 from napari_gmfusion.review.flow import Flow
+from napari_gmfusion.review.questions import alone
 
 ALTERNATIVES = 5
 
@@ -28,9 +30,35 @@ def current_name(flow: Flow) -> str:
     return "" if annotation is None or row is None else annotation.names[row]
 
 
+def choices(flow: Flow) -> Question | None:
+    """What Enter and the numbers choose between: a group's arrangements, or one nucleus's names."""
+    if flow.review is None or flow.nucleus is None or flow.annotation is None or flow.row is None:
+        return None
+    return flow.question or alone(flow.nucleus, flow.review.state)
+
+
 def alternatives(flow: Flow) -> tuple[tuple[str, float], ...]:
+    """The other names of a nucleus that is on the card alone, in the order of their keys."""
     annotation, row = flow.annotation, flow.row
-    return () if annotation is None or row is None else annotation.alternatives[row][:ALTERNATIVES]
+    if annotation is None or row is None or flow.question is not None:
+        return ()
+    return annotation.alternatives[row][:ALTERNATIVES]
+
+
+def looked_at(flow: Flow) -> int | None:
+    """The number of the choice that is being previewed."""
+    offered = choices(flow)
+    numbers = range(len(offered.arrangements)) if offered else ()
+    return next((k for k in numbers if offered and offered.names(k) == flow.preview), None)
+
+
+def look_at(flow: Flow, choice: int | None) -> None:
+    """Preview a choice on the canvas; with None, or one that there is not, no longer."""
+    offered = None if flow.going_on else choices(flow)
+    there = offered is not None and choice is not None and choice < len(offered.arrangements)
+    names = offered.names(choice or 0) if offered and there else {}
+    if names != flow.preview:
+        flow.show_preview(names)
 
 
 def has_names(flow: Flow) -> bool:
@@ -38,12 +66,19 @@ def has_names(flow: Flow) -> bool:
 
 
 def has_selection(flow: Flow) -> bool:
-    return has_names(flow) and flow.row is not None
+    """Not while the card still shows what has just been decided."""
+    return has_names(flow) and flow.row is not None and not flow.going_on
+
+
+def _has_choice(flow: Flow, choice: int) -> bool:
+    offered = choices(flow) if has_selection(flow) else None
+    return offered is not None and choice < len(offered.arrangements)
 
 
 def _can_accept(flow: Flow) -> bool:
     review, nucleus = flow.review, flow.nucleus
-    return has_names(flow) and not (review and nucleus and review.awaits_solver(nucleus))
+    unsolved = review and nucleus and has_names(flow) and review.awaits_solver(nucleus)
+    return has_names(flow) and not (unsolved or flow.going_on)
 
 
 def _accept(flow: Flow) -> None:
@@ -52,31 +87,65 @@ def _accept(flow: Flow) -> None:
     if nucleus is None or (decision and decision.final):
         flow.advance()
     else:
-        flow.name(current_name(flow))
+        _choose(flow, 0)
+
+
+def _choose(flow: Flow, choice: int) -> None:
+    if flow.question is not None:
+        flow.answer(choice)
+    elif offered := choices(flow):
+        flow.name(offered.arrangements[choice].names[0])
 
 
 def _reject(flow: Flow) -> None:
     name = current_name(flow)
+    if flow.question is not None:
+        flow.select(flow.nucleus)
     flow.decide(lambda review, nucleus: review.reject(nucleus, name), go_on=False)
 
 
-def _take(rank: int) -> Command:
+def _type(flow: Flow) -> None:
+    if flow.question is not None:
+        flow.select(flow.nucleus)
+    flow.name_wanted.emit()
+
+
+def _mark_unsure(flow: Flow) -> None:
+    others = [nucleus for nucleus in flow.group if nucleus != flow.nucleus]
+    flow.decide(lambda review, nucleus: review.mark_unsure(nucleus, others=others))
+
+
+def _take(choice: int) -> Command:
     return Command(
-        f"Alternative {rank + 1}",
-        (str(rank + 1),),
-        "Take this name and go on",
-        lambda flow: flow.name(alternatives(flow)[rank][0]),
-        lambda flow: rank < len(alternatives(flow)),
+        f"Alternative {choice}",
+        (str(choice),),
+        "Take this and go on",
+        partial(_choose, choice=choice),
+        partial(_has_choice, choice=choice),
     )
 
 
-ACCEPT = Command("Accept", ("Return", "Enter"), "Accept this name and go on", _accept, _can_accept)
-TAKE = tuple(_take(rank) for rank in range(ALTERNATIVES))
+ACCEPT = Command("Accept", ("Return", "Enter"), "Accept this and go on", _accept, _can_accept)
+TAKE = tuple(_take(choice) for choice in range(1, ALTERNATIVES + 1))
+PREVIEW = Command(
+    "Preview",
+    ("V",),
+    "Show on the worm what each choice in turn would rename, as pointing at it does",
+    lambda flow: look_at(flow, (looked_at(flow) or 0) + 1),
+    partial(_has_choice, choice=1),
+)
+APART = Command(
+    "Other",
+    ("O",),
+    "See the group's nuclei one at a time, each with all its candidates, and then the group again",
+    Flow.take_apart,
+    lambda flow: has_selection(flow) and bool(flow.question or flow.wider_question),
+)
 TYPE = Command(
     "Type a name",
     ("N",),
     "Type any name, the atlas's or a new one, and press Enter",
-    lambda flow: flow.name_wanted.emit(),
+    _type,
     has_selection,
 )
 REJECT = Command(
@@ -84,7 +153,7 @@ REJECT = Command(
     ("R",),
     "This name, or this pair, is wrong: rule it out and see the next best",
     _reject,
-    lambda flow: bool(current_name(flow)),
+    lambda flow: has_selection(flow) and bool(current_name(flow)),
 )
 EXCLUDE = Command(
     "Not a nucleus",
@@ -96,12 +165,12 @@ EXCLUDE = Command(
 UNSURE = Command(
     "Unsure",
     ("U",),
-    "Flag this nucleus, leave its name to the solver and go on",
-    partial(Flow.decide, deed=Review.mark_unsure),
+    "Flag this nucleus or group, leave the naming to the solver and go on",
+    _mark_unsure,
     has_selection,
 )
 CLEAR = Command(
-    "Clear decision",
+    "Clear",
     ("C",),
     "Forget all decisions about this nucleus",
     partial(Flow.decide, deed=Review.clear, go_on=False),
@@ -111,7 +180,7 @@ CLEAR = Command(
         and flow.nucleus in flow.review.state.binding
     ),
 )
-BACK = Command("Back", ("B",), "Return to the nucleus before", Flow.back, has_names)
+BACK = Command("Back", ("B",), "Return to the question before", Flow.back, has_names)
 SKIP = Command("Skip", ("K",), "Go on in the queue with no decision", Flow.advance, has_names)
 UNDO = Command(
     "Undo",
@@ -135,6 +204,21 @@ OVERVIEW = Command(
     has_names,
 )
 
-COMMANDS = (ACCEPT, *TAKE, TYPE, REJECT, EXCLUDE, UNSURE, CLEAR, BACK, SKIP, UNDO, REDO, OVERVIEW)
+COMMANDS = (
+    ACCEPT,
+    *TAKE,
+    PREVIEW,
+    APART,
+    TYPE,
+    REJECT,
+    EXCLUDE,
+    UNSURE,
+    CLEAR,
+    BACK,
+    SKIP,
+    UNDO,
+    REDO,
+    OVERVIEW,
+)
 WITHOUT_CARD = (UNDO, REDO, OVERVIEW)
 """These say nothing of the selected nucleus, and so work from any tab."""
