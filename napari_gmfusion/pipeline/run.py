@@ -38,10 +38,17 @@ def iter_annotate(
 ) -> Iterator[Progress]:
     """Name the nuclei in short steps, some of which carry an ever better annotation.
 
-    Without `constraints` the names in the input are pins. `previous`, an earlier annotation of
-    this worm, makes for a quick restart from its pose and hand, which `turn` corrects. Unless
-    the pose changes, only the surroundings of new decisions and edits are then named again. Once
-    `stop` is set the steps end, and the latest annotation is the best there is.
+    In a restart, unless the pose changes, only the surroundings of new decisions and edits are
+    named again.
+
+    Args:
+        nuclei: The worm.
+        atlas: From `load_atlas`, `build_atlas` or `template_atlas`.
+        settings: The hand, the cells that can be present, and the solver's method.
+        constraints: A person's decisions. Without them the names in the input are pins.
+        previous: An earlier annotation of this worm, from whose pose and hand to restart.
+        turn: A correction of that pose.
+        stop: Once it is set the steps end, and the latest annotation is the best there is.
     """
 
     def steps() -> Iterator[Progress]:
@@ -68,7 +75,16 @@ def annotate(
     previous: Annotation | None = None,
     turn: Turn | None = None,
 ) -> Annotation:
-    """Name the nuclei: the last annotation of `iter_annotate`."""
+    """Name the nuclei: the last annotation of `iter_annotate`.
+
+    Args:
+        nuclei: The worm.
+        atlas: From `load_atlas`, `build_atlas` or `template_atlas`.
+        settings: The hand, the cells that can be present, and the solver's method.
+        constraints: A person's decisions. Without them the names in the input are pins.
+        previous: An earlier annotation of this worm, from whose pose and hand to restart.
+        turn: A correction of that pose.
+    """
     steps = iter_annotate(
         nuclei, atlas, settings=settings, constraints=constraints, previous=previous, turn=turn
     )
@@ -80,7 +96,13 @@ def annotate(
 def matching_problem(
     annotation: Annotation, atlas: Atlas, constraints: Constraints | None = None
 ) -> gmfusion.Problem:
-    """The problem behind an annotation: a node for each cell, and a label for each row."""
+    """The problem behind an annotation: a node for each cell, and a label for each row.
+
+    Args:
+        annotation: Its pose gives the costs.
+        atlas: The one that it was made with.
+        constraints: By default, the pins and exclusions that its statuses record.
+    """
     constraints = constraints or annotation.decisions()
     settings = annotation.basis.settings if annotation.basis else DEFAULTS
     task = Task.of(annotation.nuclei, atlas, settings, constraints)

@@ -38,6 +38,15 @@ class Review:
         settings: Settings | None = None,
         annotation: Annotation | None = None,
     ) -> None:
+        """Begin with no decisions.
+
+        Args:
+            nuclei: The worm. No two of its nuclei may share an id.
+            atlas: What it is named by.
+            atlas_source: The shipped name or the path by which saved work finds the atlas again.
+            settings: The defaults unless given.
+            annotation: Names that were found already. Without them, call `solve` first.
+        """
         repeated = [nucleus for nucleus, uses in Counter(nuclei.ids).items() if uses > 1]
         if repeated:
             raise InputError(f"{nuclei.label}: several nuclei have the id {repeated[0]}")
@@ -55,14 +64,17 @@ class Review:
 
     @property
     def nuclei(self) -> Nuclei:
+        """The worm, with any edits of its points."""
         return self.state.nuclei
 
     @property
     def atlas(self) -> Atlas:
+        """What the worm is named by."""
         return self.state.atlas
 
     @property
     def settings(self) -> Settings:
+        """Those of the latest run."""
         return self.state.settings
 
     @property
@@ -72,6 +84,7 @@ class Review:
 
     @property
     def constraints(self) -> Constraints:
+        """The decisions and the input's own names, by row, as the solver takes them."""
         return self.state.constraints
 
     @property
@@ -98,6 +111,7 @@ class Review:
         return len(queue(shown, DOUBTFUL)) if shown else 0
 
     def labelling(self) -> Labelling:
+        """The names as they stand, for `write_labelling`."""
         return self.annotation.labelling()
 
     def name_of(self, nucleus: str) -> str:
@@ -117,7 +131,12 @@ class Review:
     # Decisions
 
     def confirm(self, nucleus: str, name: str) -> Step:
-        """Pin a name, known to the atlas or new. Its former holder goes back to the queue."""
+        """Pin a name, known to the atlas or new. Its former holder goes back to the queue.
+
+        Args:
+            nucleus: The nucleus's id, as in `Nuclei.ids`.
+            name: In any letter case. Empty text says that no cell fits.
+        """
         name = self._spelling(name)
         rejected = self._said(nucleus).rejected - {name}
         changes = {nucleus: Decision(status=Status.CONFIRMED, name=name, rejected=rejected)}
@@ -131,7 +150,11 @@ class Review:
         return self._decide(changes, Step(words, nucleus))
 
     def confirm_names(self, names: Mapping[str, str]) -> Step:
-        """Pin several names, by nucleus id, in one step. An empty one says that none fits."""
+        """Pin several names, by nucleus id, in one step. An empty one says that none fits.
+
+        Args:
+            names: The name of each nucleus, by its id.
+        """
         if len(names) == 1:
             return self.confirm(*next(iter(names.items())))
         names = {nucleus: self._spelling(name) for nucleus, name in names.items()}
@@ -162,7 +185,12 @@ class Review:
         raise InputError(f"{self.nuclei.label}: a status is one of {', '.join(Status)}")
 
     def reject(self, nucleus: str, name: str) -> Step:
-        """Rule a name out for this nucleus; worm to worm, forbid the pair."""
+        """Rule a name out for this nucleus; worm to worm, forbid the pair.
+
+        Args:
+            nucleus: The nucleus's id, as in `Nuclei.ids`.
+            name: In any letter case.
+        """
         name = self._spelling(name)
         said = self._said(nucleus)
         kept = said if said.final and said.name != name else UNDECIDED
@@ -171,7 +199,11 @@ class Review:
         return self._decide({nucleus: decision}, step)
 
     def exclude(self, nucleus: str) -> Step:
-        """Say that a point is not a nucleus."""
+        """Say that a point is not a nucleus.
+
+        Args:
+            nucleus: The nucleus's id, as in `Nuclei.ids`.
+        """
         return self._mark(nucleus, Status.NOT_A_NUCLEUS)
 
     def mark_unsure(self, nucleus: str, *, others: Sequence[str] = ()) -> Step:
@@ -184,7 +216,11 @@ class Review:
         return self._mark(nucleus, Status.UNSURE, others)
 
     def clear(self, nucleus: str) -> Step:
-        """Forget all that was said of a nucleus, the name it came with included."""
+        """Forget all that was said of a nucleus, the name it came with included.
+
+        Args:
+            nucleus: The nucleus's id, as in `Nuclei.ids`.
+        """
         return self._decide({nucleus: UNDECIDED}, Step(f"Cleared nucleus {nucleus}", nucleus))
 
     def confirmable(self, confidence: float) -> list[str]:
@@ -197,6 +233,11 @@ class Review:
         ]
 
     def confirm_above(self, confidence: float) -> Step:
+        """Confirm, in one step, every predicted name that is sure enough.
+
+        Args:
+            confidence: The least confidence to accept, from 0 to 1.
+        """
         changes = {
             id_: replace(self._said(id_), status=Status.CONFIRMED, name=self.name_of(id_))
             for id_ in self.confirmable(confidence)
@@ -223,7 +264,11 @@ class Review:
         return self._change(step, nuclei=edit.applied_to(self.nuclei), decisions=decisions)
 
     def turn(self, turn: Turn) -> Step:
-        """Correct the pose by hand. Mirroring states the hand, which then stands."""
+        """Correct the pose. After a mirroring, the hand is no longer searched for.
+
+        Args:
+            turn: What to do to the present pose.
+        """
         solved, turns, settings = self.state.solved, (*self.state.turns, turn), self.settings
         if solved is None:
             raise InputError(f"{self.nuclei.label}: has no pose to correct yet")
@@ -248,7 +293,11 @@ class Review:
     ) -> Step:
         """Annotate afresh, keeping the decisions, but for pairs with a former template.
 
-        `nuclei` are the same worm measured anew, with the same ids.
+        Args:
+            atlas: The same as before, or another.
+            atlas_source: The shipped name or the path by which saved work finds the atlas again.
+            settings: The present ones unless given.
+            nuclei: The same worm measured anew, with the same ids.
         """
         nuclei = nuclei or self.nuclei
         decisions = {id_: self.decisions[id_] for id_ in nuclei.ids if id_ in self.decisions}
@@ -278,9 +327,11 @@ class Review:
         )
 
     def undo(self) -> Step | None:
+        """Take back the last decision, edit or turn, and return it; None if there is none."""
         return self._travelled(self.history.undo())
 
     def redo(self) -> Step | None:
+        """Do again what was last undone, and return it; None if there is nothing."""
         return self._travelled(self.history.redo())
 
     # Results
