@@ -17,6 +17,7 @@ COMMANDS = {
     "demo": "Watch a simulated worm being named in napari.",
     "annotate": "Name the nuclei of worms after an atlas.",
     "match": "Match worms to a template worm, whose names carry over.",
+    "track": "Follow the nuclei of one worm through a recording, and name them.",
     "evaluate": "Hide the names of named worms, and count how many come back.",
     "atlas build": "Fit an atlas to named worms, or to worms that nobody has named.",
     "atlas name": "Name the cells of an unnamed atlas after named worms.",

@@ -37,13 +37,13 @@ def settings_of(args: Namespace) -> Settings:
     return options_of(args, Settings, cells=listed_cells(args.cells or ()))
 
 
-def add_workers(parser: ArgumentParser) -> None:
-    group = parser.add_argument_group("many worms").add_mutually_exclusive_group()
+def add_workers(parser: ArgumentParser, things: str = "worms") -> None:
+    group = parser.add_argument_group(f"many {things}").add_mutually_exclusive_group()
     group.add_argument(
         "--workers",
         type=partial(number, int, COUNT),
         metavar="N",
-        help="worms at a time (default: one a core)",
+        help=f"processes that share the {things} (default: one a core)",
     )
     group.add_argument(
         "--scheduler", metavar="ADDRESS", help="run on the Dask cluster of this scheduler"

@@ -1,0 +1,105 @@
+"""One recording on its way into a folder of results. It is safe to interrupt, and to repeat."""
+
+import hashlib
+import json
+from collections.abc import Callable, Iterator
+from dataclasses import asdict, dataclass, replace
+from itertools import count
+from pathlib import Path
+
+from napari_gmfusion.cohort.folder import file_digest
+from napari_gmfusion.errors import InputError
+from napari_gmfusion.files import check_writable, spare_inputs, unwritable
+from napari_gmfusion.io import ReadOptions, companions, worm_stem
+from napari_gmfusion.pipeline import Atlas, Settings
+from napari_gmfusion.tracking import saved
+from napari_gmfusion.tracking.export import write_tracking
+from napari_gmfusion.tracking.recording import Reading
+from napari_gmfusion.tracking.result import Tracking
+from napari_gmfusion.tracking.run import TrackProgress, iter_track
+from napari_gmfusion.tracking.sharing import Pace, Workers
+
+
+@dataclass(frozen=True, kw_only=True)
+class TrackJob:
+    source: Path
+    out: Path
+    atlas: Atlas | None
+    settings: Settings
+    reading: ReadOptions
+    workers: Workers
+    warn: Callable[[str], None]
+
+    @property
+    def table(self) -> Path:
+        return self.out / f"{worm_stem(self.source)}.csv"
+
+    @property
+    def work(self) -> Path:
+        """All that has been read, tracked and decided."""
+        return self.table.with_suffix(saved.SUFFIX)
+
+    def steps(self) -> Iterator[TrackProgress]:
+        """The last step has the result, which is then on disk."""
+        options = {key: value for key, value in asdict(self.reading).items() if value is not None}
+        reading = Reading(self.source, options)
+        inputs = [self.source, *companions(self.source, self.reading.encoding)]
+        inputs += filter(None, [self.reading.image])
+        spare_inputs(self.table, inputs)
+        check_writable(self.table)
+        described = json.dumps([options, [file_digest(path) for path in inputs]], default=str)
+        digest, earlier = hashlib.sha256(described.encode()).hexdigest(), self._earlier()
+        if earlier and earlier.input_digest == digest:
+            reading.frames |= earlier.tracking.recording.frames
+
+        pace = Pace()
+        # What is known already must not give way to a recording that is only half read.
+        keep = reading.slow and not (earlier and earlier.tracking.animal)
+        for fraction in reading.steps(self.workers):
+            if keep and pace.due:
+                with pace.showing():
+                    saved.write(
+                        saved.Saved(Tracking(recording=reading.recording()), digest), self.work
+                    )
+            yield TrackProgress(stage="Reading the frames", fraction=fraction)
+        recording = reading.recording()
+        if earlier and earlier.tracking.recording.identity != recording.identity:
+            if earlier.tracking.decisions:
+                self._set_aside("The nuclei have changed since they were corrected")
+            earlier = None
+        if earlier is None and reading.slow:
+            saved.write(saved.Saved(Tracking(recording=recording), digest), self.work)
+
+        history = (earlier.past, earlier.future) if earlier else ((), ())
+        for step in iter_track(
+            recording,
+            self.atlas,
+            settings=self.settings,
+            previous=earlier.tracking if earlier else None,
+            workers=self.workers.count,
+            scheduler=self.workers.scheduler,
+        ):
+            if step.tracking is not None:
+                saved.write(saved.Saved(step.tracking, digest, *history), self.work)
+            if step.tracking is not None and step.tracking.finished:
+                yield replace(step, stage="Writing the tables", tracking=None)
+                write_tracking(step.tracking, self.table)
+            yield step
+
+    def _earlier(self) -> saved.Saved | None:
+        try:
+            return saved.read(self.work) if self.work.exists() else None
+        except saved.NewerFileError:
+            raise
+        except InputError as error:
+            self._set_aside(str(error))
+            return None
+
+    def _set_aside(self, reason: str) -> None:
+        names = (self.work.with_suffix(f".earlier-{n}{saved.SUFFIX}") for n in count(1))
+        kept = next(name for name in names if not name.exists())
+        try:
+            self.work.rename(kept)
+        except OSError as error:
+            raise unwritable(kept, error) from error
+        self.warn(f"{reason}. The earlier work is kept as {kept}")

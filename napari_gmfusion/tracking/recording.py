@@ -1,0 +1,175 @@
+"""The nuclei of one animal at many times, and reading them a frame at a time."""
+
+import hashlib
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache, partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from napari_gmfusion.errors import InputError, explain
+from napari_gmfusion.io import ROW_COLUMN, AmbiguousInputError, Frames, open_frames, without_results
+from napari_gmfusion.io.parts import parts_of
+from napari_gmfusion.model.checks import check_cloud
+from napari_gmfusion.nuclei import COLOURS, Nuclei
+from napari_gmfusion.progress import Report
+from napari_gmfusion.tracking.sharing import WORKER_DIED, Workers
+
+FEWEST_FRAMES = 2
+NO_CHANNELS = (ROW_COLUMN, "track", "track_confidence")
+INTENSITY = "mean_"
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """The nuclei of one animal, frame by frame.
+
+    Args:
+        frames: The nuclei by frame number. Numbers may be left out, and nuclei come and go.
+        problems: Why frames could not be read, by frame number.
+        source: The file that it came from.
+    """
+
+    frames: Mapping[int, Nuclei]
+    problems: Mapping[int, str] = field(default_factory=dict)
+    source: Path | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "frames", {int(n): self.frames[n] for n in sorted(self.frames)})
+
+    @property
+    def label(self) -> str:
+        """What messages call it."""
+        return self.source.name if self.source else "the recording"
+
+    @cached_property
+    def channels(self) -> tuple[str, ...]:
+        """The columns that were measured in images, or else all that hold numbers."""
+        titles = {
+            title: None
+            for frame in self.frames.values()
+            for title, column in without_results(frame).columns.items()
+            # The time is alike for all nuclei of a frame.
+            if column.dtype.kind in "iuf" and title not in NO_CHANNELS and _varies(column)
+        }
+        measured = [title for title in titles if title.startswith(INTENSITY)]
+        return tuple(measured + [c for c in COLOURS if c in titles] if measured else titles)
+
+    @cached_property
+    def unusable(self) -> dict[int, str]:
+        """Why frames could not be read, or cannot be aligned."""
+        found = dict(self.problems)
+        for number, frame in self.frames.items():
+            try:
+                check_cloud(frame.positions, frame.label)
+            except InputError as error:
+                found[number] = str(error).removeprefix(f"{frame.label}: ")
+        return found
+
+    @cached_property
+    def identity(self) -> str:
+        """A digest of where the nuclei lie."""
+        digest = hashlib.sha256()
+        for number, frame in self.frames.items():
+            digest.update(f"{number} {len(frame)}".encode() + frame.positions.tobytes())
+        return digest.hexdigest()[:16]
+
+
+def read_recording(
+    path: Path | str, *, progress: Report | None = None, **options: Any
+) -> Recording:
+    """Read the nuclei of every frame of a table, a segmentation or a raw stain.
+
+    Only one frame of an image is in memory at a time. One that cannot be read is listed in the
+    result's `problems`.
+
+    Args:
+        path: The file. A table needs a column of frame numbers, and an image an axis of time.
+        progress: Hears of each frame and the fraction done. It may raise to cancel.
+        **options: Those of `read_nuclei`.
+
+    Raises:
+        InputError: The file cannot be read, or has only one time point.
+    """
+    reading = Reading(Path(path), options)
+    for fraction in reading.steps(Workers()):
+        if progress:
+            progress("Reading the frames", fraction)
+    return reading.recording()
+
+
+class Reading:
+    """A file on its way to being a `Recording`."""
+
+    def __init__(self, path: Path, options: Mapping[str, Any]) -> None:
+        self.frames: dict[int, Nuclei] = {}
+        """Those that are read. What an earlier run read may be put here."""
+        self._path, self._options, self._problems = path, dict(options), dict[int, str]()
+        self._opened = open_frames(path, **options)
+        if len(self._opened.numbers) < FEWEST_FRAMES:
+            raise InputError(
+                f"{path.name}: has only one time point; a recording is a table with a column of "
+                "frames (--column frame=TITLE) or an image with an axis of time (--axes tzyx)"
+            )
+
+    @property
+    def slow(self) -> bool:
+        """Whether images are read, and not only a table."""
+        points = parts_of(self._path, self._options.get("encoding")).points
+        return points is None or self._options.get("image") is not None
+
+    def recording(self) -> Recording:
+        return Recording(self.frames, dict(self._problems), self._path)
+
+    def steps(self, workers: Workers) -> Iterator[float]:
+        """Read the frames that are left, and yield the share that is done."""
+        numbers = self._opened.numbers
+        left = [number for number in numbers if number not in self.frames]
+        if workers.shared and self.slow:
+            options = tuple(self._options.items())
+            results = workers.map(partial(_read_elsewhere, self._path.absolute(), options), left)
+        else:
+            results = Workers().map(partial(_read, self._opened), left)
+        for number, result in results:
+            if isinstance(result, Nuclei):
+                self.frames[number] = replace(result, source=self._path)
+            else:
+                self._problems[number] = (result or WORKER_DIED).removeprefix(
+                    f"{self._path.name}: "
+                )
+            yield (len(self.frames) + len(self._problems)) / len(numbers)
+
+
+def _read(frames: Frames, number: int) -> Nuclei | str:
+    try:
+        return frames.read(number)
+    except AmbiguousInputError as question:
+        # It would be asked of every frame. Only a plain error comes back whole from a worker.
+        raise InputError(str(question)) from question
+    except (InputError, MemoryError) as error:
+        return explain(error)
+
+
+def _read_elsewhere(path: Path, options: tuple[tuple[str, Any], ...], number: int) -> Nuclei | str:
+    return _read(
+        _opened(_Request(repr((path, path.stat().st_mtime_ns, options)), path, options)), number
+    )
+
+
+@dataclass(frozen=True)
+class _Request:
+    key: str
+    path: Path = field(compare=False)
+    options: tuple[tuple[str, Any], ...] = field(compare=False)
+
+
+@lru_cache(maxsize=1)
+def _opened(request: _Request) -> Frames:
+    return open_frames(request.path, **dict(request.options))
+
+
+def _varies(column: np.ndarray) -> bool:
+    known = column[np.isfinite(column)]
+    return bool(len(known) and known.min() < known.max())

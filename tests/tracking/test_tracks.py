@@ -1,0 +1,156 @@
+"""The engine, on simulated recordings and on a real one."""
+
+from collections import defaultdict
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.spatial.transform import Rotation
+
+from napari_gmfusion import Constraints, InputError, Nuclei, Settings, Status, template_atlas
+from napari_gmfusion.tracking import Recording, iter_track, read_recording, run, track
+from napari_gmfusion.tracking.halves import find_halves
+from napari_gmfusion.tracking.neighbours import _between
+from realdata import DATA, needs_data
+from toyrecordings import body, named_in, share_right, tracked, truth
+
+
+def again(frames, atlas=None, **how):
+    return track(Recording(frames), atlas, previous=tracked(), **how)
+
+
+def test_names_given_in_one_frame_are_found_in_all():
+    tracking = tracked()
+    assert share_right(tracking, truth()) > 0.97
+    assert not tracking.problems
+    assert not tracking.warnings
+    for number in truth():
+        names, tracks = tracking.labelling(number).names, tracking.tracks(number)
+        assert len(set(names) - {""}) == sum(map(bool, names))
+        assert len(set(tracks[tracks > 0])) == (tracks > 0).sum()
+    assert set(tracking.labelling(1).status) <= {Status.CONFIRMED, Status.UNNAMED}
+
+
+def test_without_names_each_cell_keeps_one_id():
+    tracking, ids = again(named_in(truth())), defaultdict(list)
+    for number, frame in truth().items():
+        assert not any(tracking.labelling(number).names)
+        for name, id_ in zip(frame.names, tracking.tracks(number), strict=True):
+            ids[name].append(id_)
+    false = ids.pop("")
+    assert np.mean([np.bincount(own)[1:].max() / len(own) for own in ids.values()]) > 0.97
+    assert np.mean(np.equal(false, 0)) > 0.7
+
+
+def test_pins_may_be_spread_over_the_frames():
+    numbers = list(truth())
+    spread = {
+        number: replace(f, names=[n if n and int(n[1:]) % 8 == k % 8 else "" for n in f.names])
+        for k, (number, f) in enumerate(truth().items())
+    }
+    assert share_right(again(named_in(spread, *numbers[:16])), truth(), body().names) > 0.97
+
+
+def test_a_still_lends_its_names_even_if_mirrored_and_a_pin_overrules_it():
+    turn = Rotation.random(random_state=1).as_matrix() * [1, 1, -1]
+    still = template_atlas(Nuclei(3 * body().points @ turn, body().names))
+    tracking = again(named_in(truth()), still)
+    assert share_right(tracking, truth(), body().names) > 0.95
+    row = truth()[9].names.index("C7")
+    pinned = track(
+        tracking.recording, still, previous=tracking, constraints={9: Constraints(pins={row: "X"})}
+    )
+    assert pinned.labelling(20).names[truth()[20].names.index("C7")] == "X"
+
+
+def test_a_wrong_pin_among_right_ones_stays_in_its_frame():
+    frames = named_in(truth(), 1, 5, 20)
+    names = list(frames[5].names)
+    one, other = names.index("C1"), names.index("C2")
+    names[one], names[other] = "C2", "C1"
+    tracking = again(frames | {5: replace(frames[5], names=names)})
+    assert tracking.labelling(5).names[one] == "C2"
+    assert tracking.tracks(5)[one] == tracking.tracks(1)[truth()[1].names.index("C2")]
+    assert share_right(tracking, {n: f for n, f in truth().items() if n != 5}) > 0.97
+
+
+def test_a_later_name_renames_the_track_and_exclusions_hold():
+    row, gone = (truth()[12].names.index(cell) for cell in ("C3", "C4"))
+    said = Constraints(pins={row: "AVAL"}, excluded=frozenset({gone}))
+    tracking = again(named_in(truth(), 1), constraints={12: said})
+    assert tracking.labelling(22).names[truth()[22].names.index("C3")] == "AVAL"
+    assert tracking.tracks(12)[gone] == 0
+    assert "C3" in tracking.warnings[0]
+
+
+def test_bad_frames_are_reported_and_poses_may_jump():
+    rng, frames = np.random.default_rng(0), dict(named_in(truth(12), 1))
+    for number in (4, 9):
+        turned = frames[number].points @ Rotation.random(random_state=number).as_matrix()
+        frames[number] = replace(frames[number], points=turned + 500)
+    frames[6] = Nuclei(rng.normal(size=(3, 3)))
+    frames[7] = Nuclei(rng.normal(size=(40, 3)) * (20, 6, 5))
+    tracking = track(Recording(frames))
+    assert list(tracking.problems) == [6, 7]
+    assert "too few" in tracking.problems[6]
+    assert not tracking.tracks(7).any()
+    assert share_right(tracking, {n: truth(12)[n] for n in (1, 4, 5, 8, 9)}) > 0.9
+
+
+def test_unrelated_clouds_get_no_confident_tracks():
+    rng = np.random.default_rng(0)
+    clouds = {n: Nuclei(rng.normal(size=(30, 3)) * (4, 1.3, 1)) for n in range(5)}
+    tracking = track(Recording(clouds))
+    assert "fit each other poorly" in tracking.warnings[0]
+    assert np.mean([tracking.labelling(n).confidence.mean() for n in clouds]) < 0.4
+
+
+def test_a_recording_needs_two_usable_frames():
+    with pytest.raises(InputError, match="frame 2: too few nuclei"):
+        track(Recording({1: body(), 2: Nuclei(np.eye(3))}))
+
+
+def test_a_stopped_run_resumes_to_the_same_result(monkeypatch):
+    monkeypatch.setattr(run, "STRETCH", 8)
+    learnt = replace(tracked(), sightings={})
+    whole = track(learnt.recording, previous=learnt)
+    steps = iter_track(learnt.recording, previous=learnt)
+    part = next(step.tracking for step in steps if step.tracking)
+    assert not part.finished
+    assert any(part.labelling(3).names)
+    resumed = track(part.recording, previous=part)
+    assert resumed.sightings[1] is part.sightings[1]
+    for number in truth():
+        assert np.array_equal(
+            resumed.labelling(number).confidence, whole.labelling(number).confidence
+        )
+
+
+def test_ignored_names_pin_nothing():
+    tracking = again(named_in(truth(), 1), settings=Settings(ignore_names=True))
+    assert not any(tracking.labelling(1).names)
+
+
+def test_the_link_between_two_neighbours_is_that_of_the_gaussian():
+    r, s, values = 0.8, 0.5, np.array([1.0, -2.0])
+    weights = np.linalg.solve([[1, r * s], [r * s, 1]], [r, s])
+    assert _between(list(values), [r, s]) == pytest.approx((weights @ values, 1 - weights @ [r, s]))
+
+
+def test_nuclei_that_merge_are_told_from_one_that_fades():
+    rng = np.random.default_rng(0)
+    means = np.array([[0, 0, 0], [0.7, 0, 0], [5, 0, 0], [5.7, 0, 0]])
+    offsets = rng.normal(0, 0.15, (100, 4, 3))
+    offsets[:40, [1, 3]] = np.nan
+    offsets[:40, 0, 0] += 0.35
+    halves = find_halves(means, offsets)
+    assert halves.pairs.tolist() == [[0, 1]]
+    assert halves.shifts == pytest.approx([0.5], abs=0.1)
+
+
+@needs_data
+def test_a_real_head_is_followed():
+    """Matching each of these frames to the named one gets about 0.7."""
+    whole = read_recording(DATA / "recording" / "moving-head.csv").frames
+    frames = {number: whole[number] for number in list(whole)[:90]}
+    assert share_right(track(Recording(named_in(frames, 49))), frames, frames[49].names) > 0.8
