@@ -33,6 +33,8 @@ nav:
       - solver.md
   - Measurements:
       - accuracy.md
+      - detection-accuracy.md
+      - refit-accuracy.md
       - speed.md
       - solver-performance.md
   - development.md

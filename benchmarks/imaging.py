@@ -13,6 +13,7 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import tifffile
@@ -29,25 +30,32 @@ SOURCE_VOXEL = 0.12
 FOUND_WITHIN = 0.8
 USUAL_DIAMETER = 1.6
 
+
+class Case(NamedTuple):
+    microscope: Microscope = Microscope()
+    own_sizes: bool = False
+    subtracted: int = 0
+    size_given: bool = True
+
+
 CASES = {
-    "sizes by the room each nucleus has": (False, Microscope()),
-    "sizes from the worm's file": (True, Microscope()),
-    "a quarter of the light": (False, Microscope(photons=10)),
-    "coarser voxels, wider blur": (
-        False,
-        Microscope(voxel_size=(0.25, 0.25, 0.6), blur=(0.18, 0.18, 0.45)),
+    "sizes by the room each nucleus has": Case(),
+    "sizes from the worm's file": Case(own_sizes=True),
+    "a quarter of the light": Case(Microscope(photons=10)),
+    "coarser voxels, wider blur": Case(
+        Microscope(voxel_size=(0.25, 0.25, 0.6), blur=(0.18, 0.18, 0.45))
     ),
+    "background subtracted, no size given": Case(subtracted=108, size_given=False),
+    "sizes from the worm's file, no size given": Case(own_sizes=True, size_given=False),
 }
 
 
-def simulate(
-    worm: Nuclei, own_sizes: bool, microscope: Microscope, seed: int, path: Path
-) -> tuple[NDArray[np.float64], float]:
+def simulate(worm: Nuclei, case: Case, seed: int, path: Path) -> tuple[NDArray[np.float64], float]:
     """Save a stack, and return the true centres in it and the diameter that a user would give."""
-    radii = None
+    radii, microscope = None, case.microscope
     # The files' intensities are not used: in many worms they are near zero for a quarter of the
     # nuclei, as a reporter's are and no stain's.
-    if own_sizes:
+    if case.own_sizes:
         radii = SOURCE_VOXEL * np.cbrt(worm.columns["volume"] * 0.75 / np.pi)
     stack, centres = render_stain(
         worm.points * SOURCE_VOXEL,
@@ -55,6 +63,7 @@ def simulate(
         microscope=microscope,
         seed=seed,
     )
+    stack -= np.minimum(stack, case.subtracted)
     x, y, z = microscope.voxel_size
     metadata = {"axes": "ZYX", "spacing": z, "unit": "um"}
     tifffile.imwrite(path, stack, imagej=True, resolution=(1 / x, 1 / y), metadata=metadata)
@@ -62,10 +71,11 @@ def simulate(
     return centres * microscope.voxel_size, diameter
 
 
-def annotate(path: Path, diameter: float, out: Path) -> tuple[Nuclei, float, float]:
+def annotate(path: Path, diameter: float | None, out: Path) -> tuple[Nuclei, float, float]:
     """The command's result, its seconds and its peak gigabytes."""
     command = [sys.executable, "-m", "napari_gmfusion.cli", "annotate", str(path)]
-    command += ["--atlas", "l1", "--nucleus-size", str(diameter), "--out", str(out)]
+    command += ["--atlas", "l1", "--out", str(out)]
+    command += ["--nucleus-size", str(diameter)] if diameter else []
     start = time.perf_counter()
     with tempfile.TemporaryFile() as log:
         process = subprocess.Popen(command, stdout=log, stderr=log)
@@ -96,16 +106,17 @@ def main() -> None:
     print("| Simulated stack | F1 (worst) | Rightly named (worst) | Median time | Peak memory |")
     print("|---|---|---|---|---|")
     with tempfile.TemporaryDirectory() as scratch:
-        for number, (case, (own_sizes, microscope)) in enumerate(CASES.items()):
+        for number, (title, case) in enumerate(CASES.items()):
             results = []
             for seed, worm in enumerate(worms):
                 path = Path(scratch) / f"stack-{number}-{seed}.tif"
-                centres, diameter = simulate(worm, own_sizes, microscope, seed, path)
-                found, seconds, gigabytes = annotate(path, diameter, Path(scratch) / path.stem)
+                centres, diameter = simulate(worm, case, seed, path)
+                given = diameter if case.size_given else None
+                found, seconds, gigabytes = annotate(path, given, Path(scratch) / path.stem)
                 results.append((*score(found, centres, worm), seconds, gigabytes))
             f1, named, times, memory = np.array(results).T
             print(
-                f"| {case} | {f1.mean():.3f} ({f1.min():.3f}) "
+                f"| {title} | {f1.mean():.3f} ({f1.min():.3f}) "
                 f"| {named.mean():.3f} ({named.min():.3f}) "
                 f"| {np.median(times):.0f} s | {memory.max():.1f} GB |",
                 flush=True,

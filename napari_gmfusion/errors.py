@@ -1,5 +1,8 @@
 """The errors that are meant for users' eyes."""
 
+WARNING = "Warning: "
+"""Begins a note that casts doubt on the nuclei, where others only tell what was done."""
+
 
 class InputError(ValueError):
     """Something the user can mend. The message is one line that names the file and the cause."""

@@ -12,7 +12,7 @@ from napari_gmfusion.cohort.hand import STATED, hand_is_chosen
 from napari_gmfusion.cohort.images import options_of
 from napari_gmfusion.cohort.measures import write_measures
 from napari_gmfusion.cohort.records import Record
-from napari_gmfusion.errors import InputError, InUseError
+from napari_gmfusion.errors import WARNING, InputError, InUseError
 from napari_gmfusion.files import scratch_folder
 from napari_gmfusion.io import EXPORT_FORMATS, ReadOptions, names_table
 from napari_gmfusion.nuclei import Status
@@ -71,12 +71,13 @@ def write_results(cohort: Cohort, record: Record, review: Review, reading: ReadO
 def finish(cohort: Cohort, record: Record, review: Review, review_digest: str) -> Record:
     """Write what the tables need of a worm whose results are written, and its record last."""
     write_measures(review.annotation, cohort.measures(record.name))
+    doubts = [n.removeprefix(WARNING) for n in review.nuclei.notes if n.startswith(WARNING)]
     record = replace(
         _described(record, review),
         state="done",
         error="",
         review_digest=review_digest,
-        warnings=[*review.annotation.fit.warnings, *record.warnings],
+        warnings=[*doubts, *review.annotation.fit.warnings, *record.warnings],
     )
     cohort.store(record)
     return record
@@ -136,6 +137,6 @@ def _described(record: Record, review: Review) -> Record:
         mean_confidence=float(named.mean()) if len(named) else 0.0,
         compared=int(compared),
         top1=float(top1),
-        notes=list(review.nuclei.notes),
+        notes=[note for note in review.nuclei.notes if not note.startswith(WARNING)],
         method=record.method | method,
     )

@@ -82,7 +82,8 @@ class ReadOptions:
         float | None,
         About(
             "Nucleus diameter",
-            "of a typical nucleus in a raw stain, in the unit of the voxel size",
+            "of a typical nucleus in a raw stain, in the unit of the voxel size "
+            "(default: as the image suggests)",
             "DIAMETER",
             LENGTH,
         ),

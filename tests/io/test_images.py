@@ -119,16 +119,15 @@ def test_a_huge_image_is_refused_before_it_is_read(tiff):
         read_nuclei(path)
 
 
-def test_a_stain_needs_its_channel_and_nucleus_size(worm, tiff):
+def test_a_stain_needs_its_channel_and_tells_what_it_assumed(worm, tiff):
     stain, centres = render_stain(worm.points * 0.3)
     data = np.stack([stain // 2, stain], axis=1)
     path = tiff(data, imagej=True, metadata={"axes": "ZCYX"})
     options = {"voxel_size": Microscope().voxel_size}
     with pytest.raises(AmbiguousInputError, match="--channel"):
         read_nuclei(path, **options)
-    with pytest.raises(AmbiguousInputError, match="--nucleus-size"):
-        read_nuclei(path, channel=2, **options)
-    read = read_nuclei(path, channel=2, nucleus_size=2.4, **options)
+    read = read_nuclei(path, channel=2, **options)
+    assert "--nucleus-size" in read.notes[0]
     np.testing.assert_allclose(read.points, centres[np.argsort(centres[:, 0])], atol=2)
     np.testing.assert_allclose(
         read.columns["mean_channel_2"], 2 * read.columns["mean_channel_1"], atol=1

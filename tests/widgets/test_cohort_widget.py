@@ -112,7 +112,7 @@ def test_each_worm_opens_over_its_own_image(cohort, viewer, tmp_path):
     folder = tmp_path / "images"
     stain, _ = render_stain(toy_worm(1).points[:20] * 0.25)
     voxel_size = Microscope().voxel_size
-    images = {"stain": stain, "mask": detect_nuclei(stain, voxel_size, 2), "lost": stain}
+    images = {"stain": stain, "mask": detect_nuclei(stain, voxel_size, 2).labels, "lost": stain}
     folder.mkdir()
     for name, image in images.items():
         tifffile.imwrite(folder / f"{name}.tif", image)

@@ -34,6 +34,7 @@ def test_an_uncalibrated_stain_becomes_measured_nuclei(viewer, dock, stack, qtbo
     images = [viewer.add_image(stain * gain, translate=(1, 2, 3)) for gain in (1, 2, 3)]
     dock.voxel_size.value = VOXEL
     dock.nucleus_size.value = 1.6
+    assert not dock.propose.value
     for choice in dock.colours.values():
         for _ in range(3 - list(dock.colours.values()).index(choice)):
             qtbot.keyClick(choice.native, Qt.Key.Key_Down)
@@ -54,6 +55,8 @@ def test_the_time_point_on_view_is_the_one_searched(viewer, dock, stack, qtbot):
     assert "no nuclei" in dock.task.problem.text()
     viewer.dims.set_current_step(0, 1)
     detect(dock, qtbot)
+    assert dock.propose.value
+    assert 1.3 < dock.nucleus_size.value < 1.9
     assert dock.task.news.text().startswith("Found 20 nuclei")
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from skimage.measure import label as label_regions
 
-from napari_gmfusion.errors import InputError
+from napari_gmfusion.errors import WARNING, InputError
 from napari_gmfusion.imaging.detect import detect_nuclei
 from napari_gmfusion.imaging.measure import measure_labels
 from napari_gmfusion.imaging.volume import Volume, is_segmentation
@@ -52,18 +52,17 @@ def _read(path: Path, options: ReadOptions, progress: Report | None) -> Nuclei:
         if labels is not volume.channels[0]:
             notes.append("The mask has one value only: took each connected part as a nucleus.")
     else:
-        stain = _stain(volume)
-        if options.nucleus_size is None:
-            unit = "in the unit of the voxel size" if voxel_size else "in voxels"
-            raise AmbiguousInputError(
-                f"{path.name}: looks like a raw stain",
-                f"give a nucleus's diameter {unit} with --nucleus-size "
-                "(or, if it is a segmentation, --kind labels)",
-                option="nucleus_size",
-            )
         size = voxel_size or CUBES
-        labels = detect_nuclei(stain, size, options.nucleus_size, path.name, progress)
-        nuclei = replace(measure_labels(labels, size, intensities, path.name), unit=Unit.VOXEL)
+        found = detect_nuclei(_stain(volume), size, options.nucleus_size, path.name, progress)
+        nuclei = measure_labels(found.labels, size, intensities, path.name)
+        nuclei = replace(nuclei, unit=Unit.VOXEL)
+        if options.nucleus_size is None:
+            unit = "wide, in the unit of the voxel size" if voxel_size else "voxels wide"
+            notes.append(
+                f"Took the image for a raw stain (--kind), whose nuclei look "
+                f"{found.nucleus_size:g} {unit} (--nucleus-size)."
+            )
+        notes += [WARNING + warning for warning in found.warnings]
     return replace(nuclei, source=path, notes=(*notes, *nuclei.notes))
 
 
@@ -112,9 +111,9 @@ def source_segments(nuclei: Nuclei, options: ReadOptions) -> NDArray[Any] | None
         options = replace(options, kind="labels" if mask else options.kind, colours=None)
         volume = read_volume(source, options)
         labels = segmentation_of(volume, options)
-        if labels is None and options.nucleus_size is not None:
+        if labels is None:
             size = options.nucleus_size
-            labels = detect_nuclei(_stain(volume), nuclei.voxel_size, size, source.name)
+            labels = detect_nuclei(_stain(volume), nuclei.voxel_size, size, source.name).labels
     except InputError:  # It has since been moved, or it was read with other options.
         return None
     return labels if labels is not None and _holds(labels, nuclei) else None

@@ -4,12 +4,13 @@ from typing import Any
 
 import napari
 import numpy as np
+from magicgui.widgets import CheckBox
 from napari.layers import Image, Labels, Layer, Points
 from numpy.typing import NDArray
 from qtpy.QtWidgets import QWidget
 
-from napari_gmfusion.errors import InputError
-from napari_gmfusion.imaging.detect import detect_nuclei
+from napari_gmfusion.errors import WARNING, InputError
+from napari_gmfusion.imaging.detect import Detection, detect_nuclei
 from napari_gmfusion.imaging.measure import label_ids
 from napari_gmfusion.io import ReadOptions
 from napari_gmfusion.nuclei import COLOURS
@@ -57,8 +58,12 @@ class DetectWidget(QWidget):
         self.layer = LayerChoice(label="Layer")
         self.voxel_size = field_for(reading["voxel_size"])
         self.nucleus_size = field_for(reading["nucleus_size"])
+        self.propose = CheckBox(text="Find the diameter from the image", value=True)
+        self.propose.tooltip = "<p>The diameter that is found is shown, and you can change it</p>"
         self.colours = {hue: LayerChoice("(none)", label=f"NeuroPAL {hue}") for hue in COLOURS}
-        self.form = Form(self.layer, self.voxel_size, self.nucleus_size, *self.colours.values())
+        self.form = Form(
+            self.layer, self.voxel_size, self.propose, self.nucleus_size, *self.colours.values()
+        )
         self.apply_button = button(
             "Apply voxel size", "Sets the scale of the layer and of the images under it"
         )
@@ -72,6 +77,7 @@ class DetectWidget(QWidget):
         ).addStretch()
 
         self.layer.changed.connect(self._on_choice)
+        self.nucleus_size.changed.connect(self._on_size)
         for choice in self.colours.values():
             choice.native.activated.connect(self._assign_colours)
         self.apply_button.clicked.connect(self.apply_voxel_size)
@@ -114,11 +120,15 @@ class DetectWidget(QWidget):
             return
         self.voxel_size.value = np.abs(voxel_size)
         usual = _USUAL_VOXELS if voxel_size == (1, 1, 1) else _USUAL_SIZE
-        self.nucleus_size.value = layer.metadata.get(ORIGIN, {}).get("nucleus_size", usual)
+        known = layer.metadata.get(ORIGIN, {}).get("nucleus_size")
+        self.nucleus_size.value, self.propose.value = known or usual, known is None
         self.apply_button.setEnabled(True)
         self.detect_button.setEnabled(isinstance(layer, Image))
         ready = "This layer holds nuclei already: name them in Annotate nuclei."
         self.task.say("" if isinstance(layer, Image) else ready)
+
+    def _on_size(self, _: object = None) -> None:
+        self.propose.value = False
 
     def apply_voxel_size(self) -> None:
         """Scale the chosen layer, and with it the layers that lie on the same voxels."""
@@ -155,14 +165,14 @@ class DetectWidget(QWidget):
         if not isinstance(stain, Image):
             return
         self.apply_voxel_size()
-        axes, nucleus_size = axes_of(stain), self.nucleus_size.value
+        axes, nucleus_size = axes_of(stain), None if self.propose.value else self.nucleus_size.value
         on_view = stain.world_to_data(self.viewer.dims.point)
         frame = next((round(on_view[axis]) for axis in axes.others(stain.ndim)), None)
 
-        def task(report: Report) -> tuple[NDArray[Any], int]:
+        def task(report: Report) -> tuple[Detection, int]:
             volume = volume_of(stain, frame)
-            labels = detect_nuclei(volume, axes.voxel_size, nucleus_size, stain.name, report)
-            return labels, len(label_ids(labels, stain.name))
+            found = detect_nuclei(volume, axes.voxel_size, nucleus_size, stain.name, report)
+            return found, len(label_ids(found.labels, stain.name))
 
         self._stain = stain
         self.task.run("Reading the image", task, lambda found: self._add_labels(stain, *found))
@@ -172,13 +182,17 @@ class DetectWidget(QWidget):
         for field in (self.form.native, self.apply_button, self.detect_button):
             field.setEnabled(not busy)
 
-    def _add_labels(self, stain: Image, labels: NDArray[Any], count: int) -> None:
+    def _add_labels(self, stain: Image, found: Detection, count: int) -> None:
         # An earlier result may have been corrected by hand, so it is hidden and not replaced.
         if self._result is not None:
             self._result.visible = False
-        self._result = self.viewer.add_layer(_labels_over(stain, labels))
+        self._result = self.viewer.add_layer(_labels_over(stain, found.labels))
         self.annotate_button.show()
-        self.task.say(f"Found {count} nuclei. Correct them with the Labels tools, or name them.")
+        self._result.metadata[ORIGIN]["notes"] = [WARNING + line for line in found.warnings]
+        with self.nucleus_size.changed.blocked():
+            self.nucleus_size.value = found.nucleus_size
+        news = f"Found {count} nuclei. Correct them with the Labels tools, or name them."
+        self.task.say(news, "\n".join(found.warnings))
 
     def _annotate(self) -> None:
         from napari_gmfusion.widgets.annotate.dock import annotate_layer
