@@ -1,10 +1,12 @@
 """Long work on another thread, in steps that can be stopped or superseded."""
 
 import logging
+import sys
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -15,7 +17,25 @@ from napari_gmfusion.errors import InputError, explain
 Steps = Callable[[threading.Event], Iterable[Any]]
 """Yields its steps, and ends soon after the event is set."""
 
+SWITCH_SECONDS = 1e-4
+
 logger = logging.getLogger(__name__)
+
+
+@contextmanager
+def sharing_python() -> Iterator[None]:
+    """Let threads take short turns, while one of them does a long piece of our work in Python.
+
+    Each call to OpenGL or to a kernel gives up Python's lock, and a busy thread then keeps it for
+    5 ms by default. A frame or a solve has hundreds of such calls.
+    """
+    usual = sys.getswitchinterval()
+    sys.setswitchinterval(SWITCH_SECONDS)
+    try:
+        yield
+    finally:
+        if usual > 2 * SWITCH_SECONDS:  # else another thread lowered it, and restores it
+            sys.setswitchinterval(usual)
 
 
 @dataclass(eq=False)

@@ -4,7 +4,6 @@ A key runs a command, which calls `Flow.act`. That changes the `Review`, saves i
 the background. `poll` takes the new names in, and `changed` tells every view. No GUI is needed.
 """
 
-import sys
 import time
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -17,7 +16,7 @@ from napari_gmfusion.errors import InputError
 from napari_gmfusion.pipeline import Annotation, Progress, warm_up
 from napari_gmfusion.pipeline.question import Question
 from napari_gmfusion.review.backdrop import Backdrop
-from napari_gmfusion.review.background import Background
+from napari_gmfusion.review.background import Background, sharing_python
 from napari_gmfusion.review.export import export
 from napari_gmfusion.review.history import Step
 from napari_gmfusion.review.questions import group_of, questions, standing
@@ -28,7 +27,8 @@ from napari_gmfusion.review.work import Rerun, Work
 
 RESULT_SAVE_SECONDS = 0.15
 """A decision is saved at once. Its consequences can be solved for again, so they show first."""
-COMPILING_SWITCH_SECONDS = 1e-4
+DRAFT_SECONDS = 1.5
+"""A long run shows its names so far this often. Drawing them would only slow a short one."""
 PARTIAL_EXPORTS = (".dd", ".png")
 """These do not hold the names, so the work still counts as unsaved."""
 
@@ -77,6 +77,8 @@ class Flow:
         self._save_at: float | None = None
         self._revision = 0
         self._result: Annotation | None = None
+        self._draft: Annotation | None = None
+        self._draft_at = 0.0
 
         # Each has its own thread, so that a file that fails to open does not end a solve.
         self._backgrounds = [Background() for _ in range(5)]
@@ -137,6 +139,8 @@ class Flow:
         """Take in what the background has done. All signals are sent on the caller's thread."""
         for background in self._backgrounds:
             background.deliver()
+        if self._solver.running and self._draft and time.monotonic() >= self._draft_at:
+            self._show_draft()
         if self._save_at is not None and time.monotonic() >= self._save_at:
             self._autosave()
             if not self._solver.running:
@@ -176,7 +180,8 @@ class Flow:
             work.recovered = None
         self.said.emit("")
         self._solve()
-        self.opened.emit()
+        with sharing_python():  # napari takes a while to add a layer, and the solver need not wait
+            self.opened.emit()
         self.changed.emit()
 
     def close(self) -> None:
@@ -414,6 +419,7 @@ class Flow:
         self._loader.stop()
         self._solver.stop()
         if solving and self.review is not None:
+            self._show_draft()
             self.review.halt()
         self._go_on()
         self.progressed.emit(None)
@@ -430,17 +436,22 @@ class Flow:
             self._on_ended()
             self._report()
             return
-        self._revision, self._result = review.revision, None
+        self._revision, self._result, self._draft = review.revision, None, None
+        self._draft_at = time.monotonic() + DRAFT_SECONDS
         self._solver.start(review.state.steps)
         self.started.emit()
         self.progressed.emit(Progress(stage="Starting", fraction=0.0))
 
     def _on_step(self, step: Progress) -> None:
         self.progressed.emit(step)
-        if step.annotation is not None and self.review is not None:
-            self._result = step.annotation
-            if self.review.receive(step.annotation, revision=self._revision, final=False):
-                self.changed.emit()
+        if step.annotation is not None:
+            self._result = self._draft = step.annotation
+
+    def _show_draft(self) -> None:
+        draft, self._draft, self._draft_at = self._draft, None, time.monotonic() + DRAFT_SECONDS
+        review = self.review
+        if draft and review and review.receive(draft, revision=self._revision, final=False):
+            self.changed.emit()
 
     def _on_solved(self) -> None:
         review, result = self.review, self._result
@@ -471,15 +482,8 @@ class Flow:
 
 
 def _compile() -> None:
-    # Each OpenGL call gives up Python's lock, and by default Numba then keeps it for 5 ms.
-    # A frame has hundreds of such calls, so the window would stand still until this is over.
-    usual = sys.getswitchinterval()
-    sys.setswitchinterval(COMPILING_SWITCH_SECONDS)
-    try:
+    with sharing_python():  # or the window would stand still until Numba is done
         warm_up()
-    finally:
-        if usual > 2 * COMPILING_SWITCH_SECONDS:  # else another window lowered it, and restores it
-            sys.setswitchinterval(usual)
 
 
 def _export(

@@ -78,7 +78,7 @@ def test_a_whole_worm_from_layer_to_checked_names(user):
     user.press("O")
     assert user.selected == first
     assert widget.tabs.currentIndex() == CHECK
-    assert user.viewer.scene.camera.center == pytest.approx(user.layer.data[least_sure])
+    assert user.sees_close_up(user.layer.data[least_sure])
     runner_up = user.shown(first, "alternatives").split(";")[0]
     assert f"1: {runner_up}" in user.captions()
 
@@ -198,7 +198,7 @@ def test_the_table_and_the_missing_cells(user, toy):
     assert [entry.key for entry in table.entries] == [str(number) for number in range(1, 41)]
     user.click_row(table, 2)
     assert user.selected == "3"
-    assert user.viewer.scene.camera.center == pytest.approx(user.layer.data[2])
+    assert user.sees_close_up(user.layer.data[2])
     user.press("Down")
     assert user.selected == "4"
 
@@ -217,7 +217,7 @@ def test_the_table_and_the_missing_cells(user, toy):
     user.click_row(widget.missing.table, 0)
     assert "C37?" in user.captions()
     place = user.layer.data[user.review.state.rows[nucleus]]
-    assert np.linalg.norm(user.viewer.scene.camera.center - place) < 5
+    assert user.sees_close_up(place)
     user.click_nucleus(nucleus)
     user.push(widget.missing.give)
     assert (user.shown(nucleus), widget.tabs.tabText(MISSING)) == ("C37", "Missing")

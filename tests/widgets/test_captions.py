@@ -5,11 +5,7 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-from napari_gmfusion.widgets.annotate.canvas.captions import (
-    LETTER_PIXELS,
-    LINE_PIXELS,
-    place_captions,
-)
+from napari_gmfusion.widgets.annotate.canvas.captions import place_captions
 
 SIZE = np.array([700, 500])
 
@@ -18,22 +14,29 @@ SIZE = np.array([700, 500])
 def test_captions_keep_clear_of_each_other_the_edge_and_the_nuclei(seed):
     rng = np.random.default_rng(seed)
     anchors = rng.normal(SIZE / 2, (250, 60), size=(558, 2))
-    texts = ["X" * length for length in rng.integers(2, 9, len(anchors))]
+    sizes = np.column_stack([8.0 * rng.integers(2, 9, len(anchors)), np.full(len(anchors), 14)])
     anchors[0], urgent = SIZE / 2, np.arange(len(anchors)) < 1
     placed = place_captions(
-        anchors, texts, urgent, obstacles=anchors, radius=5, scales=np.ones(558), size=SIZE
+        anchors,
+        sizes,
+        urgent,
+        obstacles=anchors,
+        radius=5,
+        scales=np.ones(558),
+        size=SIZE,
+        reserved=np.array([[0, 0, 200, 500]]),
     )
     assert 0 in placed
     assert len(placed) > 20
     boxes = {
         index: (
             anchors[index] + offset,
-            np.array([len(texts[index]) * LETTER_PIXELS, LINE_PIXELS]) / 2,
+            sizes[index] / 2 - 1.5,
         )
         for index, offset in placed.items()
     }
     for index, (centre, half) in boxes.items():
-        assert ((centre >= half) & (centre + half <= SIZE)).all()
+        assert ((centre - half >= (198, 0)) & (centre + half <= SIZE)).all()
         assert urgent[index] or not (np.abs(anchors - centre) < half).all(axis=1).any()
     for (one, half), (other, other_half) in combinations(boxes.values(), 2):
         assert (np.abs(one - other) >= half + other_half).any()

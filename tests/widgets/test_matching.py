@@ -30,25 +30,19 @@ def match(user, template):
 
 def lines(user):
     """The rows of the worm and of the template that the drawn lines join."""
-    vectors = user.helper("lines").data
-
-    def rows(ends, layer):
-        distances = np.linalg.norm(layer.data - ends[:, None], axis=-1)
-        assert (distances.min(axis=1) < 1e-3).all()
-        return distances.argmin(axis=1).tolist()
-
-    starts, ends = (
-        rows(vectors[:, 0], user.layer),
-        rows(vectors.sum(axis=1), user.helper("template")),
-    )
-    return dict(zip(starts, ends, strict=True))
+    geometry, pairs = user.framing.geometry, {}
+    for line in user.pictures[0].lines:
+        starts = np.flatnonzero((geometry.nuclei == line.start).all(axis=1))
+        ends = np.flatnonzero((geometry.cells == line.end).all(axis=1))
+        pairs |= dict(zip(starts.tolist(), ends.tolist(), strict=False))
+    return pairs
 
 
 def test_names_carry_over_and_pairs_are_pinned_and_forbidden(user):
     match(user, TEMPLATE)
-    view, template = user.widget.view, user.helper("template")
+    view, template = user.widget.view, user.framing.geometry.cells
     assert tuple(user.layer.features["name"]) == WORM.names
-    heights = [user.pixels(layer, layer.data)[:, 1] for layer in (template, user.layer)]
+    heights = [user.pixels_of(places)[:, 1] for places in (template, user.layer.data)]
     assert max(heights[0]) < min(heights[1])
 
     view.fields.lines.native.setCurrentText("All pairs")
@@ -57,18 +51,16 @@ def test_names_carry_over_and_pairs_are_pinned_and_forbidden(user):
     view.fields.lines.native.setCurrentText("Selected pair")
 
     # A click on the template selects the partner, and one on empty space makes no pair of it.
-    cell = user.uncrowded(template)[0]
-    user.click(template, template.data[cell])
+    cell = user.uncrowded(world=template)[0]
+    user.click_place(template[cell])
     assert lines(user) == {PARTNER.index(cell): cell}
-    user.click(
-        template, template.data[cell] + 1.5 * (template.data.mean(0) - user.layer.data.mean(0))
-    )
+    user.click_place(template[cell] + 1.5 * (template.mean(0) - user.layer.data.mean(0)))
     row = next(row for row in user.uncrowded(user.layer) if PARTNER[row] != cell)
     user.click_nucleus(WORM.ids[row])
     assert lines(user) == {row: PARTNER[row]}
     assert not user.review.decisions
 
-    user.click(template, template.data[cell])
+    user.click_place(template[cell])
     assert lines(user) == {row: cell}
     assert user.shown(WORM.ids[row]) == TEMPLATE.names[cell]
     assert user.shown(WORM.ids[row], "status") == "confirmed"
@@ -84,7 +76,10 @@ def test_names_carry_over_and_pairs_are_pinned_and_forbidden(user):
     view.fields.field("layout").native.setCurrentText("Overlaid")
     user.wait()
     assert lines(user) == dict(enumerate(PARTNER))
-    assert np.median(np.linalg.norm(user.helper("lines").data[:, 1], axis=1)) < 3
+    assert (
+        np.median(np.linalg.norm(user.framing.geometry.cells[PARTNER] - user.layer.data, axis=1))
+        < 3
+    )
 
 
 def test_two_unnamed_worms_give_a_table_of_pairs(user, tmp_path):
@@ -114,7 +109,6 @@ def test_a_checked_worm_serves_as_the_next_template(user):
     form.template.choose(checked)
     user.push(form.annotate)
     assert user.shown(third.ids[third.names.index(true_name)]) == "mine"
-    assert [layer.name for layer in user.viewer.layers].count("pairs") == 1
 
 
 def test_one_worm_is_not_enough(user):

@@ -134,16 +134,16 @@ def test_naming_a_layer_keeps_the_chosen_atlas(user, named):
     assert user.review.atlas.cells == toy_atlas().cells
 
 
-def test_the_next_worm_takes_over_the_layer_of_marks(user, named):
+def test_the_next_worm_takes_over_the_canvas(user, named):
     user.press("Return")
-    marks, following = user.helper("marks"), add(user.viewer)
+    first, following = user.widget.workspace.canvas.overlay, add(user.viewer)
+    assert not first.isVisible()  # its close-up would dim the new worm
     following.translate = (500, 0, 0)
     annotate_layer(user.viewer, following)
     user.wait()
     user.press("Return")
-    assert list(user.viewer.layers)[-2:] == [user.layer, marks]
     assert user.review.name_of(user.selected) in user.captions()
-    assert list(marks.translate) == [500, 0, 0]
+    assert list(user.layer.translate) == [500, 0, 0]
 
 
 def test_mirroring_one_worm_says_nothing_of_the_next(user, named):
@@ -172,7 +172,6 @@ def test_choosing_an_earlier_worm_goes_back_to_it(user, named):
     assert user.review is first
     assert [layer for layer in user.viewer.layers if layer.visible] == [
         user.layer,
-        user.helper("marks"),
     ]
 
 

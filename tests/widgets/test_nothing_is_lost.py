@@ -101,7 +101,7 @@ def test_closing_the_widget_in_a_solve_and_reopening(user, gate):
     assert len(user.review.decisions) == 2
 
 
-@pytest.mark.parametrize("removed", ["source", "named", "helper", "all"])
+@pytest.mark.parametrize("removed", ["source", "named", "all"])
 def test_removing_layers_in_a_solve(user, gate, tmp_path, removed):
     gate.set()
     viewer = user.viewer
@@ -113,7 +113,7 @@ def test_removing_layers_in_a_solve(user, gate, tmp_path, removed):
     gate.clear()
     nucleus = user.selected
     user.press("X", wait=False)
-    layers = {"source": source, "named": user.layer, "helper": user.helper("marks")}
+    layers = {"source": source, "named": user.layer}
     viewer.layers.clear() if removed == "all" else viewer.layers.remove(layers[removed])
     gate.set()
     user.wait()
@@ -141,7 +141,7 @@ def test_saved_work_opens_by_drag_and_drop(user, tmp_path, autosaves):
     user.wait()
     assert user.layer.features.equals(before)
     assert np.array_equal(user.layer.data, data)
-    assert "template" in user.widget.workspace.canvas.helpers
+    assert user.framing.geometry.paired
 
     (tmp_path / "cut.gmreview").write_bytes((tmp_path / "work.gmreview").read_bytes()[:500])
     user.widget.open_file(tmp_path / "cut.gmreview")

@@ -44,12 +44,12 @@ def test_image_painting_and_undo_come_back(user, atlas_file, tmp_path):
     user.wait()
 
     user.push(user.widget.recovery.restore)
-    image, segmentation, named = viewer.layers[:3]
+    image, segmentation, named = viewer.layers
     assert (type(image), type(segmentation), named) == (Image, Labels, user.layer)
     assert np.array_equal(image.data, stain)
     assert np.array_equal(segmentation.data, painted.data)
     assert 6 not in segmentation.data
-    assert [list(layer.translate) for layer in viewer.layers[:3]] == [[5, 6, 7]] * 3
+    assert [list(layer.translate) for layer in viewer.layers] == [[5, 6, 7]] * 3
     user.press("Ctrl+Z")
     assert not user.review.decisions
     user.widget.annotate()

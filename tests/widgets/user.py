@@ -51,15 +51,26 @@ class User:
     def news(self):
         return self.widget.messages.news.text()
 
-    def helper(self, role):
-        return self.widget.workspace.canvas.helpers[role]
+    @property
+    def framing(self):
+        return self.widget.workspace.canvas.framing
+
+    @property
+    def bar(self):
+        return self.widget.workspace.canvas.bar
+
+    @property
+    def pictures(self):
+        return self.widget.workspace.canvas.overlay.pictures
 
     def shown(self, nucleus, feature="name"):
         """What the layer says of a nucleus."""
         return self.layer.features.set_index("id").loc[nucleus, feature]
 
     def captions(self):
-        return set(self.helper("marks").text.values) - {""}
+        """Those written on the worm, each also without the id that may stand before it."""
+        texts = {caption.text for caption, _ in self.pictures[0].written}
+        return texts | {text.partition(" · ")[2] for text in texts} - {""}
 
     def wait(self):
         """Until all is solved and drawn."""
@@ -97,25 +108,36 @@ class User:
 
     def pixels(self, layer, points):
         """Where vispy draws points of a layer: found without the plugin's own projection."""
+        return self.pixels_of(np.array([layer.data_to_world(point) for point in points]))
+
+    def pixels_of(self, world):
         self.canvas.native.repaint()
-        world = np.array([layer.data_to_world(point) for point in points])
-        view = self.canvas.view
-        mapped = (view.transform * view.scene.transform).map(
-            world[:, self.viewer.dims.displayed[::-1]]
-        )
+        scene = self.canvas.layer_to_visual[self.layer].node.parent
+        to_canvas = scene.node_transform(self.canvas._scene_canvas.scene)
+        mapped = to_canvas.map(world[:, self.viewer.dims.displayed[::-1]])
         return mapped[:, :2] / mapped[:, 3:]
 
     def pixel(self, layer, point):
         return QPoint(*map(round, self.pixels(layer, [point])[0]))
 
-    def uncrowded(self, layer):
+    def uncrowded(self, layer=None, *, world=None):
         """The rows of a layer, those farthest from any other on the screen first."""
-        pixels = self.pixels(layer, layer.data)
+        pixels = self.pixels_of(world) if layer is None else self.pixels(layer, layer.data)
         room = np.sort(np.linalg.norm(pixels - pixels[:, None], axis=-1))[:, 1]
         return np.argsort(-room).tolist()
 
+    def sees_close_up(self, point):
+        """Whether a point is on the canvas, above the panels of a close-up."""
+        x, y = self.pixels(self.layer, [point])[0]
+        return 0 < x < self.canvas.native.width() and 0 < y < self.pictures[1].view.corner[1]
+
     def click(self, layer, point):
         QTest.mouseClick(self.canvas.native, LEFT, PLAIN, self.pixel(layer, point))
+        self.wait()
+
+    def click_place(self, world):
+        pixel = QPoint(*map(round, self.pixels_of(np.array([world]))[0]))
+        QTest.mouseClick(self.canvas.native, LEFT, PLAIN, pixel)
         self.wait()
 
     def click_nucleus(self, nucleus):

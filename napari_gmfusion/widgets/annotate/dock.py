@@ -105,7 +105,8 @@ class AnnotateWidget(QWidget):
         self._keys = Keys(self.card, self, viewer, flow)
         self._listening.enter_context(self._keys.listening)
         self._legend = QLabel(legend(self._style.colouring, whole=False))
-        self._legend.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+        self._legend.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+        self._legend.setWordWrap(True)
         self._legend.hide()
         self._results = QWidget()
         stack(self._results, self.outcome, self.plot)
@@ -134,7 +135,10 @@ class AnnotateWidget(QWidget):
         self.form.worm.native.activated.connect(self._on_worm_picked)
         self.outcome.differences_wanted.connect(self._list_differences)
         self.view.changed.connect(self._on_style)
-        self.view.rearranged.connect(self._on_rearranged)
+        self.view.rearranged.connect(self.workspace.travel)
+        self.view.side_view_stated.connect(self.workspace.take_as_side_view)
+        self.nuclei.narrowed.connect(self.workspace.narrow_to)
+        self._keys.view_wanted.connect(self.workspace.show_view)
         self.tabs.currentChanged.connect(self._on_tab)
         self._keys.card_wanted.connect(self._start_checking)
         self._polling.timeout.connect(self._poll)
@@ -251,6 +255,8 @@ class AnnotateWidget(QWidget):
         self._results.setVisible(is_open)
         self.status.name_worm(open_layer.name if open_layer and not is_open else "")
         self._keys.serve(open_layer if is_open else None)
+        if self.workspace.canvas is not None:
+            self.workspace.canvas.set_in_view(is_open)
 
     def _on_opened(self) -> None:
         work = self.flow.work
@@ -266,6 +272,7 @@ class AnnotateWidget(QWidget):
             if review.atlas.template:
                 self.form.choose_template(work.template)
             self.advanced.method.fill(review.settings)
+            self.view.welcome(review.nuclei)
         resumed = work is not None and work.review.decisions and work.review.state.posed
         self.tabs.setCurrentIndex(CHECK if resumed else ANNOTATE)
         self._on_worm_chosen()
@@ -303,8 +310,7 @@ class AnnotateWidget(QWidget):
     def _start_checking(self) -> None:
         if self.flow.nucleus is None:
             self.flow.advance()
-        elif self.workspace.canvas is not None:
-            self.workspace.canvas.travel()
+        self.workspace.travel()
         self.tabs.setCurrentIndex(CHECK)
 
     def _on_selected(self) -> None:
@@ -318,10 +324,6 @@ class AnnotateWidget(QWidget):
         self._legend.setText(legend(self._style.colouring, whole=False))
         if self.workspace.canvas is not None:
             self.workspace.canvas.redraw()
-
-    def _on_rearranged(self) -> None:
-        if self.workspace.canvas is not None:
-            self.workspace.canvas.travel()
 
     def _list_differences(self) -> None:
         self.nuclei.filter.setCurrentText("Unlike the input")

@@ -17,6 +17,7 @@ from qtpy.QtWidgets import (
 
 from napari_gmfusion.review.flow import Flow
 from napari_gmfusion.widgets.annotate.canvas.drawing import HELPER
+from napari_gmfusion.widgets.annotate.canvas.view_bar import VIEWS
 from napari_gmfusion.widgets.annotate.commands import ACCEPT, COMMANDS, WITHOUT_CARD, Command
 from napari_gmfusion.widgets.qt.listening import Listening
 
@@ -32,6 +33,7 @@ class Keys(QObject):
     """
 
     card_wanted = Signal()
+    view_wanted = Signal(str)
 
     def __init__(self, card: QWidget, dock: QWidget, viewer: Viewer, flow: Flow) -> None:
         super().__init__(dock)
@@ -41,12 +43,12 @@ class Keys(QObject):
         self._own_layer: Layer | None = None
         self.listening = Listening()
         self._layer_events = self.listening.enter_context(Listening())
-        for command in COMMANDS:
-            for key in command.keys:
-                shortcut = QShortcut(QKeySequence(key), dock)
-                shortcut.setAutoRepeat(False)  # a held key must not decide unseen
-                shortcut.activated.connect(partial(self._on_key, command, key))
-                self._shortcuts.append(shortcut)
+        commands = {key: command for command in COMMANDS for key in command.keys}
+        for key, command in (commands | dict.fromkeys(VIEWS)).items():
+            shortcut = QShortcut(QKeySequence(key), dock)
+            shortcut.setAutoRepeat(False)  # a held key must not decide unseen
+            shortcut.activated.connect(partial(self._on_key, command, key))
+            self._shortcuts.append(shortcut)
         self.listening.to(QApplication.instance().focusChanged, self._update)
         self.listening.to(viewer.layers.selection.events.active, self._follow_layers)
         self._follow_layers()
@@ -64,14 +66,16 @@ class Keys(QObject):
             watched.removeEventFilter(self)
         return True
 
-    def _on_key(self, command: Command, key: str) -> None:
+    def _on_key(self, command: Command | None, key: str) -> None:
         # napari would take the release for the end of a held tool key, and change the tool back.
         if command is not ACCEPT:
             self._held.add(ord(key[-1]))
             (QApplication.focusWidget() or self._panel.window()).installEventFilter(self)
         if self._panel.visibleRegion().isEmpty():  # Qt counts a dock behind another as visible
             return
-        if self._card.isVisible() or command in WITHOUT_CARD:
+        if command is None:
+            self.view_wanted.emit(key)
+        elif self._card.isVisible() or command in WITHOUT_CARD:
             command(self._flow)
         elif command is ACCEPT:
             self.card_wanted.emit()

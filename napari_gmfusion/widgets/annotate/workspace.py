@@ -17,6 +17,7 @@ from napari_gmfusion.widgets.annotate.canvas.nuclei_layer import new_nuclei_laye
 from napari_gmfusion.widgets.annotate.canvas.palette import Style
 from napari_gmfusion.widgets.annotate.canvas.review_canvas import ReviewCanvas
 from napari_gmfusion.widgets.layers import axes_of
+from napari_gmfusion.widgets.qt.docks import canvas_of
 from napari_gmfusion.widgets.qt.listening import Listening, Soon
 
 BACKDROP_MILLISECONDS = 300
@@ -47,6 +48,7 @@ class Workspace(QObject):
         self._viewer, self._flow, self._style = viewer, flow, style
         self.canvas: ReviewCanvas | None = None
         self._backdrop = Soon(self, self._keep_backdrop, BACKDROP_MILLISECONDS)
+        self._listed: frozenset[str] | None = None
         self._hidden: list[Layer] = []
         self._listening = Listening()
         flow.opened.connect(self._on_opened)
@@ -77,19 +79,34 @@ class Workspace(QObject):
             if (work := work_on(layer)) and work.interrupted:
                 self._flow.open(work)
 
+    def travel(self) -> None:
+        if self.canvas is not None:
+            self.canvas.travel()
+
+    def show_view(self, key: str) -> None:
+        if self.canvas is not None:
+            self.canvas.show_view(key)
+
+    def narrow_to(self, nuclei: frozenset[str] | None) -> None:
+        self._listed = nuclei
+        if self.canvas is not None:
+            self.canvas.narrow_to(nuclei)
+
+    def take_as_side_view(self, left_is_near: bool) -> None:
+        if self.canvas is not None:
+            self.canvas.take_as_side_view(left_is_near=left_is_near)
+
     def _on_opened(self) -> None:
         work = self._flow.work
         if work is not work_on(self.layer):
-            # Removing a layer and adding another would hold the window for half a second.
-            marks = self.canvas.helpers.pop("marks", None) if self.canvas and work else None
             self._put_aside(work)
             if work is not None:
-                self._show(work, marks)
+                self._show(work)
         if work is not None:
             self._hide(work.template)
             self._backdrop.ask()
 
-    def _show(self, work: Work, marks: Layer | None) -> None:
+    def _show(self, work: Work) -> None:
         viewer = self._viewer
         work.interrupted = False
         if work.source not in viewer.layers:
@@ -108,7 +125,9 @@ class Workspace(QObject):
                 self._listening.to(event, self._on_repainted)
         else:
             self._hide(work.source)
-        self.canvas = ReviewCanvas(self, viewer, self._flow, self._style, layer, marks)
+        surface = canvas_of(viewer, self.parent()) or self.parent()
+        self.canvas = ReviewCanvas(self, surface, viewer, self._flow, self._style, layer)
+        self.canvas.narrow_to(self._listed)
 
     def _add_layer(self, work: Work) -> Points:
         if lost := restore(self._viewer, work):
@@ -135,7 +154,7 @@ class Workspace(QObject):
         hidden = [] if canvas.layer in layers else list(self._hidden)
         self._hidden.clear()
         # Not now: napari may be in the middle of removing layers itself.
-        QTimer.singleShot(0, partial(_tidy, layers, list(canvas.helpers.values()), hidden))
+        QTimer.singleShot(0, partial(_reveal, layers, hidden))
         from_files = successor is not None and canvas.source is None and successor.source is None
         if from_files:
             layers.remove(canvas.layer)
@@ -172,9 +191,7 @@ class Workspace(QObject):
             self._flow.close()
 
 
-def _tidy(layers: LayerList, helpers: list[Layer], hidden: list[Layer]) -> None:
-    for layer in list(layers):
-        if layer in helpers:
-            layers.remove(layer)
-        elif layer in hidden:
+def _reveal(layers: LayerList, hidden: list[Layer]) -> None:
+    for layer in hidden:
+        if layer in layers:
             layer.visible = True

@@ -4,7 +4,7 @@ from typing import TypeVar
 
 from napari.viewer import Viewer
 from qtpy.QtCore import QEvent
-from qtpy.QtWidgets import QDockWidget, QMainWindow, QOpenGLWidget, QWidget
+from qtpy.QtWidgets import QApplication, QDockWidget, QMainWindow, QOpenGLWidget, QWidget
 
 from napari_gmfusion.widgets.qt.listening import Soon
 
@@ -59,11 +59,15 @@ def take_turns(viewer: Viewer, widget: QWidget) -> None:
     Soon(widget, arrange).ask()
 
 
-def canvas_of(widget: QWidget) -> QOpenGLWidget | None:
-    """napari's canvas, also for a widget in a floating dock."""
+def canvas_of(viewer: Viewer, widget: QWidget) -> QOpenGLWidget | None:
+    """napari's canvas, also for a widget in a floating dock, or in none."""
     while parent := widget.parentWidget():
         widget = parent
-    return widget.findChild(QOpenGLWidget)
+    for window in (widget, *QApplication.topLevelWidgets()):
+        ours = window is widget or window.geometry().getRect() == tuple(viewer.window.geometry())
+        if ours and isinstance(window, QMainWindow) and (centre := window.centralWidget()):
+            return centre.findChild(QOpenGLWidget)
+    return None
 
 
 def _bring_forward(widget: QWidget) -> None:

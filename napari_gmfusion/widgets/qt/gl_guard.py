@@ -16,7 +16,7 @@ _GUARDED = "gmfusionGuarded"
 
 def guard_layer_removal(viewer: Viewer, inside: QWidget) -> None:
     """From now on, make the canvas's context current first. `inside` is in the viewer's window."""
-    canvas = canvas_of(inside)
+    canvas = canvas_of(viewer, inside)
     if canvas is None or canvas.property(_GUARDED):
         return
 

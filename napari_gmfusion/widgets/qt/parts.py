@@ -107,6 +107,8 @@ def page(*widgets: QWidget, fill: bool = False) -> QScrollArea:
     layout = stack(content, *widgets, margin=GAP)
     if fill:
         layout.setStretch(len(widgets) - 1, 1)
+        widgets[-1].setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Ignored)
+        widgets[-1].setMinimumHeight(widgets[-1].minimumSizeHint().height())
     else:
         layout.addStretch()
     area = QScrollArea()

@@ -1,40 +1,44 @@
 """Finding room on the screen for names, so that each one shown can be read."""
 
-from collections.abc import Sequence
 from itertools import product
 
 import numpy as np
 from numpy.typing import NDArray
 
-FONT_POINTS = 8
-LETTER_PIXELS, LINE_PIXELS = 8.2, 13
-"""The room for a capital letter of that size."""
 MOST = 70
 CELL_PIXELS = 3
 """The grain of the map of what is taken."""
 
-_SIDES = np.array([(0, 1), (0, -1), (1, 0), (-1, 0), *product((0.85, -0.85), repeat=2)])
+OVERLAP = 0.8
+"""A caption keeps this share of a radius from the middle of a nucleus."""
+
+_BESIDE = np.array([(0, -1), (0, 1), (1, 0), (-1, 0), *product((0.85, -0.85), repeat=2)])
+# An urgent caption that finds no room beside its anchor moves a line further up or down.
+_SIDES = np.concatenate([_BESIDE, _BESIDE[:2]])
+_FURTHER = np.concatenate([0 * _BESIDE, 2 * _BESIDE[:2]])
 
 
 def place_captions(
     anchors: NDArray[np.float64],
-    texts: Sequence[str],
+    sizes: NDArray[np.float64],
     urgent: NDArray[np.bool_],
     *,
     obstacles: NDArray[np.float64],
     radius: float,
     scales: NDArray[np.float64],
     size: NDArray[np.float64],
+    reserved: NDArray[np.float64],
 ) -> dict[int, NDArray[np.float64]]:
     """For the captions that fit, earlier ones first, the offset from the anchor, in pixels.
 
     Obstacles have `radius`, and each anchor that times its scale.
-    No caption covers another or leaves the canvas. Only an urgent one may cover an obstacle.
+    No caption covers another or a `reserved` box, or leaves the canvas. Only an urgent one may
+    cover an obstacle.
     """
-    if len(texts) == 0:
+    if len(sizes) == 0:
         return {}
-    half = np.array([(len(text) * LETTER_PIXELS + 6, LINE_PIXELS) for text in texts]) / 2
-    offsets = _SIDES * (half + radius * scales[:, None] + 2)[:, None]
+    half = sizes / 2
+    offsets = _SIDES * (half + radius * scales[:, None] + 2)[:, None] + _FURTHER * half[:, None]
     centres = anchors[:, None] + offsets
     low, high = centres - half[:, None], centres + half[:, None]
     inside = ((low >= 0) & (high <= size)).all(axis=-1)
@@ -44,11 +48,15 @@ def place_captions(
     def cells(pixels: NDArray[np.float64]) -> NDArray[np.int64]:
         return np.clip(np.rint(pixels / CELL_PIXELS), 0, shape - 1).astype(np.int64)
 
-    reach = 0.8 * radius
+    reach = OVERLAP * radius
     covered = _count_within(cells(obstacles), cells(low - reach), cells(high + reach), shape)
-    usable = inside & (urgent[:, None] | (covered == 0))
+    further = _FURTHER.any(axis=1)
+    usable = inside & (urgent[:, None] | ((covered == 0) & ~further))
+    covered[:, further] += len(obstacles)
     low_cell, high_cell = cells(low), cells(high)
     taken = np.zeros(shape, dtype=bool)
+    for left, top, right, bottom in cells(reserved.reshape(-1, 2)).reshape(-1, 4):
+        taken[left:right, top:bottom] = True
     placed: dict[int, NDArray[np.float64]] = {}
     for index in np.flatnonzero(usable.any(axis=1)).tolist():
         for side in np.argsort(covered[index], kind="stable"):

@@ -10,6 +10,7 @@ from napari.viewer import Viewer
 from napari_gmfusion.widgets.annotate.canvas.camera import View, pick
 from napari_gmfusion.widgets.annotate.canvas.drawing import Geometry
 from napari_gmfusion.widgets.annotate.canvas.framing import Framing
+from napari_gmfusion.widgets.annotate.canvas.overlay import Overlay
 
 DRAG_PIXELS = 4
 LEFT_BUTTON = 1
@@ -18,9 +19,9 @@ LEFT_BUTTON = 1
 class Clicks:
     """A mouse callback for the viewer, so that it works whichever layer is active."""
 
-    def __init__(self, framing: Framing, source: Layer | None) -> None:
+    def __init__(self, framing: Framing, overlay: Overlay, source: Layer | None) -> None:
         self._framing, self._flow, self._style = framing, framing.flow, framing.style
-        self._source = source
+        self._overlay, self._source = overlay, source
         self._first: tuple[str, str] | None = None
         """The first click of a pair: "nucleus" and an id, or "cell" and a name."""
 
@@ -37,8 +38,9 @@ class Clicks:
         while event.type == "mouse_move":
             dragged = dragged or bool(np.abs(event.pos - start).max() > DRAG_PIXELS)
             yield
-        if not dragged and (view := View.of(viewer)):
-            self._click(view, event)
+        shown = self._overlay.pictures if self._overlay.isVisible() else []
+        if not dragged and shown and not any(_holds(panel.view, start) for panel in shown[1:]):
+            self._click(shown[0].view, event)
 
     def _click(self, view: View, event: Any) -> None:
         flow, geometry = self._flow, self._framing.geometry
@@ -48,13 +50,13 @@ class Clicks:
         count = len(geometry.nuclei)
         places = np.concatenate([geometry.nuclei, geometry.cells[: None if geometry.paired else 0]])
         seen = np.flatnonzero(geometry.in_sight(places, view))
-        ray = view.axes[2] if view.flat else np.array(event.view_direction[-3:])
-        # In 3D the nuclei in the spotlight are drawn in front of the rest.
-        lit = np.flatnonzero(geometry.near(geometry.nuclei, self._framing.spotlights[0]))
-        in_front = np.isin(seen, lit) & (not view.flat) & (len(lit) < count)
-        origin = np.array(event.position[-3:])
-        hit = pick(places[seen], in_front, origin, ray, geometry.radius, view.zoom)
-        segment = self._segment(event) if view.flat or hit is None else None
+        # In 3D the nuclei of a close-up are drawn in front of the rest.
+        close = None if view.flat else self._framing.close_up
+        lit = np.flatnonzero(geometry.near(geometry.nuclei, close.places)) if close else []
+        pixel = np.array(event.pos) - view.corner
+        hit = pick(places[seen], np.isin(seen, lit), view, pixel, geometry.radius)
+        by_segment = (view.flat or hit is None) and not self._framing.straight
+        segment = self._segment(event) if by_segment else None
         if segment in annotation.nuclei.ids:
             self._chose("nucleus", segment, geometry)
         elif hit is None:
@@ -99,3 +101,7 @@ class Clicks:
             flow.said.emit(
                 f"Click a nucleus of the {other} to pin the pair, or empty space not to."
             )
+
+
+def _holds(view: View, pixel: np.ndarray) -> bool:
+    return bool(((view.corner <= pixel) & (pixel <= view.corner + view.size)).all())

@@ -9,6 +9,7 @@ from napari.layers import Image, Labels, Layer
 from napari.viewer import Viewer
 
 from napari_gmfusion.pipeline.annotation import Annotation
+from napari_gmfusion.review.anatomy import Anatomy
 from napari_gmfusion.widgets.annotate.canvas.camera import Array, Placement, View, spacing
 
 HELPER = "gmfusion_helper"
@@ -16,19 +17,25 @@ HELPER = "gmfusion_helper"
 
 SLICE_REACH = 0.6
 """How far from a slice a nucleus is still shown in it, in usual spacings."""
-NEIGHBOURS = 16
-"""How many nuclei the spotlight around the selected one takes in."""
+NEIGHBOURS = 14
+"""How many nuclei a close-up shows besides those in question."""
+RADIUS, RING_RADIUS = 0.28, 0.5
+"""In usual spacings: of a nucleus's ball, and of its ring over an image, which clears the stain."""
+FADED = 0.3
+"""What is left of the colour of a nucleus that is not of interest."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Geometry:
     """One moment of a review in world coordinates."""
 
-    annotation: Annotation | None
+    annotation: Annotation | None = None
+    anatomy: Anatomy | None = None
     placement: Placement
     nuclei: Array
+    expected: Array
     cells: Array
-    """Where each cell is expected, or where the template's nuclei are drawn."""
+    """Where each cell is drawn: as `expected`, unless a template lies beside the worm."""
 
     @cached_property
     def spacing(self) -> float:
@@ -36,7 +43,7 @@ class Geometry:
 
     @property
     def radius(self) -> float:
-        return 0.24 * self.spacing
+        return RADIUS * self.spacing
 
     @property
     def paired(self) -> bool:
@@ -51,12 +58,12 @@ class Geometry:
             seen &= np.abs(view.depth(world)) <= max(SLICE_REACH * self.spacing, slice_step / 2)
         return seen
 
-    def near(self, world: Array, place: Array | None) -> np.ndarray:
-        """Which of `world` are in the spotlight around `place`; all, if there is none."""
-        if place is None:
+    def near(self, world: Array, places: Array | None) -> np.ndarray:
+        """Which of `world` are in the spotlight around `places`; all, if there are none."""
+        if places is None:
             return np.ones(len(world), dtype=bool)
-        distances = np.linalg.norm(world - place, axis=1)
-        return distances <= np.sort(distances)[:NEIGHBOURS].max(initial=0)
+        distances = np.linalg.norm(world[:, None] - places, axis=2).min(axis=1)
+        return distances <= np.sort(distances)[: NEIGHBOURS + len(places) // 2].max(initial=0)
 
 
 def shows_image(viewer: Viewer) -> bool:
@@ -87,7 +94,7 @@ def point_size(layer: Layer, diameter: float | Array) -> Array:
 
 def faded(colours: Array, lit: np.ndarray, background: Array) -> Array:
     """Dim by mixing, since translucent points would hide those behind them."""
-    return np.where(lit[:, None], colours, 0.3 * colours + 0.7 * background)
+    return np.where(lit[:, None], colours, FADED * colours + (1 - FADED) * background)
 
 
 def restyle(layer: Layer, **properties: Any) -> None:

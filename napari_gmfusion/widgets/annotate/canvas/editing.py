@@ -96,12 +96,14 @@ class NameWatcher:
         table = self._layer.features
         if "name" not in table:
             return {}
-        ids = self._points.ids if self._points else map(id_text, table.get("index", table.index))
+        ids = self._points.ids if self._points else [*map(id_text, table.get("index", table.index))]
         names, statuses = table["name"].tolist(), list(table.get("status", [""] * len(table)))
         if self._points and len(self._points.ids) != len(names):
             return {}  # in the middle of an edit of the points
         said = zip(map(_text, names), map(_text, statuses), strict=True)
-        return dict(zip(ids, said, strict=True))
+        stated = list(map(id_text, table["id"])) if self._points and "id" in table else ids
+        # A row that napari has copied or shifted holds another nucleus's id, and says nothing.
+        return {id_: row for id_, own, row in zip(ids, stated, said, strict=True) if id_ == own}
 
     def edits(self) -> tuple[dict[str, str], dict[str, str]]:
         """The names and the statuses that have changed since the last look, by id."""
@@ -154,11 +156,13 @@ class Editing(Listening):
         return self._flow.review
 
     def write_points(self) -> None:
+        if self._own.ids != self._review.nuclei.ids:
+            self.write_features()  # or the names would stand in other nuclei's rows
         self._own.write(self._review.nuclei)
 
     def write_features(self) -> None:
         self.take_names()
-        self.write_points()
+        self._own.write(self._review.nuclei)
         write_features(self._layer, self._review.state)
         self._layer.metadata[WRITTEN] = self._names[0].known = self._names[0].read()
 

@@ -1,6 +1,7 @@
 """What is marked and named on the canvas, for one view of one moment."""
 
-from dataclasses import dataclass
+from dataclasses import replace
+from itertools import cycle
 
 import numpy as np
 
@@ -8,211 +9,259 @@ from napari_gmfusion.nuclei import Status
 from napari_gmfusion.review.queue import DOUBTFUL
 from napari_gmfusion.widgets.annotate.canvas import palette
 from napari_gmfusion.widgets.annotate.canvas.camera import Array, View
-from napari_gmfusion.widgets.annotate.canvas.captions import LINE_PIXELS, place_captions
-from napari_gmfusion.widgets.annotate.canvas.drawing import SLICE_REACH, shows_image
-from napari_gmfusion.widgets.annotate.canvas.framing import Framing
-from napari_gmfusion.widgets.annotate.canvas.marks import LEAST_RADIUS_PIXELS, Mark
-from napari_gmfusion.widgets.annotate.commands import alternatives
+from napari_gmfusion.widgets.annotate.canvas.drawing import (
+    RING_RADIUS,
+    SLICE_REACH,
+    faded,
+    shows_image,
+)
+from napari_gmfusion.widgets.annotate.canvas.focus import Focus
+from napari_gmfusion.widgets.annotate.canvas.framing import Aspect, Framing
+from napari_gmfusion.widgets.annotate.canvas.marks import (
+    FONT_PIXELS,
+    LEAST_RADIUS_PIXELS,
+    Ball,
+    Caption,
+    Line,
+    Picture,
+    Spread,
+)
 
 # Sizes against a nucleus's.
-SELECTED_RING, RENAMED_RING, ALTERNATIVE_RING, CROSS, ENLARGED = 1.7, 1.45, 1.3, 0.55, 1.5
+FOCUS_RING, RENAMED_RING, DOUBT_RING, ENLARGED, TEMPLATE = 1.2, 1.45, 1.3, 1.5, 0.8
+THINNEST_SECTION = 0.45
 
-LEAST_CROSS_PIXELS = 12
+VEIL, END_ON_VEIL = 0.8, 0.94
+"""How far the rest of the worm is dimmed. Seen end on, all of it lies behind a close-up."""
 MOST_ENLARGED = 40
 FEW_RENAMED = 12
 """Up to so many all get a caption, room or not."""
-WORTH_MARKING = 0.01
-"""Less likely alternatives would only crowd the view."""
-CORNERS = np.array([[-1, -1], [-1, 1], [1, -1], [1, 1]])
-
-
-@dataclass(frozen=True)
-class Caption:
-    place: Array
-    colour: Array
-    text: str
-    urgent: bool = False
-    scale: float = 1.0
+SHADE = 0.8
+"""A ball in the colour of its name is a little darker than the name, to leave room for a shine."""
+TEMPLATE_COLOUR = palette.rgba("#b4b9c2")
 
 
 class Marking:
+    """Makes the `picture` that lies over napari's own drawing of the nuclei."""
+
     def __init__(self, framing: Framing, view: View) -> None:
         self._framing, self._view, self._geometry = framing, view, framing.geometry
-        self._annotation, state = framing.review.annotation, framing.review.state
-        self._spotlight, self._template_spotlight = framing.spotlights
-        self._over_image = shows_image(framing.viewer)
-        self._inks = palette.inks(framing.background)
-        self._colours = palette.colours(self._annotation, framing.style.colouring)
-        self._places = self._geometry.nuclei
-        self._radius = max(self._geometry.radius * view.zoom, LEAST_RADIUS_PIXELS)
-        self._seen = self._geometry.in_sight(self._places, view)
-        near = self._geometry.near(self._places, self._spotlight)
-        self._lit = self._seen & (near | view.flat | self._rivals())
+        geometry, state = framing.geometry, framing.review.state
+        self.annotation, self._places = framing.review.annotation, geometry.nuclei
+        self._close = close = framing.close_up
+        self._over_image = shows_image(framing.viewer) and not framing.straight
+        self.inks = palette.inks(framing.background)
+        self.colours = palette.colours(self.annotation, framing.style.colouring)
+        self._seen = geometry.in_sight(self._places, view)
+        self.lit = self._seen & (geometry.near(self._places, close.places if close else None))
+        self.lit[list(close.names) if close else []] = True
+        self._lit = self._seen & (self.lit | view.flat)
+        self._listed = framing.is_listed()
         self._renamed = [state.rows[nucleus] for nucleus in state.changed if nucleus in state.rows]
-        self._marks: list[Mark] = []
-        self._captions: list[Caption] = []
-        self._marked_cells: set[int] = set()
+        focus = framing.focus
+        names = [self.annotation.cells[cell] for cell in focus.cells] if focus else []
+        self.hues = dict(zip(names, cycle(self.inks.candidates)))
+        """The colour of each name in question, on its nucleus, its spread and its atlas cell."""
+        radius = RING_RADIUS * geometry.spacing if self._over_image else geometry.radius
+        radius = max(radius * view.zoom, LEAST_RADIUS_PIXELS)
+        self.picture = Picture(view, radius, framing.background, middle=close and close.place)
+        self._compose(focus)
 
-    def marks(self) -> list[Mark]:
-        """In the order of drawing. Of captions, the earlier ones have the first claim to room."""
-        flow, naming = self._framing.flow, self._framing.style.naming
-        cells = self._annotation.cells
+    def _compose(self, focus: Focus | None) -> None:
+        framing, picture, naming = self._framing, self.picture, self._framing.style.naming
         if self._view.flat:
             self._add_neighbouring_slices()
         elif not self._over_image:
-            self._bring_forward()
+            self._add_solid_nuclei()
+        if self._geometry.paired:
+            self._add_template(focus)
+        if framing.style.colouring is palette.Colouring.OWN and focus is None:
+            self._add_doubts()
         for row in self._renamed:
-            if self._seen[row]:
-                self._marks.append(Mark(self._places[row], self._inks.renamed, RENAMED_RING))
-        if flow.cell in cells:
-            self._add_cell(cells.index(flow.cell), f"{flow.cell}?", chief=True)
-        if flow.row is not None:
-            self._add_selection(flow.row)
+            if self._lit[row] and not (focus and row in focus.names):
+                picture.balls.append(
+                    Ball(self._places[row], self.inks.renamed, RENAMED_RING, ring=2)
+                )
+        if focus is not None:
+            self.add_focus(picture, focus)
         if naming is not palette.Naming.SELECTED:
-            self._add_names(doubtful_only=naming is palette.Naming.DOUBTFUL)
-        if naming is palette.Naming.ROOMY and self._geometry.paired:
-            self._add_template_names()
-        if self._framing.side_by_side and self._spotlight is None and len(self._places):
-            self._add_titles()
-        return self._marks + self._captions_with_room()
+            self._add_names(focus, doubtful_only=naming is palette.Naming.DOUBTFUL)
+        if naming is palette.Naming.ROOMY and framing.side_by_side:
+            self._add_template_names(focus)
+        picture.obstacles.extend(self._places[self._lit])
 
-    def _rivals(self) -> np.ndarray:
-        """Which nuclei hold the selected one's likely alternatives."""
-        ranked = alternatives(self._framing.flow)
-        names = {name for name, chance in ranked if chance >= WORTH_MARKING}
-        return np.array([name in names for name in self._annotation.names], dtype=bool)
+    def nucleus(self, row: int, scale: float = 1.0, *, ring: float = 0.0) -> Ball:
+        symbol = palette.STATUS_SYMBOLS[self.annotation.status[row]]
+        return Ball(self._places[row], self.colours[row], scale, symbol, ring)
 
-    def _add_nucleus(self, row: int, scale: float = 1.0, *, filled: bool = True) -> None:
-        symbol = palette.STATUS_SYMBOLS[self._annotation.status[row]]
-        self._marks.append(Mark(self._places[row], self._colours[row], scale, symbol, filled))
+    def neighbour(self, ball: Ball) -> Ball:
+        """Set back behind those in question, unless its own colour is evidence."""
+        if self._framing.style.colouring is palette.Colouring.OWN:
+            return ball
+        return replace(ball, colour=(ball.colour + self._framing.background) / 2)
+
+    def add_focus(self, picture: Picture, focus: Focus, *, brief: bool = False) -> None:
+        """Each name has a colour: on the nucleus that has it, on its spread, and between them."""
+        annotation, view = self.annotation, picture.view
+        labels = {
+            annotation.cells[c]: text for c, text in zip(focus.cells, focus.labels, strict=True)
+        }
+        for row, name in focus.names.items():
+            place, hue = self._places[row], self.hues.get(name, self.inks.plain)
+            if picture.veil:
+                ball = self.nucleus(row)
+                by_doubt = self._framing.style.colouring is palette.Colouring.CONFIDENCE
+                picture.balls.append(replace(ball, colour=SHADE * hue) if by_doubt else ball)
+            picture.balls.append(Ball(place, hue, FOCUS_RING, ring=2.5 if row in focus.rows else 1))
+            text = (name if row in focus.rows else labels.get(name)) or "?"
+            if name != annotation.names[row] and not brief:
+                text = f"{annotation.names[row] or '?'} → {name or '?'}"
+            if row in focus.rows and not brief:
+                text = f"{annotation.nuclei.ids[row]} · {text}"
+            picture.captions.append(Caption(place, hue, text, True, FOCUS_RING))
+        holders = {name: row for row, name in focus.names.items()}
+        for (name, label), place, spread in zip(
+            labels.items(), focus.expected, focus.spreads, strict=True
+        ):
+            hue = self.hues[name]
+            picture.spreads.append(Spread(place, spread, hue))
+            if name in holders:
+                picture.lines.append(
+                    Line(place, self._places[holders[name]], hue, short=FOCUS_RING)
+                )
+            else:
+                text = label + _out_of_slice(view, place, self._geometry.spacing)
+                picture.captions.append(Caption(place, hue, text, True, 0.0, italic=True))
 
     def _add_neighbouring_slices(self) -> None:
         """napari shows a point only in the one slice through its centre."""
         away = self._view.depth(self._places) / (SLICE_REACH * self._geometry.spacing)
-        scales = np.sqrt(np.maximum(1 - away**2, 0.2))  # as a ball's section shrinks
+        scales = np.sqrt(
+            np.maximum(1 - away**2, THINNEST_SECTION**2)
+        )  # as a ball's section shrinks
         for row in np.flatnonzero(self._seen).tolist():
-            self._add_nucleus(row, scales[row], filled=False)
+            self.picture.balls.append(self.nucleus(row, scales[row], ring=1.2))
 
-    def _bring_forward(self) -> None:
-        """Draw again what no other nucleus should hide: the spotlit, or from afar the doubtful."""
-        confidence = self._annotation.confidence
-        if self._spotlight is not None:
-            rows = np.flatnonzero(self._lit)
-            for row in rows[np.argsort(-self._view.depth(self._places[rows]))]:
-                self._add_nucleus(row)
-        elif self._geometry.radius * self._view.zoom < LEAST_RADIUS_PIXELS:
-            for row in np.argsort(confidence)[:MOST_ENLARGED][::-1]:
-                if confidence[row] < DOUBTFUL:
-                    self._add_nucleus(row, ENLARGED)
+    def _add_solid_nuclei(self) -> None:
+        """What no other should hide: those around the question, or from afar the doubtful."""
+        framing, picture, confidence = self._framing, self.picture, self.annotation.confidence
+        if self._close is not None:
+            picture.veil = END_ON_VEIL if framing.aspect is Aspect.ACROSS else VEIL
+        if framing.straight:  # napari's layer stays where the nuclei really are
+            dimmed = self.colours + picture.veil * (picture.background - self.colours)
+            rest = np.flatnonzero(self._seen & ~self.lit).tolist()
+            picture.backdrop += [Ball(self._places[row], dimmed[row]) for row in rest]
+            picture.veil = 1.0
+        if self._close is not None or framing.straight:
+            asked = framing.focus.names if framing.focus else {}
+            balls = [self.nucleus(r) for r in np.flatnonzero(self.lit).tolist() if r not in asked]
+            picture.neighbours += map(self.neighbour, balls) if self._close else balls
+        if self._close is None and picture.radius <= LEAST_RADIUS_PIXELS:
+            doubtful = [
+                r for r in np.argsort(confidence)[:MOST_ENLARGED].tolist() if self._listed[r]
+            ]
+            picture.balls += [
+                self.nucleus(r, ENLARGED) for r in doubtful if confidence[r] < DOUBTFUL
+            ]
 
-    def _add_selection(self, row: int) -> None:
-        place, annotation, ink = self._places[row], self._annotation, self._inks.selected
-        if not self._over_image:
-            self._add_nucleus(row)
-        self._marks.append(Mark(place, ink, SELECTED_RING))
-        self._captions.append(
-            Caption(place, ink, annotation.names[row] or "?", True, SELECTED_RING)
-        )
-        if (cell := int(annotation.assignment[row])) >= 0:
-            self._add_cell(
-                cell, annotation.cells[cell] if self._geometry.paired else "", chief=True
-            )
-        for rank, (name, chance) in enumerate(alternatives(self._framing.flow), start=1):
-            if rank == 1 or chance >= WORTH_MARKING:
-                self._add_cell(annotation.cells.index(name), f"{rank}: {name}")
+    def _add_doubts(self) -> None:
+        """Nuclei that wear their own colours show doubt by a ring."""
+        confidence = self.annotation.confidence
+        rings = palette.confidence_colours(confidence)
+        for row in np.flatnonzero(self._lit & (confidence < DOUBTFUL)).tolist():
+            self.picture.balls.append(Ball(self._places[row], rings[row], DOUBT_RING, ring=1.2))
 
-    def _add_cell(self, cell: int, text: str, *, chief: bool = False) -> None:
-        """Where the atlas expects a cell, or a ring on the template's nucleus."""
-        place = self._geometry.cells[cell]
-        ink = self._inks.selected if chief else self._inks.alternative
-        if self._geometry.paired:
-            mark = Mark(place, ink, SELECTED_RING if chief else ALTERNATIVE_RING)
-        else:
-            scale = max(CROSS, LEAST_CROSS_PIXELS / (2 * self._radius))
-            mark = Mark(place, ink, scale, "cross", filled=True)
-        self._marks.append(mark)
-        self._marked_cells.add(cell)
-        if text:
-            self._captions.append(Caption(place, ink, text, True, max(mark.scale, 0.8)))
+    def _add_template(self, focus: Focus | None) -> None:
+        framing, picture, cells = self._framing, self.picture, self._geometry.cells
+        lit, seen = self._lit_cells(), self._geometry.in_sight(cells, self._view)
+        template = framing.review.atlas.template
+        own = framing.style.colouring is palette.Colouring.OWN and template is not None
+        colours = palette.own_colours(template) if own else TEMPLATE_COLOUR
+        colours = faded(colours, lit, picture.background)
+        for cell in np.flatnonzero(seen).tolist():
+            marks = picture.neighbours if lit[cell] else picture.backdrop
+            marks.append(Ball(cells[cell], colours[cell], TEMPLATE))
+        self._add_lines(focus)
+        if not framing.side_by_side:
+            return
+        for cell, label in zip(focus.cells, focus.labels, strict=True) if focus else ():
+            hue = self.hues[self.annotation.cells[cell]]
+            picture.balls.append(Ball(cells[cell], colours[cell] if own else SHADE * hue, TEMPLATE))
+            picture.balls.append(Ball(cells[cell], hue, TEMPLATE * FOCUS_RING, ring=1.5))
+            picture.captions.append(Caption(cells[cell], hue, label, True))
+        if self._close is None and len(self._places):
+            self._add_titles()
 
-    def _add_names(self, *, doubtful_only: bool) -> None:
+    def _lit_cells(self) -> np.ndarray:
+        cells, close = self._geometry.cells, self._close
+        return self._geometry.near(cells, cells[close.cells] if close and close.cells else None)
+
+    def _add_lines(self, focus: Focus | None) -> None:
+        annotation, cells, picture = self.annotation, self._geometry.cells, self.picture
+        wanted = {
+            palette.Lines.ALL: True,
+            palette.Lines.DOUBTFUL: (annotation.confidence < DOUBTFUL) & (self._close is None),
+            palette.Lines.SELECTED: False,
+        }[self._framing.style.lines]
+        colours = faded(self.colours, np.full(len(self.colours), focus is None), picture.background)
+        for row in np.flatnonzero(wanted & (annotation.assignment >= 0)).tolist():
+            if not (focus and row in focus.rows):
+                end = cells[annotation.assignment[row]]
+                picture.lines.append(Line(self._places[row], end, colours[row], 1.0))
+        for row in focus.rows if focus else ():
+            if focus and (name := focus.names[row]) in self.hues:
+                end = cells[annotation.cells.index(name)]
+                picture.lines.append(Line(self._places[row], end, self.hues[name]))
+
+    def _add_names(self, focus: Focus | None, *, doubtful_only: bool) -> None:
         """Renamed nuclei first; then those next to the selection, or else the most doubtful."""
-        annotation, places = self._annotation, self._places
-        renamed = np.isin(np.arange(len(places)), self._renamed) & self._seen
+        annotation, places = self.annotation, self._places
+        renamed = np.isin(np.arange(len(places)), self._renamed) & self._lit
         wanted = renamed | (self._lit & ((annotation.confidence < DOUBTFUL) | (not doubtful_only)))
+        wanted &= self._listed
         rank = annotation.confidence
-        if self._spotlight is not None:
-            rank = np.linalg.norm(places - self._spotlight, axis=1)
+        if self._close is not None:
+            rank = np.linalg.norm(places - self._close.place, axis=1)
         order = np.lexsort((rank, ~renamed))
-        selected = self._framing.flow.row
         for row in order[wanted[order]].tolist():
             name = annotation.names[row]
-            if row == selected or not _is_a_name(name):
+            if (focus and row in focus.names) or not is_a_name(name):
                 continue
-            ink = self._inks.renamed if renamed[row] else self._inks.plain
+            ink = self.inks.renamed if renamed[row] else self.inks.plain
             if annotation.status[row] is Status.CONFIRMED:
-                ink = self._inks.confirmed
+                ink = self.inks.confirmed
             urgent = doubtful_only or (renamed[row] and len(self._renamed) <= FEW_RENAMED)
             scale = RENAMED_RING if renamed[row] else 1.0
-            self._captions.append(Caption(places[row], ink, name, bool(urgent), scale))
+            self.picture.captions.append(Caption(places[row], ink, name, bool(urgent), scale))
 
-    def _add_template_names(self) -> None:
-        geometry, cells = self._geometry, self._geometry.cells
-        lit = geometry.near(cells, self._template_spotlight)
-        for cell in np.flatnonzero(lit & geometry.in_sight(cells, self._view)).tolist():
-            name = self._annotation.cells[cell]
-            if cell not in self._marked_cells and _is_a_name(name):
-                self._captions.append(Caption(cells[cell], self._inks.plain, name))
+    def _add_template_names(self, focus: Focus | None) -> None:
+        cells = self._geometry.cells
+        seen = self._lit_cells() & self._geometry.in_sight(cells, self._view)
+        for cell in np.flatnonzero(seen).tolist():
+            name = self.annotation.cells[cell]
+            if name not in self.hues and is_a_name(name):
+                self.picture.captions.append(Caption(cells[cell], self.inks.plain, name))
 
     def _add_titles(self) -> None:
         worm, template = self._places, self._geometry.cells
         apart = template.mean(axis=0) - worm.mean(axis=0)
         for title, places, outwards in (("Worm", worm, -apart), ("Template", template, apart)):
             centre, unit = places.mean(axis=0), outwards / (np.linalg.norm(outwards) or 1)
-            reach = ((places - centre) @ unit).max() + 3 * LINE_PIXELS / self._view.zoom
-            self._marks.append(Mark(centre + reach * unit, self._inks.alternative, text=title))
-
-    def _obstacles(self) -> Array:
-        geometry, view = self._geometry, self._view
-        obstacles = [self._places[self._lit], *(mark.place[None] for mark in self._marks)]
-        for mark in self._marks:
-            if mark.scale > 1:  # a ring takes more room than a nucleus
-                reach = (mark.scale - 1) * self._radius
-                obstacles.append(view.shifted(mark.place, CORNERS * reach))
-        if geometry.paired:
-            obstacles.append(
-                geometry.cells[geometry.near(geometry.cells, self._template_spotlight)]
+            reach = ((places - centre) @ unit).max() + 4 * FONT_PIXELS / self._view.zoom
+            self.picture.captions.append(
+                Caption(centre + reach * unit, self.inks.plain, title, True)
             )
-        if geometry.paired and self._spotlight is None:  # points along the lines
-            cells = self._annotation.assignment
-            ends = self._places[cells >= 0], geometry.cells[cells[cells >= 0]]
-            obstacles.extend(np.linspace(*ends, 6)[1:-1])
-        return np.concatenate(obstacles)
-
-    def _captions_with_room(self) -> list[Mark]:
-        view, captions, background = self._view, self._captions, self._framing.background
-        if not captions:
-            return []
-        offsets = place_captions(
-            view.pixels(np.array([caption.place for caption in captions])),
-            [caption.text for caption in captions],
-            np.array([caption.urgent for caption in captions]),
-            obstacles=view.pixels(self._obstacles()),
-            radius=self._radius,
-            scales=np.array([caption.scale for caption in captions]),
-            size=view.size,
-        )
-        marks = []
-        for index, offset in offsets.items():
-            caption = captions[index]
-            place = view.shifted(caption.place, offset)
-            if caption.urgent or self._over_image:  # a halo sets it off from what lies beneath
-                halo = view.shifted(place, CORNERS)
-                marks += [Mark(each, background, text=caption.text) for each in halo]
-            marks.append(Mark(place, caption.colour, text=caption.text))
-        return marks
 
 
-def _is_a_name(text: str) -> bool:
+def _out_of_slice(view: View, place: Array, spacing: float) -> str:
+    """In 2D a place in another slice would seem to lie on whatever this one has there."""
+    return (
+        " (in another slice)"
+        if view.flat and abs(view.depth(place)) > SLICE_REACH * spacing
+        else ""
+    )
+
+
+def is_a_name(text: str) -> bool:
     """A template's unnamed nuclei go by `#id`."""
     return bool(text) and not text.startswith("#")

@@ -11,29 +11,31 @@ from napari_gmfusion.review.state import State
 from napari_gmfusion.widgets.annotate.canvas import palette
 from napari_gmfusion.widgets.annotate.canvas.camera import Array
 from napari_gmfusion.widgets.annotate.canvas.drawing import (
+    RING_RADIUS,
     Geometry,
-    faded,
     point_size,
     restyle,
     transform_of,
 )
-from napari_gmfusion.widgets.layers import axes_of, origin_of
+from napari_gmfusion.widgets.layers import axes_of, calibration, origin_of
 
 ZYX = (2, 1, 0)
 NAME_ENDING = " (annotated)"
-RING_WIDTH, EDGE_WIDTH = 0.14, 0.06
+RING_WIDTH = 0.04
 
 
 def new_nuclei_layer(nuclei: Nuclei, source: Layer | None, placement: dict[str, Any]) -> Points:
     """A copy, so that the user's own layer stays as it came. With none, `placement` holds."""
     title = source.name if source else worm_stem(nuclei.source) if nuclei.source else "worm"
-    transform = transform_of(source) if source else placement or {"scale": nuclei.voxel_size[::-1]}
+    calibrated = calibration(nuclei.voxel_size, lengths=nuclei.unit == "um")
+    transform = transform_of(source) if source else placement or calibrated
     places = axes_of(source or Points(ndim=3, **transform)).places if source or placement else ZYX
     return Points(
         nuclei.points[:, np.argsort(places)],
         name=title + NAME_ENDING,
         face_color=palette.GREY,
         border_width=0,
+        shading="spherical",
         canvas_size_limits=(6, 10000),
         metadata=origin_of(nuclei),
         **transform,
@@ -59,35 +61,22 @@ def write_features(layer: Points, state: State) -> None:
     layer.features = {title: np.asarray(column) for title, column in (features | others).items()}
 
 
-def paint_nuclei(
-    layer: Points,
-    geometry: Geometry,
-    *,
-    colouring: palette.Colouring,
-    spotlight: Array | None,
-    hollow: bool,
-    background: Array,
-) -> None:
+def paint_nuclei(layer: Points, geometry: Geometry, colours: Array, *, hollow: bool) -> None:
     """`hollow` draws rings, through which an image can be seen."""
     annotation = geometry.annotation
     if len(layer.data) == 0:
         return
-    lit = geometry.near(geometry.nuclei, spotlight)
-    diameters = 2 * geometry.radius * np.where(lit, 1.0, 0.6)
-    if annotation is None:
-        colours, symbols = np.tile(palette.rgba(palette.GREY), (len(lit), 1)), ["disc"] * len(lit)
-    else:
-        colours = palette.colours(annotation, colouring)
-        symbols = [palette.STATUS_SYMBOLS[status] for status in annotation.status]
-    colours = faded(colours, lit, background)
+    radius = RING_RADIUS * geometry.spacing if hollow else geometry.radius
     restyle(
         layer,
-        size=point_size(layer, diameters),
-        symbol=symbols,
-        border_width=RING_WIDTH if hollow else EDGE_WIDTH,
-        border_color=colours if hollow else background,
+        size=point_size(layer, np.full(len(colours), 2 * radius)),
+        symbol=[palette.STATUS_SYMBOLS[each] for each in annotation.status]
+        if annotation
+        else "disc",
+        border_width=RING_WIDTH if hollow else 0,
+        border_color=colours,
         face_color=colours * [1, 1, 1, 0 if hollow else 1],
     )
-    blending = "translucent_no_depth" if hollow else "translucent"
-    if layer.blending != blending:
-        layer.blending = blending
+    look = ("translucent_no_depth", "none") if hollow else ("translucent", "spherical")
+    if (layer.blending, layer.shading) != look:
+        layer.blending, layer.shading = look

@@ -8,7 +8,7 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_gmfusion.nuclei import Status
+from napari_gmfusion.nuclei import Nuclei, Status
 from napari_gmfusion.parameters import About
 from napari_gmfusion.pipeline.annotation import Annotation
 from napari_gmfusion.review.queue import DOUBTFUL
@@ -93,6 +93,10 @@ class Style:
         Colouring.CONFIDENCE
     )
     naming: Annotated[Naming, About("Show names", "which names are written")] = Naming.ROOMY
+    panels: Annotated[
+        bool,
+        About("Show the atlas beside the worm", "the same cells in the atlas, under a close-up"),
+    ] = True
     layout: Annotated[Layout, About("Worms", "where the template lies")] = Layout.BESIDE
     lines: Annotated[Lines, About("Lines", "which partners are joined")] = Lines.DOUBTFUL
     click_to_pair: Annotated[
@@ -108,16 +112,42 @@ class Inks(NamedTuple):
     """The colours of text and marks."""
 
     selected: NDArray[np.float64]
-    alternative: NDArray[np.float64]
     renamed: NDArray[np.float64]
     confirmed: NDArray[np.float64]
     plain: NDArray[np.float64]
+    candidates: list[NDArray[np.float64]]
+    """One for each name in question. They are paler than any that a nucleus is filled with."""
+
+
+_ON_DARK = (
+    "#ffffff",
+    ORANGE,
+    "#2fc79b",
+    "#aeb3bb",
+    "#ff9fd8",
+    "#8ff0e4",
+    "#ffcf8a",
+    "#bdb0ff",
+    "#c5f58b",
+)
+_ON_LIGHT = (
+    "#000000",
+    VERMILION,
+    GREEN,
+    "#50545a",
+    "#b0207a",
+    "#007c80",
+    "#9a5b00",
+    "#5638c8",
+    "#4a7a00",
+)
 
 
 def inks(background: NDArray[np.float64]) -> Inks:
-    on_dark = ("#ffffff", PINK, ORANGE, "#2fc79b", "#c8ccd2")
-    on_light = ("#000000", "#a0307a", VERMILION, GREEN, "#40444a")
-    return Inks(*map(rgba, on_dark if background[:3].mean() < 0.5 else on_light))
+    selected, renamed, confirmed, plain, *candidates = map(
+        rgba, _ON_DARK if background[:3].mean() < 0.5 else _ON_LIGHT
+    )
+    return Inks(selected, renamed, confirmed, plain, [selected, *candidates])
 
 
 def confidence_colours(confidence: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -125,14 +155,17 @@ def confidence_colours(confidence: NDArray[np.float64]) -> NDArray[np.float64]:
     return table[np.digitize(confidence, list(CONFIDENCE_BANDS))]
 
 
+def own_colours(nuclei: Nuclei) -> NDArray[np.float64]:
+    own, opaque = face_colours(nuclei), np.ones((len(nuclei), 1))
+    return opaque * rgba(own) if isinstance(own, str) else np.hstack([own, opaque])
+
+
 def colours(annotation: Annotation, colouring: Colouring) -> NDArray[np.float64]:
     """A row of red, green, blue and alpha for each nucleus."""
     if scheme := FACT_SCHEMES.get(colouring):
         return np.array([rgba(scheme.colour(name)) for name in annotation.names])
     if colouring is Colouring.OWN:
-        own = face_colours(annotation.nuclei)
-        opaque = np.ones((len(annotation.names), 1))
-        return opaque * rgba(own) if isinstance(own, str) else np.hstack([own, opaque])
+        return own_colours(annotation.nuclei)
     if colouring is Colouring.NAME:
         table = np.array([rgba(colour) for colour in (*NAME_COLOURS, GREY)])
         # A checksum, so that a cell has one colour in every worm.

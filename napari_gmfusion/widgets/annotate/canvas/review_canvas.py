@@ -1,87 +1,78 @@
-"""The layers of one review, kept in step with it and with the camera."""
+"""The open review on napari's canvas, kept in step with the flow and with the camera."""
 
-from collections.abc import Callable
-
-from napari.layers import Layer, Points
+import numpy as np
+from napari.layers import Points
+from napari.utils.events import Event
 from napari.viewer import Viewer
 from qtpy.QtCore import QObject
+from qtpy.QtWidgets import QWidget
 
+from napari_gmfusion.errors import InputError
+from napari_gmfusion.review.anatomy import state_axes
 from napari_gmfusion.review.flow import Flow
-from napari_gmfusion.widgets.annotate.canvas import pairs
-from napari_gmfusion.widgets.annotate.canvas.camera import View
+from napari_gmfusion.widgets.annotate.canvas import palette
 from napari_gmfusion.widgets.annotate.canvas.clicks import Clicks
-from napari_gmfusion.widgets.annotate.canvas.drawing import follow_transform, shows_image
+from napari_gmfusion.widgets.annotate.canvas.drawing import faded, follow_transform, shows_image
 from napari_gmfusion.widgets.annotate.canvas.editing import Editing
-from napari_gmfusion.widgets.annotate.canvas.framing import Framing
-from napari_gmfusion.widgets.annotate.canvas.marking import Marking
-from napari_gmfusion.widgets.annotate.canvas.marks import new_marks_layer, paint_marks
+from napari_gmfusion.widgets.annotate.canvas.framing import Aspect, Framing
 from napari_gmfusion.widgets.annotate.canvas.nuclei_layer import paint_nuclei
+from napari_gmfusion.widgets.annotate.canvas.overlay import Overlay
 from napari_gmfusion.widgets.annotate.canvas.palette import Style
+from napari_gmfusion.widgets.annotate.canvas.view_bar import ASPECTS, STRAIGHTEN, ViewBar
 from napari_gmfusion.widgets.qt.listening import Listening, Soon
 
-CAMERA_REST = 80
-"""Milliseconds after the camera has moved until the names find their places."""
-LINE_PIXELS = 1.6
 # No angle brackets, as in napari's own hints: Qt would take <P> and <S> for HTML.
 HELP = "press P to add points, S to select them, Z to move the view"
-
-_NEW_HELPER: dict[str, Callable[[Layer], Layer]] = {
-    "marks": new_marks_layer,
-    "template": pairs.new_template_layer,
-    "lines": pairs.new_lines_layer,
-}
+TRANSFORMS = ("scale", "translate", "rotate", "shear", "affine")
 
 
 class ReviewCanvas(Listening):
-    """Draws the open review on its layer, and on helper layers around it.
-
-    `marks` is a layer of marks to take over from the last worm.
-    """
+    """The nuclei are points of `layer`. All else is painted over `surface`, napari's canvas."""
 
     def __init__(
         self,
         owner: QObject,
+        surface: QWidget,
         viewer: Viewer,
         flow: Flow,
         style: Style,
         layer: Points,
-        marks: Layer | None = None,
     ) -> None:
         super().__init__()
-        assert flow.work is not None
-        self.framing = Framing(viewer, flow, flow.work.review, style, layer)
-        self.layer, self.source = layer, flow.work.source
-        self.helpers: dict[str, Layer] = {}
+        self.layer, self.source = layer, flow.work.source if flow.work else None
+        self.framing = Framing(viewer, flow, style, layer)
+        self.overlay, self.bar = Overlay(surface, self.framing), ViewBar(surface)
         self._viewer, self._flow = viewer, flow
-        self._update, self._rest = Soon(owner, self._paint), Soon(owner, self._paint, CAMERA_REST)
-        for timer in (self._update, self._rest):
-            self.callback(timer.deleteLater)
-            self.callback(timer.stop)
+        self._update = Soon(owner, self._follow_review)
+        self.callback(self._update.stop)
+        for part in (self.overlay, self.bar, self._update):
+            self.callback(part.deleteLater)
+        for part in (self.overlay, self.bar):
+            self.callback(part.hide)
         self._stale = self._travelling = True
-        if marks in viewer.layers:
-            self._adopt("marks", marks)
-        self._clicks = Clicks(self.framing, self.source)
+        self._clicks = Clicks(self.framing, self.overlay, self.source)
         self._listen()
         self._editing = self.enter_context(Editing(owner, flow, layer, self.source))
         self._on_transform()
 
     def _listen(self) -> None:
-        viewer, layer, dims = self._viewer, self.layer, self._viewer.dims
-        self.to(self._flow.changed, self.redraw)
-        self.to(self._flow.closing, self._finish)
-        self.to(self._flow.selected, self._on_selected)
-        self.to(layer.events.mode, self._update.ask)
+        viewer, flow, layer, dims = self._viewer, self._flow, self.layer, self._viewer.dims
+        layers = viewer.layers.events
+        self.to(flow.changed, self.redraw)
+        self.to(flow.selected, self._on_selected)
+        self.to(flow.previewed, self.overlay.redraw)
+        self.to(flow.closing, self._finish)
+        self.bar.chosen.connect(self.show_view)
         for event in (viewer.scene.camera.events, dims.events.point, viewer.canvas.events.size):
-            self.to(event, self._rest.ask)
+            self.to(event, self._on_camera)
         for event in (
-            layer.events.visible,
-            dims.events.ndisplay,
-            dims.events.order,
-            viewer.events.theme,
+            *(layer.events.mode, dims.events.ndisplay, dims.events.order, viewer.events.theme),
+            *(viewer.canvas.grid.events, layers.inserted, layers.removed, layers.reordered),
         ):
-            self.to(event, self.redraw)
+            self.to(event, self._update.ask)
+        self.to(layers, self._on_layer)
         for movable in filter(None, (layer, self.source)):
-            for name in ("scale", "translate", "rotate", "shear", "affine"):
+            for name in TRANSFORMS:
                 self.to(getattr(movable.events, name), self._on_transform)
         viewer.mouse_drag_callbacks.append(self._clicks.on_mouse)
         self.callback(viewer.mouse_drag_callbacks.remove, self._clicks.on_mouse)
@@ -95,115 +86,110 @@ class ReviewCanvas(Listening):
         self._travelling = True
         self._update.ask()
 
-    def _finish(self) -> None:
-        """Leave the layer up to date and undimmed."""
-        if self.layer in self._viewer.layers:
-            self._editing.write_features()
-            self._paint_nuclei()
+    def narrow_to(self, nuclei: frozenset[str] | None) -> None:
+        """Dim the nuclei that a search has left out."""
+        self.framing.listed = nuclei
+        self._update.ask()
+
+    def set_in_view(self, in_view: bool) -> None:
+        """While the user attends to another worm, nothing of this one is painted over it."""
+        self.overlay.setVisible(in_view)
+        self._update.ask()
+
+    def show_view(self, key: str) -> None:
+        """Go to the standard view of this key, or straighten the worm or bend it again."""
+        framing = self.framing
+        if framing.geometry.annotation is None:
+            return
+        if key == STRAIGHTEN:
+            self.layer.mode = "pan_zoom"
+            framing.choose(framing.aspect or Aspect.SIDE)
+            framing.straight = not framing.straight
+        else:
+            framing.choose(ASPECTS[key])
+        self.travel()
+
+    def take_as_side_view(self, *, left_is_near: bool) -> None:
+        """The user has turned the worm so that anterior is left and dorsal up."""
+        framing, view, anatomy = self.framing, self.framing.view, self.framing.geometry.anatomy
+        if view is None or anatomy is None:
+            return
+        turn = anatomy.turn_at(framing.focus.place if framing.focus else None)
+        axes = view.axes * np.array([[-1], [1], [-1 if left_is_near else 1]]) @ turn.T
+        try:
+            state_axes(framing.review.atlas, axes)
+        except InputError as error:
+            self._flow.warned.emit(str(error))
+            return
+        self._flow.said.emit("These axes now hold for every worm that this atlas names.")
+        framing.choose(Aspect.SIDE)
+        self.travel()
 
     def _on_selected(self, show: bool) -> None:
         self._clicks.forget()
         self._travelling |= show
         self._update.ask()
 
+    def _on_camera(self) -> None:
+        self.overlay.redraw()
+        shown = (
+            self.layer.visible and not self.overlay.isHidden() and self._flow.annotation is not None
+        )
+        self.bar.follow(self.framing.aspect, straight=self.framing.straight, shown=shown)
+
+    def _on_layer(self, event: Event) -> None:
+        if event.type == "visible":  # of any layer, since an image changes how nuclei are drawn
+            self._update.ask()
+
     def _on_transform(self) -> None:
         if self.source is not None:
             follow_transform(self.layer, self.source)
-        for helper in self.helpers.values():
-            follow_transform(helper, self.layer)
         self.framing.forget_geometry()
-        self.redraw()
+        self._update.ask()
 
-    def _paint(self) -> None:
-        self._editing.write_points()
-        if self._stale and not self._flow.restarting:
-            self._stale = False
+    def _finish(self) -> None:
+        """Leave the layer up to date."""
+        if self.layer in self._viewer.layers:
+            self.framing.listed = None
             self._editing.write_features()
-        if self._travelling or (self.framing.geometry.paired and "template" not in self.helpers):
-            self._travelling = False
-            self.framing.show_selection()
-        self._rest.stop()
-        self._paint_nuclei()
-        self._paint_template()
-        self._paint_lines()
-        self._paint_marks()
-        self._select_point()
-        self._help()
+            self._paint_nuclei()
 
-    def _help(self) -> None:
-        """napari's own hint names the number keys, which are the review's now."""
-        self.layer.help = HELP
-        if self._viewer.layers.selection.active is self.layer:
+    def _follow_review(self) -> None:
+        framing, layer = self.framing, self.layer
+        self._editing.write_points()
+        if self._flow.going_on:  # the next question comes in a moment, and is drawn once
+            return
+        # napari's slices and tools work where the nuclei really are.
+        if framing.straight and (self._viewer.dims.ndisplay == 2 or layer.mode != "pan_zoom"):
+            framing.straight, self._travelling = False, True
+        if self._travelling or (self._stale and framing.is_askew()):
+            self._travelling = False
+            framing.show_selection()
+        if not self._flow.restarting:  # else the names are about to change again
+            if self._stale:
+                self._stale = False
+                self._editing.write_features()
+            self._paint_nuclei()
+        self._select_point()
+        self._on_camera()
+        if layer.help != HELP:  # napari's own names the number keys, which are the review's now
+            layer.help = HELP
+        if self._viewer.layers.selection.active is layer:
             self._viewer.help = HELP
 
-    def _helper(self, role: str) -> Layer:
-        """Made when first needed, and again if the user removed it."""
-        layers = self._viewer.layers
-        if role not in self.helpers or self.helpers[role] not in layers:
-            self._adopt(role, _NEW_HELPER[role](self.layer))
-        return self.helpers[role]
-
-    def _adopt(self, role: str, helper: Layer) -> None:
-        layers, self.helpers[role] = self._viewer.layers, helper
-        active = layers.selection.active
-        if helper not in layers:
-            layers.append(helper)  # napari's list complains of an insertion
-        neighbour = self.helpers.get("template") if role == "lines" else self.layer
-        place = layers.index(neighbour if neighbour in layers else self.layer)
-        layers.move(layers.index(helper), place + (role == "marks"))
-        layers.selection.active = active
-        self.to(helper.events.visible, self.redraw)
-
     def _paint_nuclei(self) -> None:
-        self._editing.write_points()
-        framing, layer = self.framing, self.layer
-        if not layer.visible:
-            return
-        paint_nuclei(
-            layer,
-            framing.geometry,
-            colouring=framing.style.colouring,
-            spotlight=framing.spotlights[0] if self._viewer.dims.ndisplay == 3 else None,
-            hollow=shows_image(self._viewer),
-            background=framing.background,
-        )
+        framing, annotation = self.framing, self._flow.annotation
+        colours = palette.rgba(palette.GREY)
+        if annotation is not None:
+            colours = palette.colours(annotation, framing.style.colouring)
+        colours = faded(colours, framing.is_listed(), framing.background)
+        paint_nuclei(self.layer, framing.geometry, colours, hollow=shows_image(self._viewer))
 
     def _select_point(self) -> None:
         """napari's Delete key acts on its own selection, which must be the one that is shown."""
-        self._editing.write_points()
         layer, row = self.layer, self._flow.row
         wanted = set() if row is None else {row}
         if not layer.visible:
             return
         if layer.selected_data != wanted and (layer.mode == "pan_zoom" or not layer.selected_data):
             layer.selected_data = wanted
-
-    def _paint_template(self) -> None:
-        framing = self.framing
-        if not framing.geometry.paired:
-            for role in ("template", "lines"):
-                if (layer := self.helpers.pop(role, None)) and layer in self._viewer.layers:
-                    self._viewer.layers.remove(layer)
-            return
-        layer = self._helper("template")
-        pairs.paint_template(layer, framing.geometry, framing.spotlights[1], framing.background)
-
-    def _paint_lines(self) -> None:
-        framing, geometry = self.framing, self.framing.geometry
-        if geometry.annotation is not None and geometry.paired:
-            pairs.paint_lines(
-                self._helper("lines"),
-                geometry,
-                geometry.annotation,
-                style=framing.style,
-                selected=self._flow.row,
-                spotlight=framing.spotlights[0],
-                width=LINE_PIXELS / self._viewer.scene.camera.zoom,
-                background=framing.background,
-            )
-
-    def _paint_marks(self) -> None:
-        framing, view = self.framing, View.of(self._viewer)
-        marks = Marking(framing, view).marks() if view and framing.geometry.annotation else []
-        if marks or "marks" in self.helpers:
-            paint_marks(self._helper("marks"), marks, framing.geometry, view, framing.background)

@@ -1,0 +1,113 @@
+"""The strip under a close-up: the same neighbourhood in the atlas, and both from a second side."""
+
+from dataclasses import replace
+
+import numpy as np
+from qtpy.QtCore import QRectF
+
+from napari_gmfusion.widgets.annotate.canvas import palette
+from napari_gmfusion.widgets.annotate.canvas.camera import Array, View
+from napari_gmfusion.widgets.annotate.canvas.compass import seen_from
+from napari_gmfusion.widgets.annotate.canvas.focus import Focus
+from napari_gmfusion.widgets.annotate.canvas.framing import Framing
+from napari_gmfusion.widgets.annotate.canvas.marking import (
+    FOCUS_RING,
+    SHADE,
+    TEMPLATE_COLOUR,
+    Marking,
+    is_a_name,
+)
+from napari_gmfusion.widgets.annotate.canvas.marks import Ball, Caption, Picture
+
+TITLE_PIXELS = 18
+MARGIN = 0.7
+"""Around the nuclei in question, in spacings."""
+CLOSEST_PIXELS = 48
+"""Between neighbouring nuclei."""
+NEIGHBOURS = 5
+"""Of the nuclei and cells that are not in question, so many are shown."""
+BALL = 0.8
+"""Smaller than on the canvas, so that fewer hide each other."""
+
+
+def panels(framing: Framing, marking: Marking, focus: Focus, view: View) -> list[Picture]:
+    geometry, height = framing.geometry, framing.panel_height(view)
+    if not (height and focus.cells and geometry.anatomy):
+        return []
+    usual = geometry.anatomy.usual(focus.cells, focus.expected)
+    across, up, forward = view.axes
+    body = framing.body_axes(focus.place)
+    turned = np.array([across, forward, -up])
+    size = np.array([view.size[0] / 3, height])
+    shown = np.concatenate([focus.places, usual[focus.cells]])
+    room = (size - [0, TITLE_PIXELS]) / geometry.spacing
+    extents = [
+        np.ptp(shown @ axes[:2].T, axis=0) / geometry.spacing for axes in (view.axes, turned)
+    ]
+    zoom = min(CLOSEST_PIXELS / geometry.spacing, (room / (np.array(extents) + 2 * MARGIN)).min())
+
+    made = []
+    for place, (title, axes) in enumerate(
+        [("Atlas", view.axes), ("Worm", turned), ("Atlas", turned)]
+    ):
+        seen = shown @ axes.T
+        centre = (seen.min(axis=0) + seen.max(axis=0)) / 2 @ axes + axes[
+            1
+        ] * TITLE_PIXELS / 2 / zoom
+        corner = view.corner + np.array([place * size[0], view.size[1] - height])
+        small = replace(view, centre=centre, axes=axes, zoom=zoom, size=size, corner=corner)
+        side = seen_from(body, axes) or ("same view" if axes is view.axes else "turned by 90°")
+        picture = Picture(
+            replace(small, flat=False, eye=np.inf),
+            BALL * geometry.radius * zoom,
+            framing.background,
+            veil=1.0,
+            title=f"{title}, {side}",
+            middle=focus.place,
+        )
+        if title == "Atlas":
+            _add_atlas(picture, framing, marking, focus, usual)
+        else:
+            _add_worm(picture, framing, marking, focus)
+        picture.write_captions([QRectF(0, 0, size[0], TITLE_PIXELS)])
+        made.append(picture)
+    return made
+
+
+def _add_worm(picture: Picture, framing: Framing, marking: Marking, focus: Focus) -> None:
+    places, names = framing.geometry.nuclei, marking.annotation.names
+    marking.add_focus(picture, focus, brief=True)
+    for row in _around(places, list(focus.names), focus.place):
+        _add_neighbour(picture, marking, marking.nucleus(row), names[row])
+
+
+def _add_atlas(
+    picture: Picture, framing: Framing, marking: Marking, focus: Focus, usual: Array
+) -> None:
+    cells = marking.annotation.cells
+
+    def ball(cell: int) -> Ball:
+        colour = None
+        if framing.style.colouring is palette.Colouring.OWN:
+            colour = framing.evidence.expected_colour(cells[cell], marking.colours[:, :3])
+        plain = SHADE * marking.hues.get(cells[cell], TEMPLATE_COLOUR)
+        return Ball(usual[cell], plain if colour is None else np.append(colour, 1))
+
+    for cell in focus.cells:
+        hue = marking.hues[cells[cell]]
+        picture.balls += [ball(cell), Ball(usual[cell], hue, FOCUS_RING, ring=1)]
+        picture.captions.append(Caption(usual[cell], hue, cells[cell], True, FOCUS_RING))
+    for cell in _around(usual, focus.cells, focus.place):
+        _add_neighbour(picture, marking, ball(cell), cells[cell])
+
+
+def _add_neighbour(picture: Picture, marking: Marking, ball: Ball, name: str) -> None:
+    picture.neighbours.append(marking.neighbour(ball))
+    if is_a_name(name):
+        picture.captions.append(Caption(ball.place, marking.inks.plain, name))
+
+
+def _around(places: Array, besides: list[int], middle: Array) -> list[int]:
+    anchors = places[besides] if besides else middle[None]
+    distances = np.linalg.norm(places[:, None] - anchors, axis=2).min(axis=1)
+    return [at for at in np.argsort(distances).tolist() if at not in besides][:NEIGHBOURS]
