@@ -24,6 +24,7 @@ PAIR_WEIGHT = 0.45
 """Edges form loops, which count the same evidence several times over."""
 STIFF_WEIGHT = 0.6
 """The stiff atlas's share of the unary costs."""
+_POWER = int(TAILS + 6)  # of the root in a Student-t density of two offsets
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,33 +106,46 @@ def pairwise_costs(offsets: Floats, nuclei: Ints, edges: Ints, covariance: Float
         determinant /= own
     peaks = lgamma((TAILS + 6) / 2) + lgamma(TAILS / 2) - 2 * lgamma((TAILS + 3) / 2)
     rarity[:, 0] *= (np.exp(peaks) / np.sqrt(determinant))[:, None]
-    costs = _joint_ratios(planes, edges, joint.astype(np.float32), rarity, (nuclei >= 0).sum(1))
+    count, sizes = nuclei.shape[1], (nuclei >= 0).sum(1)
+    costs, scratch = (
+        np.ones((len(edges), count, count), np.float32),
+        np.empty((4, count), np.float32),
+    )
+    _joint_ratios(planes, edges, joint.astype(np.float32), rarity, sizes, scratch, costs)
     return np.multiply(np.log(costs, out=costs), -PAIR_WEIGHT, out=costs)
 
 
-@kernel(allocates=True, fastmath=True)
+@kernel(fastmath=True)
 def _joint_ratios(
-    planes: Floats, edges: Ints, precision: Floats, rarity: Floats, sizes: Ints
-) -> Floats:
-    """The joint density times the `rarity` of each end, within bounds; 1 for padding."""
-    count = planes.shape[2]
-    ratios = np.ones((len(edges), count, count), np.float32)
-    own, pull = np.empty((2, count), np.float32), np.empty((3, count), np.float32)
+    planes: Floats,
+    edges: Ints,
+    precision: Floats,
+    rarity: Floats,
+    sizes: Ints,
+    scratch: Floats,
+    ratios: Floats,
+) -> None:
+    """Fill in the joint density times the `rarity` of each end, within bounds."""
     for edge in range(len(edges)):
-        u, v = edges[edge]
-        own[:], pull[:] = 0, 0
-        for a in range(3):
-            for b in range(3):
-                for s in range(count):
-                    own[0, s] += planes[u, a, s] * precision[edge, a, b] * planes[u, b, s]
-                    own[1, s] += planes[v, a, s] * precision[edge, 3 + a, 3 + b] * planes[v, b, s]
-                    pull[b, s] += 2 * planes[u, a, s] * precision[edge, a, 3 + b]
-        for s in range(sizes[u]):
-            for t in range(sizes[v]):
-                distance = own[0, s] + own[1, t]
+        u, v = edges[edge, 0], edges[edge, 1]
+        for t in range(sizes[v]):  # what the far end adds to the distance: by itself, in row 3
+            theirs = np.float32(0)
+            for a in range(3):
+                pull = np.float32(0)
                 for b in range(3):
-                    distance += pull[b, s] * planes[v, b, t]
-                density = np.sqrt(TAILS / (TAILS + max(distance, 0))) ** int(TAILS + 6)
+                    theirs += planes[v, a, t] * precision[edge, 3 + a, 3 + b] * planes[v, b, t]
+                    pull += precision[edge, a, 3 + b] * planes[v, b, t]
+                scratch[a, t] = pull + pull
+            scratch[3, t] = theirs
+        for s in range(sizes[u]):
+            ours = np.float32(0)
+            for a in range(3):
+                for b in range(3):
+                    ours += planes[u, a, s] * precision[edge, a, b] * planes[u, b, s]
+            for t in range(sizes[v]):
+                distance = ours + scratch[3, t]
+                for a in range(3):
+                    distance += planes[u, a, s] * scratch[a, t]
+                density = np.sqrt(TAILS / (TAILS + max(distance, 0.0))) ** _POWER
                 ratio = min(density * rarity[edge, 0, s] * rarity[edge, 1, t], np.exp(MOST_REWARD))
                 ratios[edge, s, t] = LOOSE + (1 - LOOSE) * ratio
-    return ratios

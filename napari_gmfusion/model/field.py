@@ -101,10 +101,15 @@ def student_weight(distance: Floats, dimensions: int) -> Floats:
     return (TAILS + dimensions) / (TAILS + distance)
 
 
-@kernel(allocates=True, fastmath=True)
 def _gram(blocks: Floats) -> Floats:
+    gram = np.empty((*blocks.shape[:2], blocks.shape[1]))
+    _fill_gram(np.ascontiguousarray(blocks), gram)
+    return gram
+
+
+@kernel(fastmath=True)
+def _fill_gram(blocks: Floats, gram: Floats) -> None:
     cells, dimensions, count = blocks.shape
-    gram = np.empty((cells, dimensions, dimensions))
     for cell in range(cells):
         for a in range(dimensions):
             for b in range(a + 1):
@@ -112,13 +117,17 @@ def _gram(blocks: Floats) -> Floats:
                 for mode in range(count):
                     total += blocks[cell, a, mode] * blocks[cell, b, mode]
                 gram[cell, a, b] = gram[cell, b, a] = total
-    return gram
 
 
-@kernel(allocates=True)
 def _roots(matrices: Floats) -> Floats:
     """Upper Cholesky factors of many tiny matrices, some of which may be zero."""
-    roots = np.zeros_like(matrices)
+    roots = np.zeros(matrices.shape, matrices.dtype)
+    _fill_roots(matrices, roots)
+    return roots
+
+
+@kernel
+def _fill_roots(matrices: Floats, roots: Floats) -> None:
     for k in range(len(matrices)):
         for a in range(matrices.shape[1]):
             for b in range(a, matrices.shape[1]):
@@ -129,19 +138,22 @@ def _roots(matrices: Floats) -> Floats:
                     roots[k, a, a] = np.sqrt(max(rest, 0.0))
                 elif roots[k, a, a] > 0:
                     roots[k, a, b] = rest / roots[k, a, a]
-    return roots
 
 
-@kernel(allocates=True)
 def invert(matrices: Floats) -> tuple[Floats, Floats]:
     """Inverses and determinants of many tiny matrices that need no pivoting.
 
     LAPACK's cost for each call would be most of an alignment step.
     """
-    inverses = matrices.copy()
-    determinants = np.ones(len(matrices))
-    size = matrices.shape[1]
-    for k in range(len(matrices)):
+    inverses, determinants = matrices.copy(), np.ones(len(matrices))
+    _invert_in_place(inverses, determinants)
+    return inverses, determinants
+
+
+@kernel
+def _invert_in_place(inverses: Floats, determinants: Floats) -> None:
+    size = inverses.shape[1]
+    for k in range(len(inverses)):
         for row in range(size):
             pivot = inverses[k, row, row]
             determinants[k] *= pivot
@@ -154,4 +166,3 @@ def invert(matrices: Floats) -> tuple[Floats, Floats]:
                     inverses[k, other, row] = 0.0
                     for column in range(size):
                         inverses[k, other, column] -= factor * inverses[k, row, column]
-    return inverses, determinants

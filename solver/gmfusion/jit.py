@@ -25,6 +25,12 @@ wide: Any = np.int64
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS: Any = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_LEAN: Any = _OPTIONS | {"_nrt": False}
+_LEAN_RELEASES = (0, 61), (0, 68)  # the first and the last of Numba that `compiler` was tested on
+if _LEAN_RELEASES[0] <= numba.version_info.short <= _LEAN_RELEASES[1]:
+    from gmfusion.compiler import LeanCompiler
+
+    _LEAN["pipeline_class"] = LeanCompiler
 
 
 @overload
@@ -44,7 +50,7 @@ def kernel(function: Any = None, /, *, allocates: bool = False, fastmath: bool =
     """
     if function is None:
         return functools.partial(kernel, allocates=allocates, fastmath=fastmath)
-    compiled = numba.njit(_nrt=allocates, fastmath=fastmath, **_OPTIONS)(function)
+    compiled = numba.njit(fastmath=fastmath, **_OPTIONS if allocates else _LEAN)(function)
     if compiled is not function:  # as it is under NUMBA_DISABLE_JIT
         compiled._cache = KernelCache(compiled)
     return compiled
@@ -52,4 +58,4 @@ def kernel(function: Any = None, /, *, allocates: bool = False, fastmath: bool =
 
 def inline(function: Function) -> Function:
     """Compile a function that only kernels call, to be inlined into them. It makes no arrays."""
-    return numba.njit(forceinline=True, _nrt=False, no_cpython_wrapper=True, **_OPTIONS)(function)
+    return numba.njit(forceinline=True, no_cpython_wrapper=True, **_LEAN)(function)

@@ -13,7 +13,7 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from gmfusion.jit import Floats, inline
 
@@ -164,9 +164,11 @@ lowest_bit = _operation(
 
 
 def _define(symbols: tuple[Any, ...], instruction: str) -> None:
-    apply = _operation(vector(vector, vector), lambda b, x, y: getattr(b, instruction)(x, y))
     for symbol in symbols:
-        overload(symbol)(lambda a, b: (lambda a, b: apply(a, b)) if a == b == vector else None)
+        type_callable(symbol)(lambda _: lambda a, b: vector if a == b == vector else None)
+        lower_builtin(symbol, VectorType, VectorType)(
+            lambda context, builder, signature, args: getattr(builder, instruction)(*args)
+        )
 
 
 _define((operator.add, operator.iadd), "fadd")

@@ -1,17 +1,20 @@
 """The ground that kernels stand on: vectors and threads."""
 
-import numba
+import gc
+
 import numpy as np
 import pytest
+from numba.core.caching import NullCache
 
 import gmfusion
 from gmfusion import dual
+from gmfusion.jit import kernel
 from gmfusion.pool import Pool
 from gmfusion.simd import two_least
 
 
 def test_two_least_agrees_with_sorting():
-    run = numba.njit(lambda values, stop: two_least(values, 8, stop))
+    run = kernel(lambda values, stop: two_least(values, 8, stop))
     rng = np.random.default_rng(0)
     for stop in rng.choice([16, 24, 48], 500):
         values = rng.choice([*range(-9, 9), *[np.inf] * 9], 48).astype(np.float32)
@@ -19,9 +22,35 @@ def test_two_least_agrees_with_sorting():
         assert run(values, stop) == expected
 
 
+def _exercise(flat, grid, rows, out):
+    total = 0.0
+    for k in range(len(rows)):
+        row = rows[k]
+        if grid[row, -1] > 0:
+            total += grid[row, k % 3] * flat[row]
+        flat[-1 - k] = row / 2
+        for column in range(grid.shape[1]):
+            total -= grid[k - 2, column]
+        out[k] = total
+    return total
+
+
+@pytest.mark.parametrize("order", ["C", "F"])
+def test_a_kernel_indexes_and_converts_as_python_does(order):
+    rng = np.random.default_rng(0)
+    flat, rows = rng.integers(9, size=7, dtype=np.int16), rng.integers(-7, 7, 6, dtype=np.int8)
+    ours = [flat, np.array(rng.normal(size=(7, 3)), order=order), rows, np.zeros(6, np.float32)]
+    theirs = [array.copy() for array in ours]
+    assert kernel(_exercise)(*ours) == pytest.approx(_exercise(*theirs))
+    for found, expected in zip(ours, theirs, strict=True):
+        assert found == pytest.approx(expected)
+    assert gc.isenabled()
+
+
 def test_the_sweep_over_edges_is_vector_code():
     gmfusion.warm_up()
-    fresh = numba.njit(dual.sweep_edges.py_func)  # cached code cannot be inspected
+    fresh = kernel(dual.sweep_edges.py_func)
+    fresh._cache = NullCache()  # cached code cannot be inspected
     fresh.compile(dual.sweep_edges.signatures[0])
     code = fresh.inspect_llvm(fresh.signatures[0])
     assert "fadd <8 x float>" in code
