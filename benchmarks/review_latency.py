@@ -20,8 +20,9 @@ from qtpy.QtWidgets import QApplication, QOpenGLWidget
 
 from napari_gmfusion.nuclei import name_key
 from napari_gmfusion.pipeline import warm_up
-from napari_gmfusion.widgets.annotate.commands import alternatives, current_name
+from napari_gmfusion.widgets.annotate.commands import choices, current_name
 from napari_gmfusion.widgets.annotate.dock import AnnotateWidget, dock
+from napari_gmfusion.widgets.qt.listening import Soon
 
 DRAWING = (QEvent.Type.Expose, QEvent.Type.Paint, QEvent.Type.UpdateRequest)
 
@@ -80,6 +81,11 @@ def settle(widget: AnnotateWidget) -> None:
     run_until(lambda: widget.at_rest)
 
 
+def shows_result(widget: AnnotateWidget) -> bool:
+    """Whether the card, the layer and the table have the new names. They are saved after that."""
+    return not (widget.flow.running or any(soon.isActive() for soon in widget.findChildren(Soon)))
+
+
 def pause(seconds: float) -> None:
     end = time.perf_counter() + seconds
     run_until(lambda: time.perf_counter() > end)
@@ -91,14 +97,22 @@ def press(widget: AnnotateWidget, key: int) -> None:
 
 
 def right_key(widget: AnnotateWidget) -> int:
-    """Accept a right name, take it from the alternatives, or else reject the wrong one."""
-    flow = widget.flow
-    truth = name_key(widget.review.nuclei.names[flow.row])
-    offered = [name_key(name) for name, _ in alternatives(flow)]
-    if truth in offered:
-        return Qt.Key.Key_1 + offered.index(truth)
-    shown = name_key(current_name(flow))
-    return Qt.Key.Key_R if shown not in (truth, "") else Qt.Key.Key_Return
+    """Take the right arrangement or name if it is offered, or else reject a wrong name."""
+    flow, review = widget.flow, widget.review
+
+    def wrong(names: dict[str, str]) -> list[str]:
+        truth, rows = review.nuclei.names, review.state.rows
+        return [id_ for id_, name in names.items() if name_key(name) != name_key(truth[rows[id_]])]
+
+    question = choices(flow)
+    for choice in range(len(question.arrangements)):
+        if not wrong(question.names(choice)):
+            return Qt.Key.Key_0 + choice if choice else Qt.Key.Key_Return
+    if flow.question is not None:
+        flow.select(wrong(question.names(0))[0], show=True)
+        pause(0.5)
+        return right_key(widget)
+    return Qt.Key.Key_R if current_name(flow) else Qt.Key.Key_Return
 
 
 def measure(
@@ -118,10 +132,11 @@ def measure(
     waits, frames = [], []
     pause(0.5)
     for number in range(1, decisions + 1):
-        began = time.perf_counter()
-        press(widget, right_key(widget))
-        settle(widget)
+        key, began = right_key(widget), time.perf_counter()
+        press(widget, key)
+        run_until(lambda: shows_result(widget))
         waits.append(time.perf_counter() - began)
+        settle(widget)
         pause(0.5)
         frames.append(application.drawn - began)
         assert widget.review.revision == number

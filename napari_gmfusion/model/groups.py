@@ -86,17 +86,21 @@ class _Doubts:
         return chain
 
     def _group(self, nuclei: Ints) -> Group | None:
-        drawn, present = self.columns[nuclei].T, tuple(self.present[nuclei].tolist())
-        counts = Counter(map(tuple, drawn.tolist()))
+        drawn, present = self.columns[nuclei], tuple(self.present[nuclei].tolist())
+        counts = Counter(zip(*drawn.tolist(), strict=True))
+        chances = [counts[present] / drawn.shape[1]]
         counts.pop(present, 0)
-        rivals = counts.most_common(MOST_ARRANGEMENTS - 1)
-        rows = np.array([present, *(row for row, n in rivals if n >= RAREST * len(drawn))])
+        ways = [present]
+        for way, count in counts.most_common(MOST_ARRANGEMENTS - 1):
+            if count >= RAREST * drawn.shape[1]:
+                ways.append(way)
+                chances.append(count / drawn.shape[1])
+        rows = np.array(ways)
         changing = (rows != rows[0]).any(0)
         if not changing[0]:
             return None
         if not changing.all():
             return self._group(nuclei[changing])
-        chances = (drawn == rows[:, None]).all(2).mean(1)
         # If none of them is right, a person puts one name right.
-        gain = chances @ (rows != rows[0]).sum(1) + 1 - chances.sum()
-        return Group(nuclei, rows, chances, float(gain))
+        gain = (rows != rows[0]).sum(1) @ chances + 1 - sum(chances)
+        return Group(nuclei, rows, np.array(chances), float(gain))

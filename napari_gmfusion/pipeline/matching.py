@@ -13,7 +13,7 @@ from napari_gmfusion.model.costs import matching_costs
 from napari_gmfusion.model.part import Part
 from napari_gmfusion.model.search import SHARP
 from napari_gmfusion.pipeline import asking, naming
-from napari_gmfusion.pipeline.annotation import Basis, Progress
+from napari_gmfusion.pipeline.annotation import Progress
 from napari_gmfusion.pipeline.nearby import Surroundings
 from napari_gmfusion.pipeline.task import Task
 from napari_gmfusion.pipeline.verdict import pose_probabilities
@@ -80,10 +80,9 @@ def match(
     named, wanted = around.merged(named) if around else (named, np.ones(len(task.rows), bool))
     questions = [*named.questions, *asking.about_groups(task, named, part, sampled, wanted)]
     questions.sort(key=lambda question: -question.gain)
-    decided = replace(task.constraints, pins=dict(task.constraints.pins))
     named = replace(
         named,
         questions=(*asking.about_the_hand(task, named, [pose, *rivals], tables), *questions),
-        basis=Basis(task.atlas.identity, settings, decided),
+        basis=task.basis,
     )
     yield Progress(stage="Done", fraction=1.0, annotation=named)

@@ -11,6 +11,7 @@ from napari_gmfusion.model.alignment import Alignment
 from napari_gmfusion.model.arrays import Flags, Ints
 from napari_gmfusion.model.costs import Costs
 from napari_gmfusion.model.part import Part
+from napari_gmfusion.nuclei import Nuclei
 from napari_gmfusion.pipeline.annotation import Annotation
 from napari_gmfusion.pipeline.settings import Constraints
 from napari_gmfusion.pipeline.task import Task
@@ -49,10 +50,11 @@ class Surroundings:
     def of(cls, task: Task, poses: Sequence[Alignment], previous: Annotation) -> Self | None:
         """None if the whole worm must be named again."""
         basis, aligned = previous.basis, poses[0].aligned
-        if basis is None or (basis.atlas, basis.settings) != (task.atlas.identity, task.settings):
+        if basis is None or (basis.atlas, basis.settings) != (task.basis.atlas, task.settings):
             return None
         earlier = {nucleus: row for row, nucleus in enumerate(previous.nuclei.ids)}
-        before = np.array([earlier.get(task.nuclei.ids[row], -1) for row in task.rows])
+        ids = [task.nuclei.ids[row] for row in task.rows.tolist()]
+        before = np.array([earlier.get(nucleus, -1) for nucleus in ids])
         same = (before >= 0) & _unedited(task, previous, before)
         moved = np.linalg.norm(aligned[same] - previous.aligned[before[same]], axis=1)
         swayed = abs(pose_probabilities(poses)[0] - previous.fit.certainty)
@@ -64,8 +66,8 @@ class Surroundings:
         settled[np.r_[pins.nuclei, task.givens.taken]] = True
         cells = np.where(settled | np.isin(had, pins.cells), -1, had)
         cells[pins.nuclei] = pins.cells
-        said, now = _said(basis.constraints, before), _said(task.constraints, task.rows)
-        decided = np.array([old != new for old, new in zip(said, now, strict=True)])
+        changes = _said(previous.nuclei, basis.constraints) ^ _said(task.nuclei, task.constraints)
+        decided = np.isin(ids, [nucleus for nucleus, _, _ in changes])
         foregone = settled & (cells == had) & (previous.confidence[before] >= FOREGONE)
         news = ~same | (cells != had) | (decided & ~foregone)
         gone = np.setdiff1d(np.arange(len(earlier)), [*before, *basis.constraints.excluded])
@@ -107,7 +109,9 @@ class Surroundings:
         pinned = {previous.cells[cell] for cell in self.task.givens.pins.cells}
         for row, old in zip(rows.tolist(), before.tolist(), strict=True):
             names[row], status[row] = previous.names[old], previous.status[old]
-            alternatives[row] = tuple(e for e in previous.alternatives[old] if e[0] not in pinned)
+            alternatives[row] = ranked = previous.alternatives[old]
+            if not pinned.isdisjoint(dict(ranked)):
+                alternatives[row] = tuple(entry for entry in ranked if entry[0] not in pinned)
 
         ids, template = fresh.nuclei.ids, self.task.atlas.template
         untouched = {ids[row] for row in rows}
@@ -153,15 +157,13 @@ class _Wishes:
         return self.wanting(self._had[nuclei]) | np.isin(self._had, wanted)
 
 
-def _said(constraints: Constraints, rows: Ints) -> list[tuple[str | None, bool, set[str]]]:
-    """For each row its pin, whether it is no nucleus, and the names that are ruled out."""
-    rejected: dict[int, set[str]] = {}
-    for row, name in constraints.rejected:
-        rejected.setdefault(row, set()).add(name)
-    return [
-        (constraints.pins.get(row), row in constraints.excluded, rejected.get(row, set()))
-        for row in rows.tolist()
-    ]
+def _said(nuclei: Nuclei, constraints: Constraints) -> set[tuple[str, str, str]]:
+    """Each decision as the id of its nucleus, its kind and its name."""
+    return {
+        *((nuclei.ids[row], "pinned", name) for row, name in constraints.pins.items()),
+        *((nuclei.ids[row], "rejected", name) for row, name in constraints.rejected),
+        *((nuclei.ids[row], "excluded", "") for row in constraints.excluded),
+    }
 
 
 def _unedited(task: Task, previous: Annotation, before: Ints) -> Flags:

@@ -1,6 +1,6 @@
 """A worm, an atlas and a person's decisions, translated into the model's terms."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -12,6 +12,7 @@ from napari_gmfusion.model.checks import check_cloud
 from napari_gmfusion.model.givens import Givens, gather_givens
 from napari_gmfusion.model.reporters import marked_only
 from napari_gmfusion.nuclei import Nuclei, name_key
+from napari_gmfusion.pipeline.annotation import Basis
 from napari_gmfusion.pipeline.settings import HANDS, Constraints, Settings
 
 
@@ -23,6 +24,7 @@ class Task:
     rows: Ints
     """The rows that are nuclei. The model sees no others, and counts within these."""
     givens: Givens
+    basis: Basis
 
     @classmethod
     def of(
@@ -34,6 +36,7 @@ class Task:
         _check(nuclei, constraints)
         rows = np.setdiff1d(np.arange(len(nuclei)), list(constraints.excluded)).astype(np.int64)
         check_cloud(nuclei.positions[rows], nuclei.label)
+        basis = Basis(atlas.identity, settings, replace(constraints, pins=dict(constraints.pins)))
         if settings.cells:
             atlas = marked_only(atlas, settings.cells)
         place = {int(row): k for k, row in enumerate(rows)}
@@ -51,7 +54,7 @@ class Task:
             taken=[nucleus for known, nucleus in named if known < 0],
             forbidden=[pair for pair in rejected if pair[0] >= 0],
         )
-        return cls(nuclei, settings, constraints, rows, givens)
+        return cls(nuclei, settings, constraints, rows, givens, basis)
 
     @property
     def atlas(self) -> Atlas:

@@ -23,6 +23,8 @@ for number, (key, status) in enumerate(zip(keys, statuses, strict=True)):
     name = "" if key == "X" else review.name_of(user.selected)
     print("did", user.selected, status, name, sep=",", flush=True)
     user.press(key, wait=number < 3)
+    if number == 3:
+        user.press("K", wait=False)  # on to the next before this one is worked out
 assert user.widget.flow.running
 if sys.argv[1] == "kill":
     psutil.Process().kill()

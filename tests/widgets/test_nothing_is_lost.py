@@ -66,6 +66,7 @@ def test_a_late_result_does_not_overwrite_a_newer_decision(user, gate):
     first = user.selected
     user.press("Return", wait=False)
     wait_until(gate.waiting.is_set)
+    user.press("K", wait=False)
     second = user.selected
     user.press("X", wait=False)
     gate.set()
