@@ -1,11 +1,11 @@
-"""The flow of a review: what is open and selected, and when it is solved, saved and exported.
+"""The flow of a review: what is open, and when it is solved, saved and exported.
 
 A key runs a command, which calls `Flow.act`. That changes the `Review`, saves it, and solves it in
 the background. `poll` takes the new names in, and `changed` tells every view. No GUI is needed.
 """
 
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,14 +14,14 @@ from psygnal import Signal
 
 from napari_gmfusion.errors import InputError
 from napari_gmfusion.pipeline import Annotation, Progress, warm_up
-from napari_gmfusion.pipeline.question import Question
 from napari_gmfusion.review.backdrop import Backdrop
 from napari_gmfusion.review.background import Background, sharing_python
 from napari_gmfusion.review.export import export
 from napari_gmfusion.review.history import Step
-from napari_gmfusion.review.questions import group_of, questions, standing
+from napari_gmfusion.review.questions import group_of
 from napari_gmfusion.review.queue import DOUBTFUL, queue
 from napari_gmfusion.review.review import Review
+from napari_gmfusion.review.selection import Selection
 from napari_gmfusion.review.state import State
 from napari_gmfusion.review.work import Rerun, Work
 
@@ -33,16 +33,13 @@ PARTIAL_EXPORTS = (".dd", ".png")
 """These do not hold the names, so the work still counts as unsaved."""
 
 
-class Flow:
+class Flow(Selection):
     """The one model that the panels and the canvas listen to, and tell what the user did."""
 
     opened = Signal()
     """Another review is open, or none, or the same with other inputs."""
     changed = Signal()
     """The review, its names or its points are different."""
-    selected = Signal(bool)
-    """The selection is different; true if the view should go there."""
-    previewed = Signal()
     progressed = Signal(object)
     """A `Progress`, or None when nothing is being read or solved."""
     started = Signal()
@@ -58,20 +55,7 @@ class Flow:
     """The `Review`, each time that it has settled and been saved after a decision."""
 
     def __init__(self) -> None:
-        self.work: Work | None = None
-        self.nucleus: str | None = None
-        self.question: Question | None = None
-        """About the selected nucleus's group, unless it is on the card alone."""
-        self.going_on = False
-        """Whether a decision is being worked out, after which the next question comes."""
-        self.preview: Mapping[str, str] = {}
-        """The names, by nucleus, of a choice that is being looked at and is not yet made."""
-        self.cell: str | None = None
-        """A cell that is being looked for."""
-        self._trail: list[tuple[str, bool]] = []
-        """The nuclei that were on the card, and whether with their groups."""
-        self._passed: set[str] = set()
-        self._taken_apart: Question | None = None
+        super().__init__()
         self._cause: Step | None = None
         self._unreported = False
         self._save_at: float | None = None
@@ -93,24 +77,6 @@ class Flow:
             background.finished.connect(self._on_ended)
             background.failed.connect(self._on_failed)
         self.changed.connect(self._keep_question_true)  # before any view hears of it
-
-    @property
-    def review(self) -> Review | None:
-        return self.work.review if self.work else None
-
-    @property
-    def annotation(self) -> Annotation | None:
-        return self.review.state.annotation if self.review else None
-
-    @property
-    def row(self) -> int | None:
-        """The selected nucleus's row."""
-        return self.review.state.rows.get(self.nucleus or "") if self.review else None
-
-    @property
-    def group(self) -> tuple[str, ...]:
-        """The nuclei that are in question together, the selected one among them."""
-        return self.question.nuclei if self.question else ()
 
     @property
     def running(self) -> bool:
@@ -173,8 +139,7 @@ class Flow:
         self._point_at(None)
         self.closing.emit()
         self.work, self._cause = work, None
-        self._trail.clear()
-        self._passed.clear()
+        self._forget_path()
         if work is not None and work.recovered is not None:
             work.autosave.adopt(work.recovered)
             work.recovered = None
@@ -255,95 +220,6 @@ class Flow:
         if self._unreported:
             self._unreported = False
             self.reviewed.emit(self.review)
-
-    # Selecting
-
-    def select(
-        self, nucleus: str | None, *, show: bool = False, question: Question | None = None
-    ) -> None:
-        """Put a nucleus on the card, alone or with the `question` about its group."""
-        if self.nucleus is not None and self.nucleus != nucleus:
-            self._trail.append((self.nucleus, self.question is not None))
-        self._point_at(nucleus, question=question)
-        self.selected.emit(show)
-
-    def seek(self, cell: str, *, nucleus: str | None = None, show: bool = True) -> None:
-        """Show where a cell is expected, with a nucleus that might be it."""
-        self._point_at(nucleus, cell=cell)
-        self.selected.emit(show)
-
-    def show_preview(self, names: Mapping[str, str]) -> None:
-        """Have the canvas show what giving these names would change; with none, no longer."""
-        self.preview = dict(names)
-        self.previewed.emit()
-
-    def advance(self) -> None:
-        """Pass over what is on the card, and go to the question that gains most."""
-        if self.nucleus is not None:
-            self._passed.update(self.group or [self.nucleus])
-        self._ask_next(insist=False)
-
-    def back(self) -> None:
-        while self.review and self._trail:
-            nucleus, grouped = self._trail.pop()
-            if nucleus in self.review.state.rows and nucleus != self.nucleus:
-                question = group_of(nucleus, self.review.state) if grouped else None
-                self._point_at(nucleus, question=question)
-                self.selected.emit(True)
-                return
-
-    def take_apart(self) -> None:
-        """Go from a group to each of its nuclei alone, and from the last of them to the group."""
-        if self.review is None or self.nucleus is None:
-            return
-        question = self.question or self.wider_question
-        if question is None:
-            return
-        place = 0 if self.question else question.nuclei.index(self.nucleus) + 1
-        if place < len(question.nuclei):
-            self._taken_apart = question
-            self.select(question.nuclei[place], show=True)
-        else:
-            self.select(question.nuclei[0], show=True, question=question)
-
-    @property
-    def wider_question(self) -> Question | None:
-        """The one about the group of a nucleus that is on the card alone."""
-        if self.review is None or self.nucleus is None or self.question is not None:
-            return None
-        state, apart = self.review.state, self._taken_apart
-        if apart is not None and self.nucleus in apart.nuclei and apart in standing(state):
-            return apart
-        return group_of(self.nucleus, state)
-
-    def _ask_next(self, *, insist: bool) -> None:
-        """With `insist`, doubts that were passed over come again before any name that is sure."""
-        if self.review is None or self.annotation is None:
-            return
-        state = self.review.state
-        found = next(
-            (each for each in questions(state) if each.nuclei[0] not in self._passed), None
-        )
-        if found is None or (insist and found.arrangements[0].probability >= DOUBTFUL):
-            first = next(questions(state), None)
-            if found is None or (first and first.arrangements[0].probability < DOUBTFUL):
-                self._passed.clear()
-                found = first
-        group = found if found and len(found.nuclei) > 1 else None
-        self.select(found.nuclei[0] if found else None, show=True, question=group)
-
-    def _keep_question_true(self) -> None:
-        """The card never offers an arrangement of names that have changed since."""
-        if self.question is None or self.review is None or self.going_on:
-            return
-        if self.question not in standing(self.review.state):
-            self.question, self.preview = group_of(self.nucleus or "", self.review.state), {}
-
-    def _point_at(
-        self, nucleus: str | None, *, cell: str | None = None, question: Question | None = None
-    ) -> None:
-        self.nucleus, self.cell, self.question, self.preview = nucleus, cell, question, {}
-        self.going_on = False
 
     # Deciding
 

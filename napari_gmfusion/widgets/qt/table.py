@@ -6,11 +6,15 @@ from typing import Any
 
 from qtpy.QtCore import QAbstractTableModel, QModelIndex, QSize, Qt, Signal
 from qtpy.QtGui import QColor
-from qtpy.QtWidgets import QAbstractItemView, QHeaderView, QTableView
+from qtpy.QtWidgets import QAbstractItemView, QTableView
 
 from napari_gmfusion.widgets.qt.parts import percent, plain_tip
 
 _ROOT = QModelIndex()
+CELL_MARGINS, SWATCH, WIDEST = 9, 14, 240
+"""In pixels."""
+MEASURED = 30
+"""The widest text of a column is sought among so many of the longest."""
 SHORTEST_KEYWORD = 4
 """Fewer letters are more likely the start of a name, unless they are a whole keyword."""
 
@@ -77,7 +81,7 @@ class Table(QTableView):
         self.setModel(self._model)
         self.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
         self.setSelectionMode(QAbstractItemView.SelectionMode.SingleSelection)
-        self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.setHorizontalScrollMode(QAbstractItemView.ScrollMode.ScrollPerPixel)
         self.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
         self.setTabKeyNavigation(False)
         self.setShowGrid(False)
@@ -90,7 +94,7 @@ class Table(QTableView):
         rows.hide()
         rows.setMinimumSectionSize(1)
         rows.setDefaultSectionSize(self.fontMetrics().height() + 4)
-        columns.setSectionResizeMode(QHeaderView.ResizeMode.Stretch)
+        columns.setStretchLastSection(True)
         columns.setDefaultAlignment(Qt.AlignmentFlag.AlignLeft)
         columns.setHighlightSections(False)
         columns.setSortIndicatorShown(True)
@@ -103,13 +107,19 @@ class Table(QTableView):
         """The rows as they are shown."""
         return self._model.entries
 
-    def fit_column(self, column: int, widest: str) -> None:
-        self.horizontalHeader().setSectionResizeMode(column, QHeaderView.ResizeMode.Interactive)
-        self.setColumnWidth(column, self.fontMetrics().horizontalAdvance(widest))
-
     def fill(self, entries: Sequence[Entry]) -> None:
         self._all = entries
         self._arrange()
+        self._fit_columns()
+
+    def _fit_columns(self) -> None:
+        """No name is cut short: a table that is too wide for the dock scrolls."""
+        metrics = self.fontMetrics()
+        for column, title in enumerate(self._model.titles):
+            texts = {entry.values[column] for entry in self._all}
+            longest = sorted((text for text in texts if isinstance(text, str)), key=len)[-MEASURED:]
+            width = max(map(metrics.horizontalAdvance, [f"{title}   ", *longest])) + CELL_MARGINS
+            self.setColumnWidth(column, min(width, WIDEST) + SWATCH * (column == 0))
 
     def search(self, text: str) -> None:
         self._text = text.strip().casefold()

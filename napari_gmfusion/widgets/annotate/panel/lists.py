@@ -82,8 +82,9 @@ class NucleusList(QWidget):
         super().__init__()
         self._flow = flow
         self.table = Table(self.TITLES, sort_by=2)
-        for column, widest in {0: "0000000", 2: "Sure000", 3: "confirmed0"}.items():
-            self.table.fit_column(column, widest)
+        self.table.horizontalHeader().swapSections(
+            3, 4
+        )  # if the dock is full, the status gives way
         self.search = _search_field(self.table)
         self.filter = narrow_combo()
         self.filter.setMaxVisibleItems(20)
