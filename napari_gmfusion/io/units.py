@@ -76,8 +76,8 @@ def in_voxels(nuclei: Nuclei, voxel_size: VoxelSize) -> Nuclei:
 
 def first_voxel(nuclei: Nuclei) -> int:
     """How many steps from zero the first voxel lies. NeuroPAL_ID's lengths start at one."""
-    titles = {title.lower().replace("_", " ") for title in nuclei.columns}
-    return int({"user confidence", "auto id"} <= titles)
+    titles = {re.sub(r"[\W_]", "", title.lower()) for title in nuclei.columns}
+    return int({"userconfidence", "autoid"} <= titles)
 
 
 def is_calibrated(nuclei: Nuclei) -> bool:

@@ -68,7 +68,7 @@ def test_doubt_stays_doubt(saved):
         saved(table("Neuron Class,Coordinates,ROI ID,Confidence,Alternatives", lines))
     )
     assert (read.names, read.pins) == (("AVAL", "AVAR", "RIS", "ALA"), {0: "AVAL", 3: "ALA"})
-    text = "User ID;User Confidence;Real X;Real Y;Real Z\nA;0,5;1;2;3\nB;-1;2;2;3\nC;1,0;3;2;3\n"
+    text = "User ID;User Confidence;Real X;Real Y;Real Z\nA;5,0e-01;1;2;3\nB;-1;2;2;3\nC;1,0;3;2;3\n"
     assert read_nuclei(saved(text)).pins == {2: "C"}
 
 
@@ -88,6 +88,7 @@ def test_deleted_rows_are_no_nuclei_here_or_in_vaa3d(saved, tmp_path):
         ("Animal ID", 7, 2, {"stack": 2}),
         ("FileName", "a.czi", "b.czi", {"stack": "2"}),
         ("Label", "a.tif:0001-0012:z3", "b.tif:0002-0007", {"stack": "b.tif"}),
+        ("WORMID", "a", "b", {"stack": "b"}),
         ("Timepoint", "t9", "t10", {"frame": 2}),
         ("time", 0.25, 0.5, {"frame": 2}),
     ],

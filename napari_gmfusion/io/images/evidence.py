@@ -36,7 +36,10 @@ class Evidence:
     """How much brighter they are than their surroundings, in the image's standard deviations."""
     significance: float
     """The same in standard errors."""
+    unexplained: bool
+    """Whether the image has bright spots, and the points are no brighter than chance has it."""
     on_background: bool
+    """Whether besides most of the points are dark, and most of the spots are far from any."""
 
     @property
     def is_clear(self) -> bool:
@@ -67,12 +70,13 @@ def weigh(nuclei: Nuclei, channels: Sequence[NDArray[Any]]) -> Evidence:
         spots.append(np.argwhere(sample > level)[:, ::-1] * (stride, stride, 1))
     error = contrast.std() / np.sqrt(len(points))
     significance = contrast.mean() / error if error else np.inf * (contrast.mean() > 0 or -1)
-    # A reporter may leave most nuclei dark, but then what it lights lies at some of them.
     bright = np.vstack(spots)
-    dark = len(points) >= _TELLING_POINTS and lit.mean() < 0.5 and significance < _DOUBTFUL
-    dark = dark and len(bright) > 0
+    unexplained = len(points) >= _TELLING_POINTS and len(bright) > 0 and significance < _DOUBTFUL
+    # A reporter may leave most nuclei dark, but then what it lights lies at some of them.
+    dark = unexplained and lit.mean() < 0.5
     dark = dark and np.median(KDTree(points * sides).query(bright * sides)[0]) > reach
-    return Evidence(float(inside.mean()), float(contrast.mean()), float(significance), bool(dark))
+    figures = (float(inside.mean()), float(contrast.mean()), float(significance))
+    return Evidence(*figures, bool(unexplained), bool(dark))
 
 
 def _lit_level(values: NDArray[np.float32]) -> float:

@@ -72,11 +72,15 @@ def place(nuclei: Nuclei, image: Volume, options: ReadOptions) -> Placement:
         )
     if first.on_background and options.unit is None:
         raise InputError(
-            f"{lying} on the background of {image.label}; check that it is their image, and the "
-            f"--voxel-size; if all is right, confirm it with --unit {expected.nuclei.unit}"
+            f"{lying} on the background of {image.label}; check that it is their image, that they "
+            "count from 0, and the --voxel-size; "
+            f"if all is right, confirm it with --unit {expected.nuclei.unit}"
         )
-    if first.on_background or better:
-        note = f"Most nuclei lie on the background of {image.label}: check their unit."
+    if first.unexplained or better:
+        note = (
+            f"Few nuclei stand out from the background of {image.label}: if it should show them "
+            "all, check that it is their image, and their unit."
+        )
         return expected._replace(nuclei=noted(expected.nuclei, note))
     return expected
 

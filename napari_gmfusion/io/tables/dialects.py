@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from napari_gmfusion.io.tables.titles import key, spelling
+from napari_gmfusion.io.tables.titles import key, spelling, squeezed
 from napari_gmfusion.io.units import VOXEL
 from napari_gmfusion.nuclei import COLOURS
 
@@ -17,6 +17,7 @@ class Dialect:
     columns: Mapping[str, str] = field(default_factory=dict)
     """The column of each role that its title alone would not tell, or `none`."""
     retitled: Mapping[str, str] = field(default_factory=dict)
+    """Better titles for columns that would be taken for colours."""
     unit: float | None = None
     """The micrometres in a step, or `VOXEL`, if the tool always writes the same."""
     origin: tuple[int, int, int] = (0, 0, 0)
@@ -29,12 +30,13 @@ class Dialect:
     """Whether VB2 is written VB02."""
     live: str = ""
     """The column that is zero or less in deleted rows."""
+    sure_from: Mapping[str, float] = field(default_factory=dict)
+    """By column, the least confidence at which a name is a pin."""
     doubt: Mapping[str, str] = field(default_factory=dict)
     """By column, the pattern of the cells that put a name in doubt."""
     note: str = ""
 
 
-_BELOW_ONE = r"-.*|0*([.,]\d*)?"
 _FROM_ONE = "count from 1: took 1 off"
 
 PLAIN = Dialect()
@@ -47,7 +49,7 @@ NEUROPAL_ID = Dialect(
     marks=("user id", "real x"),
     unit=1.0,
     padded_names=True,
-    doubt={"user confidence": _BELOW_ONE},
+    sure_from={"user confidence": 1},
 )
 TRACKMATE = Dialect(
     marks=("position x", "quality"),
@@ -72,9 +74,9 @@ AUTOCELLLABELER = Dialect(
     unit=VOXEL,
     origin=(1, 1, 1),
     default_names=r"(unknown|glia|granule)(-alt)?",
-    # Confidence runs to 5. The network lists its probabilities, where a person lists none.
+    sure_from={"confidence": 4},  # Of 5.
+    # The network lists its probabilities, where a person lists none.
     doubt={
-        "confidence": r"-.*|[0-3]([.,]\d*)?",
         "alternatives": r".*\([01]\.\d+\).*",
         "neuron class": r".*-alt",
     },
@@ -94,8 +96,7 @@ DIALECTS = (
         first_frame=1,
     ),
     Dialect(  # MIPAV
-        marks=("name", "x voxels", "y voxels", "z voxels"),
-        columns=dict.fromkeys(COLOURS, "none"),
+        marks=("x voxels", "y voxels", "z voxels"),
         retitled={colour[0]: f"display_{colour}" for colour in COLOURS},
         default_names=r"A?\d+",
     ),
@@ -105,5 +106,7 @@ DIALECTS = (
 
 
 def dialect_of(titles: Sequence[str]) -> Dialect:
-    known = {*map(key, titles), *map(spelling, titles)}
-    return next((dialect for dialect in DIALECTS if known.issuperset(dialect.marks)), PLAIN)
+    known = {squeezed(form(title)) for title in titles for form in (key, spelling)}
+    return next(
+        (dialect for dialect in DIALECTS if known >= set(map(squeezed, dialect.marks))), PLAIN
+    )

@@ -9,7 +9,7 @@ from napari_gmfusion.errors import InputError
 from napari_gmfusion.io.tables.cells import MAX_CELLS, Row, Sheet, collect
 from napari_gmfusion.io.tables.dialects import TRACKMATE, dialect_of
 from napari_gmfusion.io.tables.numbers import cell_text, is_missing, parse_number
-from napari_gmfusion.io.tables.titles import coordinate_sets, key, numbered_sets
+from napari_gmfusion.io.tables.titles import coordinate_sets, key, numbered_sets, squeezed
 from napari_gmfusion.io.text import listed
 
 HEADER_WITHIN = 100
@@ -32,6 +32,11 @@ class Table:
     @cached_property
     def keys(self) -> list[str]:
         return [key(title) for title in self.titles]
+
+    def place(self, wanted: str) -> int | None:
+        """Where the first column with this key is."""
+        keys, wanted = list(map(squeezed, self.keys)), squeezed(wanted)
+        return keys.index(wanted) if wanted and wanted in keys else None
 
     def column(self, place: int) -> list[str]:
         return [row.cells[place] for row in self.rows]

@@ -21,6 +21,7 @@ _OTHER = {".": ",", ",": "."}
 # Leading zeros and very long runs of digits mark a code, which a float would alter.
 _CODE = re.compile(r"0\d+|[+-]?\d{16,}")
 _LONGEST = 64
+_GAPS = re.compile(r"[\d.)][,;\s]")
 _WRAPPING = re.compile(r"np\.\w+\(|\)(?=,)")  # As NumPy prints the numbers of a tuple.
 
 
@@ -49,7 +50,9 @@ def parse_number(text: str, decimal: str = ".") -> float | None:
 
 def three_numbers(text: str) -> list[str] | None:
     """The numbers of a cell such as `13,15,4`, `(1.5, 2, 3)`, `[1 2 3]` or `1,5; 2; 3`."""
-    inner = _WRAPPING.sub("", text).strip("()[]{} ") if len(text) <= 3 * _LONGEST else ""
+    if len(text) > 3 * _LONGEST or not 2 <= len(_GAPS.findall(text)) <= 5:  # With decimal commas.
+        return None
+    inner = _WRAPPING.sub("", text).strip("()[]{} ")
     for separator in (";", r",\s+", ",", r"\s+"):
         parts = [part.strip() for part in re.split(separator, inner)]
         if len(parts) == 3 and all(parse_number(part) is not None for part in parts):

@@ -7,6 +7,7 @@ from dataclasses import replace
 from napari_gmfusion.io.repair import doubt, has_statuses, set_aside
 from napari_gmfusion.io.tables.dialects import Dialect
 from napari_gmfusion.io.tables.header import Table
+from napari_gmfusion.io.tables.numbers import is_missing, parse_number
 from napari_gmfusion.io.text import listed, quoted
 from napari_gmfusion.nuclei import Nuclei
 
@@ -31,9 +32,14 @@ def with_true_pins(nuclei: Nuclei, table: Table, dialect: Dialect) -> Nuclei:
         "a final '?'": ["?" in old[len(new) :] for old, new in zip(nuclei.names, bare, strict=True)]
     }
     for title, pattern in dialect.doubt.items():
-        if title in table.keys:
-            place = table.keys.index(title)
+        if (place := table.place(title)) is not None:
             causes[quoted(table.title(place))] = [fits(pattern, c) for c in table.column(place)]
+    for title, least in dialect.sure_from.items():
+        if (place := table.place(title)) is not None:
+            causes[quoted(table.title(place))] = [
+                not is_missing(cell) and (parse_number(cell, table.decimal or ".") or 0) < least
+                for cell in table.column(place)
+            ]
     doubts = {
         cause: {row for row, name in enumerate(bare) if name and rows[row]}
         for cause, rows in causes.items()

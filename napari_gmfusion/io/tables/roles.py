@@ -15,6 +15,7 @@ from napari_gmfusion.io.tables.titles import (
     coordinate_sets,
     numbered_sets,
     places_of,
+    squeezed,
 )
 from napari_gmfusion.io.text import listed, quoted
 from napari_gmfusion.nuclei import COLOURS
@@ -79,10 +80,10 @@ def _habits(table: Table, dialect: Dialect) -> dict[str, int | None]:
     """Where the tool puts each role. A column of names that a person added comes first."""
     found: dict[str, int | None] = {r: None for r, t in dialect.columns.items() if t == "none"}
     for role, title in dialect.columns.items():
-        if title in table.keys:
-            place = table.keys.index(title)
-            if role != "name" or not ("name" in table.keys or table.is_numeric(place)):
-                found[role] = place
+        if (place := table.place(title)) is None:
+            continue
+        if role != "name" or not ("name" in table.keys or table.is_numeric(place)):
+            found[role] = place
     return found
 
 
@@ -183,7 +184,8 @@ def _counts_rows(cells: list[str]) -> bool:
 def _other_roles(table: Table, roles: Roles) -> dict[str, int]:
     found = {}
     for role in COLOURS:
-        if places := [p for p in places_of(role, table.titles) if table.is_numeric(p)]:
+        places = [p for p in places_of(role, table.titles) if table.is_numeric(p)]
+        if places and table.keys[places[0]] not in roles.dialect.retitled:
             found[role] = places[0]
     if (name := _name_column(table, roles)) is not None:
         found["name"] = name
@@ -212,7 +214,7 @@ def _groups(table: Table, role: str, place: int) -> int:
     count = len(set(map(animal_of, set(cells))) - {""})
     # What differs from nucleus to nucleus is a measurement, such as a time of birth.
     shared = count <= len(cells) / _LEAST_PER_GROUP
-    return count if shared or title in SURE_TITLES[role] else 0
+    return count if shared or squeezed(title) in map(squeezed, SURE_TITLES[role]) else 0
 
 
 def _name_column(table: Table, roles: Roles) -> int | None:

@@ -38,8 +38,8 @@ def table_nuclei(table: Table, roles: Roles, units: Units, options: ReadOptions)
     notes = [*table.notes, *roles.notes, *filter(None, [dialect.note])]
 
     names = table.column(places["name"]) if "name" in places else [""] * len(points)
-    if dialect.live in table.keys and dialect.live:
-        states = (parse_number(cell) for cell in table.column(table.keys.index(dialect.live)))
+    if (live := table.place(dialect.live)) is not None:
+        states = (parse_number(cell) for cell in table.column(live))
         names = [
             DELETED if s is not None and s <= 0 else n for n, s in zip(names, states, strict=True)
         ]

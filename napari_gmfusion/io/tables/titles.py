@@ -18,7 +18,16 @@ _POSITION_WORDS = {
     *("centroid", "centre", "center", "real", "cm", "com", "m", "c", "axis"),
 }
 # Where a table has several sets of coordinates, these are the measured ones.
-_PREFERRED = ("", "real", "position", "centroid", "axis", "location center", "area shape center")
+_PREFERRED = (
+    "",
+    "real",
+    "position",
+    "centroid",
+    "axis",
+    "location center",
+    "area shape center",
+    "areashape center",
+)
 
 _NUMBERED = ("", " id", " name", " number", " no", " index")
 _SOURCES = ("image", "file", "stack", "series", "scene", "dataset", "sample", "subject", "specimen")
@@ -65,6 +74,11 @@ def spelling(title: str) -> str:
 def key(title: str) -> str:
     """The same without its unit: `Real_X (µm)` is `real x`."""
     return " ".join(w for w in _words(_BRACKETS.sub(" ", title)) if not _UNIT_WORDS.fullmatch(w))
+
+
+def squeezed(words: str) -> str:
+    """In one letter case, as in `IMAGENUMBER`, nothing shows where words part."""
+    return words.replace(" ", "")
 
 
 def unit_in(text: str) -> float | None:
@@ -115,5 +129,5 @@ def numbered_sets(titles: Sequence[str]) -> list[dict[str, list[int]]]:
 
 def places_of(role: str, titles: Sequence[str]) -> list[int]:
     """The columns whose titles suggest a role, the likeliest first."""
-    keys = [key(title) for title in titles]
-    return [place for known in _TITLES[role] for place, text in enumerate(keys) if text == known]
+    keys, known = [squeezed(key(title)) for title in titles], map(squeezed, _TITLES[role])
+    return [place for one in dict.fromkeys(known) for place, text in enumerate(keys) if text == one]
