@@ -68,7 +68,9 @@ def test_doubt_stays_doubt(saved):
         saved(table("Neuron Class,Coordinates,ROI ID,Confidence,Alternatives", lines))
     )
     assert (read.names, read.pins) == (("AVAL", "AVAR", "RIS", "ALA"), {0: "AVAL", 3: "ALA"})
-    text = "User ID;User Confidence;Real X;Real Y;Real Z\nA;5,0e-01;1;2;3\nB;-1;2;2;3\nC;1,0;3;2;3\n"
+    text = (
+        "User ID;User Confidence;Real X;Real Y;Real Z\nA;5,0e-01;1;2;3\nB;-1;2;2;3\nC;1,0;3;2;3\n"
+    )
     assert read_nuclei(saved(text)).pins == {2: "C"}
 
 

@@ -108,6 +108,15 @@ def test_a_workbook_stores_names_as_text_and_numbers_as_numbers(worm, tmp_path):
     assert sheet["B2"].value == worm.points[0, 0]
 
 
+def test_no_character_breaks_a_workbook(tmp_path):
+    odd = [*map(chr, [*range(0xA1), 0x2028, 0xFFFE, 0xFFFF, 0x1F41B]), "_x0041_", "_xFFFF_"]
+    notes = [*(f"a{text}b" for text in odd), "a\ud800b", "\U0001f41b" * 20_000]
+    nuclei = Nuclei(np.arange(3.0 * len(notes)).reshape(-1, 3), columns={"a\x01": np.array(notes)})
+    write_labelling(as_labelling(nuclei), tmp_path / "out.xlsx")
+    read = read_nuclei(tmp_path / "out.xlsx").columns["a\x01"].tolist()
+    assert read == [*notes[:-2], "a?b", "\U0001f41b" * (32_767 // 2)]
+
+
 def test_vaa3d_files_keep_the_skipped_rows_in_place(saved, tmp_path):
     text = "7,7,*NOUSE*,,3,1,2,4,5,6,7,8\n8,8,,,6,4,5,9,9,9,9,9\n"
     text += "9,9,F1,,9,7,8,1,1,1,1,1\n5,5,,,2,2,2,1,1,1,1,1\n"

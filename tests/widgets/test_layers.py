@@ -29,6 +29,7 @@ def test_nuclei_survive_a_layer():
             "note": np.array(list("abcde")),
         },
         voxel_size=(0.116, 0.116, 0.5),
+        unit="voxel",
         notes=("a note",),
         skipped=({"id": "1", "name": "F1"},),
     )

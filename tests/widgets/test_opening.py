@@ -5,52 +5,17 @@ import numpy as np
 import pytest
 import tifffile
 from napari.utils.notifications import notification_manager
-from qtpy.QtCore import QEventLoop, QMimeData, QPoint, QPointF, Qt, QTimer, QUrl
-from qtpy.QtGui import QDragEnterEvent, QDropEvent
-from qtpy.QtWidgets import QApplication, QWidget
+from qtpy.QtCore import Qt
 from scipy.spatial.transform import Rotation
 
 from napari_gmfusion.errors import InputError
 from napari_gmfusion.io import as_labelling, read_nuclei, write_labelling
 from napari_gmfusion.nuclei import Nuclei
 from napari_gmfusion.widgets.layers import nuclei_from_layer
-from widgets.user import main_window
+from widgets.dropping import drop
 
 PLUGIN = "napari-gmfusion"
 BODY = np.random.default_rng(0).uniform(5, [300, 30, 20], (80, 3)).round(2)
-
-
-def drop(viewer, path, answer=None):
-    """Drop a file from within an event loop, as a desktop does, and answer any dialog."""
-    target = next(w for w in main_window(viewer).findChildren(QWidget) if w.inherits("QtViewer"))
-    mime = QMimeData()
-    mime.setUrls([QUrl.fromLocalFile(str(path))])
-    rest = (
-        Qt.DropAction.CopyAction,
-        mime,
-        Qt.MouseButton.LeftButton,
-        Qt.KeyboardModifier.NoModifier,
-    )
-    loop, watch = QEventLoop(), QTimer()
-
-    def send():
-        QApplication.sendEvent(target, QDragEnterEvent(QPoint(50, 50), *rest))
-        QApplication.sendEvent(target, QDropEvent(QPointF(50, 50), *rest))
-        loop.quit()
-
-    def reply():
-        if dialog := QApplication.activeModalWidget():
-            try:
-                answer(dialog)
-            finally:
-                if dialog.isVisible():
-                    dialog.reject()
-
-    watch.timeout.connect(reply)
-    watch.start(20)
-    QTimer.singleShot(0, send)
-    loop.exec()
-    watch.stop()
 
 
 def test_a_dropped_worm_lies_across_the_canvas_in_3d_whatever_its_pose(viewer, tmp_path):
