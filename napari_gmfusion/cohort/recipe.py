@@ -21,7 +21,7 @@ from napari_gmfusion.cohort.results import (
     write_results,
 )
 from napari_gmfusion.errors import InputError, InUseError
-from napari_gmfusion.io import ReadOptions, companions, read_nuclei
+from napari_gmfusion.io import ReadOptions, companions, is_store, read_nuclei
 from napari_gmfusion.pipeline import Atlas, load_atlas
 from napari_gmfusion.pipeline.settings import Mirror, Settings
 from napari_gmfusion.progress import Report
@@ -63,7 +63,12 @@ class Recipe:
         parts = [source, *companions(source, self.reading.encoding)]
         if image := options_for(source, self.reading).image:
             parts.append(image)
-        return _digest([self.options, [file_digest(part) for part in parts if part.is_file()]])
+        return _digest(
+            [
+                self.options,
+                [file_digest(part) for part in parts if part.is_file() or is_store(part)],
+            ]
+        )
 
     @property
     def options(self) -> dict[str, object]:

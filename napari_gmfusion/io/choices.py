@@ -8,6 +8,10 @@ from napari_gmfusion.io.text import listed, quoted
 from napari_gmfusion.nuclei import Nuclei
 
 
+class GroupsInColumnError(AmbiguousInputError):
+    """A column seems to tell frames or animals apart, though it may hold something else."""
+
+
 class Frames(NamedTuple):
     """The time points of a file, each read when it is asked for."""
 
@@ -16,17 +20,15 @@ class Frames(NamedTuple):
     """In order of time, and none if the file does not tell of time."""
     first: int = 1
     """The number of a movie's first frame."""
-    words: str = "time points"
-    """What a question calls them."""
+    column: str = ""
+    """The title of the column that tells them apart, in a table."""
 
     def then(self, step: Callable[[Nuclei], Nuclei]) -> "Frames":
         """The same, with a further step after the reading of each."""
         return self._replace(read=lambda number: step(self.read(number)))
 
 
-def choose_frame(
-    numbers: Sequence[int], wanted: int | None, label: str, words: str = "time points"
-) -> int:
+def choose_frame(numbers: Sequence[int], wanted: int | None, label: str, column: str = "") -> int:
     """The one frame that there is, or the one wanted."""
     if not numbers:
         return 1 if wanted is None else wanted
@@ -34,19 +36,15 @@ def choose_frame(
         return numbers[0]
     if wanted is not None and wanted in numbers:
         return wanted
+    words = "images" if "image" in column.lower() else "time points"
     cause = f"has {len(numbers)} {words}" if wanted is None else f"has no frame {wanted}"
     unbroken = len(numbers) == numbers[-1] - numbers[0] + 1 > 2
     known = f"{numbers[0]} to {numbers[-1]}" if unbroken else listed(numbers)
-    raise AmbiguousInputError(
-        f"{label}: {cause}",
-        f"choose one of {known} with --frame",
-        option="frame",
-        choices=[str(number) for number in numbers],
-    )
+    raise _question(f"{label}: {cause}", "frame", known, list(map(str, numbers)), column)
 
 
 def choose_stack(
-    names: Sequence[str], wanted: str | None, label: str, words: str = "stacks"
+    names: Sequence[str], wanted: str | None, label: str, words: str = "stacks", column: str = ""
 ) -> int:
     """The place of the one stack that there is, or of the one wanted by name or number from 1."""
     if len(names) == 1:
@@ -61,9 +59,16 @@ def choose_stack(
         if wanted is not None and wanted.casefold() in known:
             return known.index(wanted.casefold())
     cause = f"has {len(names)} {words}" if wanted is None else f"has no stack {quoted(wanted)}"
-    raise AmbiguousInputError(
-        f"{label}: {cause}",
-        f"choose one of {listed(map(quoted, choices))} with --stack",
-        option="stack",
-        choices=choices,
+    raise _question(f"{label}: {cause}", "stack", listed(map(quoted, choices)), choices, column)
+
+
+def _question(
+    cause: str, option: str, known: str, choices: list[str], column: str
+) -> AmbiguousInputError:
+    remedy = f"choose one of {known} with --{option}"
+    if not column:
+        return AmbiguousInputError(cause, remedy, option=option, choices=choices)
+    remedy += f" (if all rows are one worm, give --column {option}=none)"
+    return GroupsInColumnError(
+        f"{cause} in {quoted(column)}", remedy, option=option, choices=choices
     )

@@ -81,20 +81,20 @@ def worm_files(folder: Path | str) -> list[Path]:
     """The files in a folder that may each hold a worm, less those that belong to another."""
     files = [path for path in sorted(Path(folder).iterdir()) if _may_hold_worm(path)]
     others = {other.absolute() for path in files for other in companions(path)}
-    stems = [worm_stem(path) for path in files if format_of(path).listed == Listed.ALWAYS]
+    files = [path for path in files if path.absolute() not in others]
+    listed = [(worm_stem(p), format_of(p)) for p in files if format_of(p).listed == Listed.ALWAYS]
 
     def is_spare(path: Path) -> bool:
-        """Whether it is what another file was made from, as `a.czi` is for `a_masks.tif`."""
-        stem = worm_stem(path)
-        made = (other for other in stems if other.startswith(stem))
-        return any(not other[len(stem) :][:1].isalnum() for other in made)
+        """Whether another file was made from it, as `a_masks.tif` is from `a.czi`."""
+        stem, kind = worm_stem(path), format_of(path)
+        return kind.listed == Listed.ALONE and any(
+            other.startswith(stem)
+            and not other[len(stem) :][:1].isalnum()
+            and (theirs.points or not kind.points)  # No image is made from points.
+            for other, theirs in listed
+        )
 
-    return [
-        path
-        for path in files
-        if path.absolute() not in others
-        and (format_of(path).listed == Listed.ALWAYS or not is_spare(path))
-    ]
+    return [path for path in files if not is_spare(path)]
 
 
 def _may_hold_worm(path: Path) -> bool:

@@ -32,7 +32,7 @@ def read_nuclei(path: Path | str, *, progress: Report | None = None, **options: 
     """
     frames = open_frames(path, progress=progress, **options)
     wanted = options.get("frame")
-    return frames.read(choose_frame(frames.numbers, wanted, Path(path).name, frames.words))
+    return frames.read(choose_frame(frames.numbers, wanted, Path(path).name, frames.column))
 
 
 def open_frames(path: Path | str, *, progress: Report | None = None, **answers: Any) -> Frames:

@@ -241,6 +241,9 @@ def test_a_folder_leaves_out_only_what_is_no_worm_or_made_another(saved, tmp_pat
     for name in ("a.czi", "a_masks.tif", "a2.czi", "b.xls", "b.csv", "c.xls", "view.xml", "d.png"):
         saved("?", name)
     zipped(tmp_path / "RoiSet.zip", {"1.roi": "?"})
-    assert [p.name for p in worm_files(tmp_path)] == ["a2.czi", "a_masks.tif", "b.csv", "c.xls"]
+    for name in ("cell_counter.xml", "stack.tif"):
+        shutil.copyfile(INPUTS / name, tmp_path / f"stack{name[-4:]}")
+    listed = ["a2.czi", "a_masks.tif", "b.csv", "c.xls", "stack.xml"]
+    assert [path.name for path in worm_files(tmp_path)] == listed
     with pytest.raises(InputError, match="Fiji's ROIs"):
         read_nuclei(tmp_path / "RoiSet.zip")

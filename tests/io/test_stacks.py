@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import tifffile
 
+from napari_gmfusion.cohort.inputs import find_worms
 from napari_gmfusion.errors import InputError
 from napari_gmfusion.imaging import limits
 from napari_gmfusion.io import AmbiguousInputError, ReadOptions, open_frames, read_nuclei
@@ -162,6 +163,15 @@ def test_stacks_are_a_question_unless_one_alone_is_3d(tmp_path):
     both = np.stack([labels, 3 * labels])
     tifffile.imwrite(tmp_path / "stage.tif", both, metadata={"axes": "PZYX"})
     assert read_nuclei(tmp_path / "stage.tif", stack="position 2").ids == ("3",)
+
+
+def test_an_ome_zarr_is_one_worm_and_its_labels_are_a_stack(tmp_path):
+    ome_zarr(path := tmp_path / "worm.zarr")
+    pytest.importorskip("zarr").open_group(path / "labels", mode="w", zarr_format=2)
+    ome_zarr(path / "labels" / "nuclei")
+    assert find_worms([tmp_path]).files == find_worms([path]).files == [path]
+    with pytest.raises(AmbiguousInputError, match="'image', 'image labels nuclei' with --stack"):
+        read_nuclei(path)
 
 
 def test_a_missing_reader_names_its_extra(saved, monkeypatch):

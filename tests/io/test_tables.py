@@ -98,6 +98,9 @@ def test_several_sheets_are_a_question(tmp_path):
     with pytest.raises(AmbiguousInputError, match=r"'worm 1', 'worm 2' with --sheet"):
         read_nuclei(tmp_path / "worms.xlsx")
     assert read_nuclei(tmp_path / "worms.xlsx", sheet="Worm 2").points.tolist() == [[2, 2.5, 3]]
+    book["worm 1"].delete_cols(3)
+    book.save(tmp_path / "worms.xlsx")
+    assert "'worm 2', the one sheet that has a z" in read_nuclei(tmp_path / "worms.xlsx").notes[0]
 
 
 @pytest.mark.parametrize(

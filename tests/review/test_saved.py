@@ -50,6 +50,7 @@ def test_work_reopens_whole(tmp_path):
         source=Path("somewhere/worm.apo"),
         notes=("A note.",),
         skipped=({"name": "NOUSE"},),
+        unit="um",
     )
     review = Review(worm, template_atlas(toy_worm(2)), settings=Settings(mirror="no", seed=4))
     review.solve()

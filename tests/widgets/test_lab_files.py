@@ -83,6 +83,15 @@ def test_colours_are_never_taken_from_the_background():
         nuclei_in(viewer)
 
 
+def test_a_column_may_be_declared_to_part_no_animals(viewer, qtbot):
+    def one_worm(dialog):
+        qtbot.keyClick(dialog.form.frame.native, Qt.Key.Key_Up)
+        qtbot.keyClick(dialog, Qt.Key.Key_Return)
+
+    drop(viewer, INPUTS / "cellprofiler_Nuclei.csv", one_worm)
+    assert viewer.layers[0].data.shape == (24, 3)
+
+
 def test_all_time_points_open_as_a_recording(viewer, tmp_path, qtbot):
     stack = tifffile.imread(STACK)[:, 0]
     metadata = {"axes": "TZYX"}
@@ -90,13 +99,13 @@ def test_all_time_points_open_as_a_recording(viewer, tmp_path, qtbot):
         tmp_path / "a.tif", np.stack([stack, 2 * stack]), imagej=True, metadata=metadata
     )
 
-    def last_choice(dialog):
-        qtbot.keyClick(dialog.form.frame.native, Qt.Key.Key_End)
+    def first_choice(dialog):
+        qtbot.keyClick(dialog.form.frame.native, Qt.Key.Key_Home)
         qtbot.keyClick(dialog, Qt.Key.Key_Return)
 
-    drop(viewer, tmp_path / "a.tif", last_choice)
+    drop(viewer, tmp_path / "a.tif", first_choice)
     np.testing.assert_array_equal(viewer.layers[0].data[1], 2 * stack)
-    drop(viewer, INPUTS / "acetree-edit.zip", last_choice)
+    drop(viewer, INPUTS / "acetree-edit.zip", first_choice)
     points = viewer.layers[1]
     assert isinstance(points, Points)
     assert points.data[:, 0].tolist() == [19] * 9 + [20] * 9

@@ -35,7 +35,7 @@ def open_stacks(path: Path, *_: object) -> Iterator[list[Stack]]:
             # An absolute path cannot be taken for an address.
             images = _zarr_images(path) if suffix == ".zarr" else {"": path}
             stacks = [
-                _stack(opened, scene, name or opened.scenes[scene], path)
+                _stack(opened, scene, name if name and not scene else opened.scenes[scene], path)
                 for name, image in images.items()
                 for opened in [reader(image.absolute())]
                 for scene in range(len(opened.scenes))
@@ -50,11 +50,21 @@ def open_stacks(path: Path, *_: object) -> Iterator[list[Stack]]:
 
 
 def _zarr_images(path: Path) -> dict[str, Path]:
-    """bioformats2raw keeps each image in a numbered group, where others keep arrays."""
+    """bioformats2raw keeps each image in a numbered group, and any image may have `labels`."""
     import zarr
 
-    groups = [name for name, _ in zarr.open_group(path, mode="r").groups() if name.isdecimal()]
-    return {f"image {name}": path / name for name in sorted(groups, key=int)} or {"": path}
+    def groups(folder: Path) -> list[str]:
+        return sorted(name for name, _ in zarr.open_group(folder, mode="r").groups())
+
+    images = [path / name for name in sorted(filter(str.isdecimal, groups(path)), key=int)]
+    found = {}
+    for image in images or [path]:
+        title = f"image {image.name}" if images else "image"
+        found[title] = image
+        if "labels" in groups(image):
+            labels = image / "labels"
+            found |= {f"{title} labels {name}": labels / name for name in groups(labels)}
+    return found
 
 
 def _stack(reader: Any, scene: int, name: str, path: Path) -> Stack:

@@ -14,6 +14,7 @@ from napari_gmfusion.io.tables.cells import Row, Sheet, collect
 from napari_gmfusion.io.tables.frames import sheet_frames
 from napari_gmfusion.io.tables.header import find_header
 from napari_gmfusion.io.tables.numbers import cell_text
+from napari_gmfusion.io.tables.titles import PLANES, coordinate_sets, key, numbered_sets
 from napari_gmfusion.io.text import MAX_TABLE_BYTES, check_file, listed, quoted
 
 
@@ -29,6 +30,10 @@ def _chosen_sheet(path: Path, options: ReadOptions) -> Sheet:
     if options.sheet is None:
         wanted = (options.columns or {}).values()
         titles = [t for t, sheet in sheets.items() if find_header(sheet, wanted) is not None]
+        deep = [title for title in titles if _is_3d(sheets[title])]
+        if len(titles) > len(deep) == 1:
+            sheets[deep[0]].notes.append(f"Read {quoted(deep[0])}, the one sheet that has a z.")
+            titles = deep
         cause = "has several sheets"
     else:
         titles = [title for title in sheets if title.casefold() == options.sheet.casefold()]
@@ -38,6 +43,13 @@ def _chosen_sheet(path: Path, options: ReadOptions) -> Sheet:
         return sheets[choices[0]]
     remedy = f"choose one of {listed(map(quoted, choices))} with --sheet"
     raise AmbiguousInputError(f"{path.name}: {cause}", remedy, option="sheet", choices=choices)
+
+
+def _is_3d(sheet: Sheet) -> bool:
+    header = find_header(sheet)
+    titles = [] if header is None else sheet.rows[header].cells
+    axes = max(map(len, coordinate_sets(titles) + numbered_sets(titles)), default=0)
+    return header is None or axes + any(key(title) in PLANES for title in titles) > 2
 
 
 def _sheets(path: Path) -> dict[str, Sheet]:

@@ -15,7 +15,7 @@ class Dialect:
     marks: tuple[str, ...] = ()
     """The titles by which the tool is known."""
     columns: Mapping[str, str] = field(default_factory=dict)
-    """The column of each role that its title alone would not tell, or `none`."""
+    """The column of each role that its title alone would not tell."""
     retitled: Mapping[str, str] = field(default_factory=dict)
     """Better titles for columns that would be taken for colours."""
     unit: float | None = None
@@ -42,7 +42,7 @@ _FROM_ONE = "count from 1: took 1 off"
 PLAIN = Dialect()
 OURS = Dialect(
     marks=("id", "x", "y", "z", "name", "confidence", "status", "alternatives"),
-    columns={"x": "x", "y": "y", "z": "z", "stack": "none"},
+    columns={"x": "x", "y": "y", "z": "z"},
     default_names="",
 )
 NEUROPAL_ID = Dialect(

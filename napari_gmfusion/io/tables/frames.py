@@ -16,7 +16,7 @@ from napari_gmfusion.io.tables.packed import unpacked
 from napari_gmfusion.io.tables.roles import Roles, animal_of, find_roles
 from napari_gmfusion.io.tables.rows import decimal_of, table_nuclei
 from napari_gmfusion.io.tables.scale import without_unit_rows
-from napari_gmfusion.io.text import listed, quoted
+from napari_gmfusion.io.text import listed
 from napari_gmfusion.nuclei import Nuclei
 
 ROW_COLUMN = "input_row"
@@ -51,9 +51,8 @@ def table_frames(table: Table, roles: Roles, options: ReadOptions) -> Frames:
     if not frames:
         return Frames(read)
     title = table.title(roles.places["frame"])
-    words = f"{'images' if 'image' in title.lower() else 'time points'} in {quoted(title)}"
     first = roles.dialect.first_frame
-    return Frames(read, list(frames), min(1, *frames) if first is None else first, words)
+    return Frames(read, list(frames), min(1, *frames) if first is None else first, title)
 
 
 def _one_animal(table: Table, roles: Roles, wanted: str | None) -> Table:
@@ -64,8 +63,8 @@ def _one_animal(table: Table, roles: Roles, wanted: str | None) -> Table:
         # People write an animal's name on its first row only.
         name = animal_of(row.cells[place]) or name
         animals[name].append(row)
-    words = f"animals or images in {quoted(table.title(place))} (if not, --column stack=none)"
-    chosen = choose_stack(list(animals), wanted, table.source.name, words)
+    label, title = table.source.name, table.title(place)
+    chosen = choose_stack(list(animals), wanted, label, "animals or images", title)
     return replace(table, rows=list(animals.values())[chosen])
 
 

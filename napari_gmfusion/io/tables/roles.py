@@ -42,14 +42,13 @@ def find_roles(table: Table, options: ReadOptions) -> Roles:
     """Give each role its column, or raise the question that would settle it."""
     dialect = dialect_of(table.titles)
     asked = {role: _place_of(title, table) for role, title in (options.columns or {}).items()}
-    asked = {
-        r: p for r, p in _habits(table, dialect).items() if p is None or p not in asked.values()
-    } | asked
+    habits = _habits(table, dialect)
+    asked = {role: place for role, place in habits.items() if place not in asked.values()} | asked
     roles = Roles({role: place for role, place in asked.items() if place is not None}, dialect)
     if not set("xyz") <= set(roles.places):
         _find_coordinates(table, roles, options.axes)
     for role, place in _other_roles(table, roles).items():
-        if role not in asked and place not in roles.places.values():
+        if role not in asked and place not in (*roles.places.values(), habits.get("frame")):
             roles.places[role] = place
     if len(set(roles.places.values())) < len(roles.places):
         raise InputError(f"{table.source.name}: --column gives one column two roles")
@@ -76,9 +75,9 @@ def animal_of(cell: str) -> str:
     return found[1] if found else cell
 
 
-def _habits(table: Table, dialect: Dialect) -> dict[str, int | None]:
+def _habits(table: Table, dialect: Dialect) -> dict[str, int]:
     """Where the tool puts each role. A column of names that a person added comes first."""
-    found: dict[str, int | None] = {r: None for r, t in dialect.columns.items() if t == "none"}
+    found = {}
     for role, title in dialect.columns.items():
         if (place := table.place(title)) is None:
             continue

@@ -16,12 +16,14 @@ from qtpy.QtWidgets import (
 )
 
 from napari_gmfusion.io import ROLES, AmbiguousInputError, ReadOptions
+from napari_gmfusion.io.choices import GroupsInColumnError
 from napari_gmfusion.parameters import parameters
 from napari_gmfusion.widgets.qt.forms import Form, field_for
 
 EVERY_FRAME = "every"
 """The answer that opens a whole recording."""
 
+_ONE_WORM = object()
 _ROLE_LABELS = {"name": "Cell name", "frame": "Time point", "stack": "Animal"}
 
 
@@ -57,15 +59,18 @@ class QuestionDialog(QDialog):
             return tuple(map(parameter.kind, text.split())) if several else parameter.kind(text)
 
         choices = [(parameter.choices.get(t, t), value(t)) for t in self.question.choices]
-        label = parameter.about.label
-        if parameter.name == "frame" and "time" in self.question.cause:
-            choices.append(("All of them, as a recording", EVERY_FRAME))
-        elif parameter.name == "frame":
-            label = "Image"
-        return [ComboBox(name=parameter.name, label=label, choices=choices)]
+        first, label = choices[0][1], parameter.about.label
+        # These go above the others, of which there may be a thousand.
+        if isinstance(self.question, GroupsInColumnError):
+            choices.insert(0, ("All rows are one worm at one time", _ONE_WORM))
+        if parameter.name == "frame":
+            choices.insert(0, ("All of them, as a recording", EVERY_FRAME))
+            label = label if " time points" in self.question.cause else "Image"
+        return [ComboBox(name=parameter.name, label=label, choices=choices, value=first)]
 
     def answer(self) -> dict[str, Any]:
-        return self.form.asdict()
+        option, value = self.question.option, self.form[0].value
+        return {"columns": {option: "none"}} if value is _ONE_WORM else {option: value}
 
 
 class ColumnsDialog(QuestionDialog):

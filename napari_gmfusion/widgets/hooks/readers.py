@@ -78,6 +78,8 @@ def _ask_until_read(path: Path) -> list[LayerData]:
             if answer.get("frame") == EVERY_FRAME:
                 every_frame = True
             else:
+                if "columns" in answer:
+                    answer["columns"] = {**(options.columns or {}), **answer["columns"]}
                 options = replace(options, **answer)
         else:
             for note in [*notes, *refit(shown, layers)]:
