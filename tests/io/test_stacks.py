@@ -165,6 +165,21 @@ def test_stacks_are_a_question_unless_one_alone_is_3d(tmp_path):
     assert read_nuclei(tmp_path / "stage.tif", stack="position 2").ids == ("3",)
 
 
+def test_a_czi_has_its_tiles_joined_and_no_scene_dropped(tmp_path):
+    pytest.importorskip("bioio_czi")
+    for scenes in (1, 2):
+        path = tmp_path / f"{scenes}.czi"
+        with pytest.importorskip("pylibCZIrw.czi").create_czi(str(path)) as file:
+            for scene, z, tile in np.ndindex(scenes, 5, 2):
+                half = MOVIE[scene, 0, z, :, 7 * tile : 7 * tile + 7, None].copy()
+                file.write(half, (100 * scene + 7 * tile, 0), {"Z": z}, scene=scene)
+            file.write_metadata()
+    joined = read_volume(tmp_path / "1.czi", ReadOptions())
+    np.testing.assert_array_equal(joined.channels, MOVIE[0, :1])
+    with pytest.raises(InputError, match="scenes that its metadata does not list"):
+        read_volume(path, ReadOptions())
+
+
 def test_an_ome_zarr_is_one_worm_and_its_labels_are_a_stack(tmp_path):
     ome_zarr(path := tmp_path / "worm.zarr")
     pytest.importorskip("zarr").open_group(path / "labels", mode="w", zarr_format=2)

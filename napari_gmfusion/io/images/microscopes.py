@@ -42,11 +42,22 @@ def open_stacks(path: Path, *_: object) -> Iterator[list[Stack]]:
             ]
         if not stacks:
             raise InputError(f"{path.name}: holds no image; of a plate, give one field's folder")
+        if suffix == ".czi" and _czi_scenes(path) > len(stacks):
+            cause = "has scenes that its metadata does not list; save each as a file of its own"
+            raise InputError(f"{path.name}: {cause}")
         yield stacks
     except (InputError, PermissionError, MemoryError):
         raise
     except Exception as error:  # Each reader fails in its own ways.
         raise InputError(f"{path.name}: is damaged, cut short, or not {kind} image") from error
+
+
+def _czi_scenes(path: Path) -> int:
+    """How many the pixels have. bioio would give only the first of those that are not listed."""
+    from aicspylibczi import CziFile
+
+    spans = (shape.get("S", (0, 1)) for shape in CziFile(path.absolute()).get_dims_shape())
+    return sum(stop - start for start, stop in spans)
 
 
 def _zarr_images(path: Path) -> dict[str, Path]:

@@ -22,7 +22,7 @@ from napari_gmfusion.io.units import stated_voxel_size
 from napari_gmfusion.nuclei import COLOURS
 
 _AXES = {axis: axis.lower() for axis in "TCZYXS"} | dict.fromkeys("PRM", "p")
-_RESOLUTION_UNITS = {
+_RESOLUTION_UNITS: dict[int, str] = {
     RESUNIT.INCH: "inch",
     RESUNIT.CENTIMETER: "cm",
     RESUNIT.MILLIMETER: "mm",

@@ -87,7 +87,7 @@ def _by_frame(table: Table, roles: Roles) -> tuple[Table, dict[int, list[Row]]]:
     frames: dict[int, list[Row]] = {number: [] for number in sorted(numbers.values())}
     if len(frames) < 2:
         return table, dict.fromkeys(frames, table.rows)
-    timeless = []
+    timeless: list[Row] = []
     for row, cell in zip(table.rows, cells, strict=True):
         (frames[numbers[cell]] if cell in numbers else timeless).append(row)
     if timeless:
