@@ -4,10 +4,11 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
+from scipy.cluster.vq import kmeans, vq
 
 from napari_gmfusion.model.alignment import Alignment
-from napari_gmfusion.model.arrays import Flags, Floats
-from napari_gmfusion.model.geometry import density, spacing
+from napari_gmfusion.model.arrays import Flags, Floats, Ints
+from napari_gmfusion.model.geometry import density, inliers, principal_frame, spacing
 from napari_gmfusion.model.givens import Givens
 from napari_gmfusion.model.growth import Cloud, Track, grow
 from napari_gmfusion.model.occupancy import occupancy
@@ -44,7 +45,7 @@ def grown_poses(
             return
         region = _flags(tracks[0], len(points))
         through = [track for track in tracks if _overlap(_flags(track, len(points)), region)]
-        own = _with_pins_in(givens, region)
+        own = with_pins_in(givens, tracks[0].rows)
         starts = [grown_pose(own, points, track, body.radius) for track in _different(through)]
         # Where one side is dim, the line through the nuclei bends although the body does not.
         starts.append(laid_pose(own, points, tracks[0]))
@@ -56,6 +57,17 @@ def grown_poses(
             return
         claimed = region | _matched(poses[0])
         tracks = [track for track in tracks if claimed[track.rows].mean() < SHARED]
+
+
+def clumps(points: Floats, count: int) -> list[Ints]:
+    """The rows of so many compact parts of the cloud, the largest first."""
+    count = min(count, MOST_ANIMALS, len(points) // FEWEST_NUCLEI)
+    if count < 2:
+        return [np.arange(len(points))]
+    body = principal_frame(points)
+    parts = vq(body, kmeans(body[inliers(body)], count, rng=0)[0])[0]
+    rows = [np.flatnonzero(parts == part) for part in np.argsort(-np.bincount(parts))]
+    return [part for part in rows if len(np.unique(body[part], axis=0)) >= FEWEST_NUCLEI]
 
 
 def _different(tracks: Sequence[Track]) -> list[Track]:
@@ -85,10 +97,12 @@ def by_animal(poses: Sequence[Alignment], least: float) -> list[list[Alignment]]
     return [survivors(rivals, ROUNDS[-1]) for rivals in animals]
 
 
-def _with_pins_in(givens: Givens, region: Flags) -> Givens:
+def with_pins_in(givens: Givens, rows: Ints) -> Givens:
     """Pins on one animal say nothing of another."""
     cells, nuclei = givens.pins
-    return givens if region[nuclei].any() else replace(givens, pins=Pairs(cells[:0], nuclei[:0]))
+    if np.isin(nuclei, rows).any():
+        return givens
+    return replace(givens, pins=Pairs(cells[:0], nuclei[:0]))
 
 
 def _matched(pose: Alignment) -> Flags:

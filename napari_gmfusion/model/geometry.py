@@ -6,18 +6,23 @@ from scipy.spatial.distance import cdist
 
 from napari_gmfusion.model.arrays import Flags, Floats, Ints
 
+STRAY_ROOM = 5.0
+"""A point is a stray if its neighbours are this many times farther off than is usual."""
+FEWEST_FOR_STRAYS = 30
+
 
 def inliers(points: Floats) -> Flags:
     """All but stray points, such as debris beside the worm, which would skew its axes."""
-    if len(points) < 30:
+    if len(points) < FEWEST_FOR_STRAYS:
         return np.ones(len(points), dtype=bool)
     room = neighbour_distances(points, 4)[:, -1]
-    return room <= 5 * np.median(room[room > 0]) if room.any() else room == 0
+    return room <= STRAY_ROOM * np.median(room[room > 0]) if room.any() else room == 0
 
 
-def principal_frame(points: Floats) -> Floats:
-    """The points centred and turned, never mirrored, so that x is their longest axis."""
-    core = points[inliers(points)]
+def principal_frame(points: Floats, rows: Ints | None = None) -> Floats:
+    """The points centred and turned, never mirrored, so that x is the longest axis of the rows."""
+    core = points if rows is None else points[rows]
+    core = core[inliers(core)]
     centre = core.mean(0)
     axes = np.linalg.eigh(np.cov(core.T))[1][:, ::-1]
     # Signs taken from the cloud itself give one frame, however the worm lay.

@@ -9,20 +9,32 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from napari_gmfusion.model.alignment import Alignment, start
-from napari_gmfusion.model.arrays import Floats
+from napari_gmfusion.model.arrays import Floats, Ints
 from napari_gmfusion.model.atlas import Atlas
 from napari_gmfusion.model.centre_line import straightened
 from napari_gmfusion.model.checks import FEWEST_NUCLEI
-from napari_gmfusion.model.geometry import density, fit_affine, inliers, inverse, roll, transform
+from napari_gmfusion.model.geometry import (
+    density,
+    fit_affine,
+    inliers,
+    inverse,
+    principal_frame,
+    roll,
+    transform,
+)
 from napari_gmfusion.model.givens import Givens
 from napari_gmfusion.model.growth import Track
 from napari_gmfusion.model.reporters import ABSENT
 
 ROLLS = 8
 FINE_ROLLS = 24
+SIDE_ROLLS = 12
 DIRECTIONS = 40
 NEARLY_LONGEST = 0.96
+"""Of so many directions, those in which the cloud has this share of its length may be its axis."""
 MOST_TURNS = 320
+FLAT = 0.12
+"""A side may be missing if the worm lacks this share of the atlas's depth."""
 MOST_VIEWS = 4
 BEND_REACH = 1.5
 """Bends shorter than this many radii of the body are left to the atlas's modes."""
@@ -57,10 +69,12 @@ def initial_poses(givens: Givens, body: Floats, hands: Sequence[bool]) -> Iterat
             yield start(givens, aligned, local / abs(np.linalg.det(linear)), linear)
 
 
-def dense_poses(givens: Givens, body: Floats, hands: Sequence[bool]) -> Iterator[Alignment]:
-    """Poses of the whole cloud in fine turns, about every axis that could be the body's."""
-    cells, local = usual_cells(givens.atlas), density(body)
-    nuclei = body[inliers(body)]
+def finely_turned_poses(
+    givens: Givens, points: Floats, rows: Ints, hands: Sequence[bool]
+) -> Iterator[Alignment]:
+    """Poses of the animal in these rows in fine turns, about every axis that could be its own."""
+    cells, body = usual_cells(givens.atlas), principal_frame(points, rows)
+    nuclei, local = body[rows][inliers(body[rows])], density(body)
     frames = _possible_frames(nuclei)
     rolls = max(min(FINE_ROLLS, MOST_TURNS // len(frames)), ROLLS)
     for frame, mirrored, turn in product(frames, hands, range(rolls)):
@@ -68,6 +82,26 @@ def dense_poses(givens: Givens, body: Floats, hands: Sequence[bool]) -> Iterator
         linear = frame @ same_spread(nuclei @ frame, hand @ roll(360 * turn / rolls), cells)
         aligned = (body - nuclei.mean(0)) @ linear + cells.mean(0)
         yield start(givens, aligned, local / abs(np.linalg.det(linear)), linear)
+
+
+def one_sided_poses(givens: Givens, body: Floats, hands: Sequence[bool]) -> Iterator[Alignment]:
+    """Poses of a worm whose long axis is x, taken to be flat because its far side is missing."""
+    cells, nuclei, local = usual_cells(givens.atlas), body[inliers(body)], density(body)
+    variances, axes = np.linalg.eigh(np.cov(nuclei[:, 1:].T))
+    for direction, mirrored, turn in product((1, -1), hands, range(SIDE_ROLLS)):
+        hand = np.diag([direction, 1, -direction if mirrored else direction])
+        rotation = hand @ roll(360 * turn / SIDE_ROLLS)
+        directions = axes.T @ rotation[1:, 1:]  # the thin one, then the wide one
+        depth, width = (cells[:, 1:] @ directions.T).std(0)
+        across = width / np.sqrt(variances[1])
+        lacking = depth - across * np.sqrt(max(variances[0], 0))
+        if lacking > FLAT * depth:
+            linear = rotation * [cells[:, 0].std() / nuclei[:, 0].std(), across, across]
+            aligned = (body - nuclei.mean(0)) @ linear + cells.mean(0)
+            # An even slab's edge lies √3 deviations from its middle.
+            shift = np.r_[0, np.sqrt(3) * lacking * directions[0]]
+            for side in (shift, -shift):
+                yield start(givens, aligned + side, local / abs(np.linalg.det(linear)), linear)
 
 
 def _possible_frames(nuclei: Floats) -> list[Floats]:

@@ -1,15 +1,29 @@
 """Find the pose to name a worm by: anew, or from that of an earlier annotation."""
 
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from dataclasses import replace
+from math import ceil
 
 from napari_gmfusion.errors import InputError
 from napari_gmfusion.model.alignment import Alignment, match_softly, step
-from napari_gmfusion.model.animals import by_animal, grown_poses
+from napari_gmfusion.model.animals import by_animal, clumps, grown_poses, with_pins_in
 from napari_gmfusion.model.centre_line import SLENDER, body_frames
-from napari_gmfusion.model.geometry import elongation, principal_frame
-from napari_gmfusion.model.poses import dense_poses, initial_poses, usual_cells
-from napari_gmfusion.model.search import CLOSE_ROUNDS, ROUNDS, SHARP, Round, search, settle
+from napari_gmfusion.model.geometry import elongation
+from napari_gmfusion.model.poses import (
+    finely_turned_poses,
+    initial_poses,
+    one_sided_poses,
+    usual_cells,
+)
+from napari_gmfusion.model.search import (
+    CLOSE_ROUNDS,
+    ROUNDS,
+    SHARP,
+    Round,
+    search,
+    settle,
+    survivors,
+)
 from napari_gmfusion.model.tissue import ROUND
 from napari_gmfusion.pipeline import naming, restart
 from napari_gmfusion.pipeline.annotation import Annotation, Progress
@@ -27,8 +41,11 @@ SEARCHED = 0.6
 """The search's share of a progress bar."""
 CONVINCING, FAIR = 0.75, 0.6
 """The fit at which the search ends: before it has started from groups of nuclei, and after."""
-CROWDED = 1.15
-"""With so many nuclei for each cell, the cloud is unlikely to be one animal."""
+HOPELESS = 0.2
+RETRIES, RETRIED, WORTH_A_RETRY = 3, 2, 30.0
+"""A fit between hopeless and fair is tried again so often, from so many poses, for this gain."""
+SURPLUS = 0.15
+"""One animal may have this share more nuclei than the atlas has cells."""
 CERTAIN = 0.999
 """A restart looks at the mirror image again unless the pose was at least this sure."""
 STATED_HAND = 100.0
@@ -68,19 +85,17 @@ def _same_choice(task: Task, previous: Annotation) -> bool:
 def _found_anew(task: Task, drafts: bool) -> Posing:
     """Try one kind of start after another, the likeliest first, until the cloud is explained."""
     wanted, least = task.settings.animal, POOR_FIT * typical_evidence(task)
-    kinds = [_from_the_long_axis, _from_groups]
-    if (length := elongation(usual_cells(task.atlas))) < SLENDER:
-        kinds.insert(0 if length < ROUND else len(kinds), _from_fine_turns)
-    if wanted > 1 or len(task.rows) > CROWDED * task.givens.possible.sum():
-        kinds.sort(key=lambda kind: kind is not _from_groups)
     poses: list[Alignment] = []
-    for number, kind in enumerate(kinds):
+    enough = CONVINCING
+    for number, kind in enumerate(_kinds_of_start(task)):
         steps = kind(task, drafts and not poses)
-        found = yield from _within(steps, 1 - 0.5**number, 1 - 0.5 ** (number + 1))
-        poses += found
+        poses += yield from _within(steps, 1 - 0.5**number, 1 - 0.5 ** (number + 1))
         animals = by_animal(poses, least)
-        if found and _explains(task, animals, searched_within=_from_groups in kinds[: number + 1]):
+        enough = FAIR if kind is _from_groups else enough
+        if len(animals) >= wanted and _explains(task, animals, enough):
             break
+    else:
+        animals = by_animal(poses + (yield from _from_the_best(task, animals[0])), least)
     if wanted > len(animals):
         raise InputError(
             f"{task.nuclei.label}: animal {wanted} was asked for, but only {len(animals)} "
@@ -90,13 +105,26 @@ def _found_anew(task: Task, drafts: bool) -> Posing:
     return [replace(pose, animals=len(animals)) for pose in chosen]
 
 
-def _explains(task: Task, animals: Sequence[list[Alignment]], searched_within: bool) -> bool:
+def _kinds_of_start(task: Task) -> list[Callable[[Task, bool], Posing]]:
+    length = elongation(usual_cells(task.atlas))
+    if length < ROUND:
+        return [_from_fine_turns, _from_the_long_axis]
+    first = [_from_the_long_axis, _from_groups]
+    if task.settings.animal > 1 or _animals_worth(task) > 1:
+        first.reverse()
+    return [*first, _from_one_side if length > SLENDER else _from_fine_turns]
+
+
+def _animals_worth(task: Task) -> int:
+    """The fewest animals that could hold all the nuclei."""
+    return ceil(len(task.rows) / task.givens.possible.sum() - SURPLUS)
+
+
+def _explains(task: Task, animals: Sequence[list[Alignment]], enough: float) -> bool:
+    """Whether the first animal fits all along, and what lies outside it has been looked into."""
     best = animals[0][0]
-    if lost_nuclei(best):
-        return False
-    if searched_within:
-        return fit_score(task, best) >= FAIR
-    return fit_score(task, best) >= CONVINCING and best.covered.mean() > 1 - MANY_OUTSIDE
+    looked = enough == FAIR or len(animals) > 1 or best.covered.mean() > 1 - MANY_OUTSIDE
+    return looked and fit_score(task, best) >= enough and not lost_nuclei(best)
 
 
 def _from_the_long_axis(task: Task, drafts: bool) -> Posing:
@@ -105,9 +133,20 @@ def _from_the_long_axis(task: Task, drafts: bool) -> Posing:
     return (yield from _searched(task, starts, drafts))
 
 
-def _from_fine_turns(task: Task, drafts: bool) -> Posing:
-    starts = list(dense_poses(task.givens, principal_frame(task.points), task.hands))
+def _from_one_side(task: Task, drafts: bool) -> Posing:
+    starts = list(one_sided_poses(task.givens, body_frames(task.points)[0], task.hands))
     return (yield from _searched(task, starts, drafts, CLOSE_ROUNDS))
+
+
+def _from_fine_turns(task: Task, drafts: bool) -> Posing:
+    poses: list[Alignment] = []
+    parts = clumps(task.points, max(_animals_worth(task), task.settings.animal))
+    for number, rows in enumerate(parts):
+        own = replace(task, givens=with_pins_in(task.givens, rows))
+        starts = list(finely_turned_poses(own.givens, task.points, rows, task.hands))
+        steps = _searched(own, starts, drafts and not number, CLOSE_ROUNDS)
+        poses += yield from _within(steps, number / len(parts), (number + 1) / len(parts))
+    return poses
 
 
 def _from_groups(task: Task, drafts: bool) -> Posing:
@@ -117,6 +156,19 @@ def _from_groups(task: Task, drafts: bool) -> Posing:
         shown = naming.draft(task, found, SHARP) if drafts and found and not poses else None
         poses += found
         yield Progress(stage="Aligning", fraction=SEARCHED * (1 - 0.5**number), annotation=shown)
+    return poses
+
+
+def _from_the_best(task: Task, poses: list[Alignment]) -> Posing:
+    """Blur the best poses and their mirror images again, which frees those that stuck halfway."""
+    turns = [Turn(mirror=mirror) for mirror in (False, True)[: len(task.hands)]]
+    for _ in range(RETRIES if fit_score(task, poses[0]) > HOPELESS else 0):
+        yield Progress(stage="Aligning", fraction=SEARCHED)
+        best = poses[0]
+        starts = [restart.turned(task, pose, turn) for pose in poses[:RETRIED] for turn in turns]
+        poses = survivors(poses + settle(task.givens, starts), ROUNDS[-1])
+        if poses[0].merit < best.merit + WORTH_A_RETRY:
+            break
     return poses
 
 
@@ -138,9 +190,9 @@ def _pinned(task: Task, animals: Sequence[list[Alignment]]) -> list[Alignment]:
 def _searched(
     task: Task, poses: list[Alignment], drafts: bool, rounds: Sequence[Round] = ROUNDS
 ) -> Posing:
-    for done, level, survivors in search(task.givens, poses, rounds):
-        poses = survivors or poses
-        shown = naming.draft(task, poses, level) if survivors and drafts else None
+    for done, level, kept in search(task.givens, poses, rounds):
+        poses = kept or poses
+        shown = naming.draft(task, poses, level) if kept and drafts else None
         yield Progress(stage="Aligning", fraction=SEARCHED * done, annotation=shown)
     return poses
 
