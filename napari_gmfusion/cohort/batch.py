@@ -16,7 +16,7 @@ from napari_gmfusion.cohort.records import Record
 from napari_gmfusion.cohort.workers import WORKER_DIED, share_out
 from napari_gmfusion.errors import InputError
 from napari_gmfusion.io import ReadOptions
-from napari_gmfusion.pipeline import SHIPPED_ATLASES, Atlas, load_atlas
+from napari_gmfusion.pipeline import SHIPPED_ATLASES, Atlas, load_atlas, marked_only
 from napari_gmfusion.pipeline.settings import Mirror, Settings
 from napari_gmfusion.progress import Report
 
@@ -37,6 +37,8 @@ class Batch:
     ) -> None:
         formats = tuple(dict.fromkeys(["csv", *formats]))
         reading = reading or ReadOptions()
+        if settings and settings.cells:
+            marked_only(atlas, settings.cells)  # a slip in the list is told once, before any worm
         self.cohort = Cohort(out.resolve())
         _spare_template(atlas, self.cohort)
         self._recipe = Recipe(

@@ -5,6 +5,7 @@ Internal: programs import from `napari_gmfusion` itself.
 
 from napari_gmfusion.model.atlas import SHIPPED_ATLASES, Atlas, load_atlas
 from napari_gmfusion.model.fitting import Built
+from napari_gmfusion.model.reporters import marked_only
 from napari_gmfusion.model.simulation import simulate_worm
 from napari_gmfusion.model.template import template_atlas
 from napari_gmfusion.pipeline.annotation import Annotation, Fit, Progress
@@ -30,6 +31,7 @@ __all__ = [
     "build_atlas",
     "iter_annotate",
     "load_atlas",
+    "marked_only",
     "matching_problem",
     "name_cells",
     "simulate_worm",
