@@ -4,8 +4,10 @@ import csv
 from functools import cache
 
 import numpy as np
+from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
+from napari_gmfusion.imaging.measure import paint_labels
 from napari_gmfusion.nuclei import Nuclei
 from napari_gmfusion.pipeline import build_atlas
 
@@ -25,6 +27,18 @@ def toy_worm(seed, *, noise=0.5):
 @cache
 def toy_atlas():
     return build_atlas([toy_worm(seed) for seed in range(100, 108)], name="toy").atlas
+
+
+TOY_VOXEL = (1.0, 1.0, 1.5)
+
+
+@cache
+def toy_stack():
+    """A stain of the toy animal and its segmentation, in which label k + 1 has the kth name."""
+    centres = (_BODY + 8) / TOY_VOXEL
+    shape = tuple(np.ceil(centres.max(0) + 8).astype(int)[::-1])
+    labels = paint_labels(centres, TOY_VOXEL, np.arange(1, len(CELLS) + 1), shape)
+    return ndimage.gaussian_filter(100 * (labels > 0).astype(np.float32), 0.8) + 5, labels, CELLS
 
 
 def write_worm(path, worm, *, named=False):

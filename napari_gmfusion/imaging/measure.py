@@ -1,6 +1,6 @@
 """Centres, sizes and intensities of the nuclei in an image."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -68,17 +68,24 @@ def typical_spacing(positions: NDArray[np.float64]) -> float:
     return float(np.median(KDTree(distinct).query(distinct, k=2)[0][:, 1])) or 1.0
 
 
-def measure_points(nuclei: Nuclei, intensities: Intensities) -> dict[str, NDArray[np.float64]]:
-    """Mean intensities in a small ball at each nucleus, or NaN where it is outside the image."""
+def measure_points(
+    nuclei: Nuclei, intensities: Intensities, only: Sequence[int] | None = None
+) -> dict[str, NDArray[np.float64]]:
+    """Mean intensities in a small ball at each nucleus, or NaN where it is outside the image.
+
+    Given `only` some rows, the others are NaN too.
+    """
     columns = {title: np.full(len(nuclei), np.nan) for title in intensities}
     if not intensities:
         return columns
     shape = next(iter(intensities.values())).shape
     radius = 0.3 * typical_spacing(nuclei.positions)
-    for row, box, distance in balls(nuclei.points, nuclei.voxel_size, radius, shape):
+    rows = list(range(len(nuclei)) if only is None else only)
+    for place, box, distance in balls(nuclei.points[rows], nuclei.voxel_size, radius, shape):
         inside = distance <= max(radius, distance.min())
         for title, image in intensities.items():
-            columns[title][row] = round(float(image[box][inside].mean(dtype=np.float64)), 4)
+            mean = np.asarray(image[box])[inside].mean(dtype=np.float64)
+            columns[title][rows[place]] = round(float(mean), 4)
     return columns
 
 

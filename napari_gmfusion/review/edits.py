@@ -2,7 +2,7 @@
 
 from collections import defaultdict, deque
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,8 @@ class PointEdit:
     added: Mapping[str, NDArray[np.float64]]
     moved: Mapping[str, NDArray[np.float64]]
     deleted: frozenset[str]
+    measured: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    """New values in columns of numbers, by title and then by id."""
 
     def __bool__(self) -> bool:
         return bool(self.added or self.moved or self.deleted)
@@ -32,15 +34,21 @@ class PointEdit:
     def applied_to(self, nuclei: Nuclei) -> Nuclei:
         kept = [row for row, nucleus in enumerate(nuclei.ids) if nucleus not in self.deleted]
         points = [self.moved.get(nuclei.ids[row], nuclei.points[row]) for row in kept]
+        ids = (*(nuclei.ids[row] for row in kept), *self.added)
+        columns = {
+            t: _padded(column[kept], len(self.added)) for t, column in nuclei.columns.items()
+        }
+        for title, values in self.measured.items():
+            column = columns[title].astype(float)
+            column[[ids.index(nucleus) for nucleus in values]] = list(values.values())
+            counts = nuclei.columns[title].dtype.kind in "iu" and (column % 1 == 0).all()
+            columns[title] = column.astype(np.int64) if counts else column
         return replace(
             nuclei,
             points=np.reshape([*points, *self.added.values()], (-1, 3)),
-            ids=(*(nuclei.ids[row] for row in kept), *self.added),
+            ids=ids,
             names=(*(nuclei.names[row] for row in kept), *[""] * len(self.added)),
-            columns={
-                title: _padded(column[kept], len(self.added))
-                for title, column in nuclei.columns.items()
-            },
+            columns=columns,
         )
 
 

@@ -15,6 +15,7 @@ from napari_gmfusion.review.decisions import UNDECIDED, Decision, Decisions
 from napari_gmfusion.review.edits import PointEdit
 from napari_gmfusion.review.history import History, Step
 from napari_gmfusion.review.queue import DOUBTFUL, queue
+from napari_gmfusion.review.relabelling import Relabelling
 from napari_gmfusion.review.state import State
 
 FEW_NAMES = 5
@@ -259,9 +260,23 @@ class Review:
     # Changes to the worm and to how it is matched
 
     def edit_points(self, edit: PointEdit) -> Step:
+        return self.mend(Step(str(edit), next(iter({**edit.added, **edit.moved}), None)), edit)
+
+    def mend(
+        self,
+        step: Step,
+        edit: PointEdit,
+        changes: Decisions | None = None,
+        relabelling: Relabelling | None = None,
+    ) -> Step:
+        """Edit the points, and with them some decisions and the segmentation, in one step."""
         decisions = {id_: said for id_, said in self.decisions.items() if id_ not in edit.deleted}
-        step = Step(str(edit), next(iter({**edit.added, **edit.moved}), None))
-        return self._change(step, nuclei=edit.applied_to(self.nuclei), decisions=decisions)
+        return self._change(
+            step,
+            nuclei=edit.applied_to(self.nuclei),
+            decisions={**decisions, **(changes or {})},
+            relabellings=(*self.state.relabellings, *filter(None, [relabelling])),
+        )
 
     def turn(self, turn: Turn) -> Step:
         """Correct the pose. After a mirroring, the hand is no longer searched for.

@@ -14,6 +14,7 @@ from napari_gmfusion.pipeline.annotation import Annotation, Basis
 from napari_gmfusion.pipeline.settings import Settings, Turn
 from napari_gmfusion.review import encoding
 from napari_gmfusion.review.encoding import Json
+from napari_gmfusion.review.relabelling import Relabelling
 from napari_gmfusion.review.state import State
 
 T = TypeVar("T")
@@ -42,6 +43,7 @@ def snapshot(state: State) -> Json:
         "settled": state.settled,
         "done": state.done,
         "turns": [asdict(turn) for turn in state.turns],
+        "relabellings": [vars(each) for each in state.relabellings],
         "nuclei": _from_nuclei(state.nuclei),
         "template": None if template is None else _from_nuclei(template),
     }
@@ -77,6 +79,7 @@ class SnapshotReader:
             atlas_source=source,
             settings=encoding.to_options(Settings, saved["settings"]),
             decisions=decisions,
+            relabellings=tuple(map(Relabelling.from_json, saved.get("relabellings", ()))),
             done=bool(saved.get("done")),
             solved=solved or None,
             posed=posed,

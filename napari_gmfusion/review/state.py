@@ -18,6 +18,7 @@ from napari_gmfusion.review.decisions import (
     with_given_exclusions,
     with_given_names,
 )
+from napari_gmfusion.review.relabelling import Relabelling
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -30,6 +31,8 @@ class State:
     """The shipped name or the path by which the atlas is found again."""
     settings: Settings = field(default_factory=Settings)
     decisions: Decisions = field(default_factory=dict)
+    relabellings: tuple[Relabelling, ...] = ()
+    """What merging, splitting and adding nuclei have done to their segmentation, in order."""
     done: bool = False
     """Whether a person has said that the worm needs no more checking."""
 

@@ -12,6 +12,7 @@ from napari_gmfusion.nuclei import Nuclei
 from napari_gmfusion.pipeline import Atlas, Settings
 from napari_gmfusion.review.autosave import Autosave
 from napari_gmfusion.review.backdrop import find_images
+from napari_gmfusion.review.pixels import Pixels
 from napari_gmfusion.review.review import Review
 from napari_gmfusion.review.saved import load_review
 
@@ -30,6 +31,8 @@ class Work:
     """Whether it was open when the dock was closed."""
     repainted: bool = False
     """Whether the segmentation has changed since its nuclei were measured."""
+    pixels: Pixels | None = None
+    """The image and the segmentation that lie under the nuclei while the work is open."""
     labels: NDArray[Any] | None = None
     images: Mapping[str, NDArray[Any]] | None = None
     """With `labels`, the voxels of the backdrop of work from a file, until they are shown."""

@@ -138,7 +138,7 @@ def _measured(nuclei: Nuclei, layer: Points, images: list[Image], frame: int | N
     missed: list[Image] = []
     for group in by_grid(images):
         volume = Volume([volume_of(i, frame) for i in group], [channel_name(i) for i in group])
-        voxels = _in_voxels(nuclei, layer, group[0])
+        voxels = on_voxels(nuclei, layer, group[0])
         if weigh(voxels, volume.channels).on_background:
             missed += group
         else:
@@ -153,7 +153,8 @@ def _measured(nuclei: Nuclei, layer: Points, images: list[Image], frame: int | N
     return noted(nuclei, f"Not measured, since {cause}.")
 
 
-def _in_voxels(nuclei: Nuclei, layer: Points, image: Image) -> Nuclei:
+def on_voxels(nuclei: Nuclei, layer: Points, image: Image) -> Nuclei:
+    """A layer's nuclei in the voxels of an image, where napari draws them."""
     theirs, ours = axes_of(image), axes_of(layer)
     points = nuclei.points
     if layer.ndim == image.ndim == 3 and not np.allclose(_to_world(layer), _to_world(image)):

@@ -5,8 +5,10 @@ from dataclasses import dataclass
 from functools import partial
 
 from napari_gmfusion.pipeline.question import Question
-from napari_gmfusion.review import Review
+from napari_gmfusion.review import Review, mending
 from napari_gmfusion.review.flow import Flow
+from napari_gmfusion.review.history import Step
+from napari_gmfusion.review.pixels import Pixels
 from napari_gmfusion.review.questions import alone
 
 ALTERNATIVES = 5
@@ -115,6 +117,31 @@ def _mark_unsure(flow: Flow) -> None:
     flow.decide(lambda review, nucleus: review.mark_unsure(nucleus, others=others))
 
 
+def pixels_under(flow: Flow) -> Pixels | None:
+    return flow.work.pixels if flow.work else None
+
+
+def missing_cell(flow: Flow) -> str:
+    """The cell that is being looked for, as long as no nucleus has its name."""
+    cell, annotation = flow.cell or "", flow.annotation
+    return cell if annotation and cell in annotation.cells and cell not in annotation.names else ""
+
+
+def merge_partner(flow: Flow) -> str | None:
+    review, nucleus = flow.review, flow.nucleus
+    return mending.partner_of(review, nucleus) if review and nucleus and _can_cut(flow) else None
+
+
+def mend(flow: Flow, deed: Callable[..., Step], **arguments: object) -> None:
+    """Do one of `mending`'s deeds, and stay with the nucleus that comes of it."""
+    if step := flow.act(lambda review: deed(review, pixels_under(flow), **arguments)):
+        flow.select(step.nucleus, show=True)
+
+
+def _can_cut(flow: Flow) -> bool:
+    return has_selection(flow) and pixels_under(flow) is not None and not missing_cell(flow)
+
+
 def _take(choice: int) -> Command:
     return Command(
         f"Alternative {choice}",
@@ -203,6 +230,28 @@ OVERVIEW = Command(
     partial(Flow.select, nucleus=None, show=True),
     has_names,
 )
+MERGE = Command(
+    "Merge",
+    ("M",),
+    "This nucleus and its nearest neighbour are one: join them",
+    lambda flow: mend(flow, mending.merge, nucleus=flow.nucleus, other=merge_partner(flow)),
+    lambda flow: merge_partner(flow) is not None,
+)
+SPLIT = Command(
+    "Split in two",
+    ("D",),
+    "This is two nuclei: divide it",
+    lambda flow: mend(flow, mending.split, nucleus=flow.nucleus),
+    _can_cut,
+)
+ADD = Command(
+    "Add missing cell",
+    ("A",),
+    "Add the cell that is chosen on the Missing tab, where it is expected",
+    lambda flow: mend(flow, mending.add_cell, cell=missing_cell(flow)),
+    lambda flow: bool(missing_cell(flow)),
+)
+MENDING = (MERGE, SPLIT, ADD)
 
 COMMANDS = (
     ACCEPT,
@@ -219,6 +268,7 @@ COMMANDS = (
     UNDO,
     REDO,
     OVERVIEW,
+    *MENDING,
 )
-WITHOUT_CARD = (UNDO, REDO, OVERVIEW)
+WITHOUT_CARD = (UNDO, REDO, OVERVIEW, ADD)
 """These say nothing of the selected nucleus, and so work from any tab."""

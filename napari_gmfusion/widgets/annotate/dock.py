@@ -28,6 +28,7 @@ from napari_gmfusion.widgets.annotate.panel.recovery import Recovery
 from napari_gmfusion.widgets.annotate.panel.status import Messages, StatusBar
 from napari_gmfusion.widgets.annotate.panel.view_options import ViewOptions, legend
 from napari_gmfusion.widgets.annotate.request import Request, WormLayer
+from napari_gmfusion.widgets.annotate.slices.dock import Slices
 from napari_gmfusion.widgets.annotate.workspace import Workspace, work_on
 from napari_gmfusion.widgets.qt.docks import open_dock, take_turns
 from napari_gmfusion.widgets.qt.gl_guard import guard_layer_removal
@@ -104,6 +105,8 @@ class AnnotateWidget(QWidget):
         self.messages, self.files = Messages(flow), FileBar(flow)
         self._keys = Keys(self.card, self, viewer, flow)
         self._listening.enter_context(self._keys.listening)
+        self.slices = Slices(self, viewer, flow, self.workspace)
+        self._listening.enter_context(self.slices.listening)
         self._legend = QLabel(legend(self._style.colouring, whole=False))
         self._legend.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
         self._legend.setWordWrap(True)

@@ -96,6 +96,9 @@ class Workspace(QObject):
         if self.canvas is not None:
             self.canvas.take_as_side_view(left_is_near=left_is_near)
 
+    def keep_backdrop_soon(self) -> None:
+        self._backdrop.ask()
+
     def _on_opened(self) -> None:
         work = self._flow.work
         if work is not work_on(self.layer):

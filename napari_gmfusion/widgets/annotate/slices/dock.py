@@ -1,0 +1,120 @@
+"""Gives the flow the pixels under its worm, and docks the slices while there is an image."""
+
+from napari.layers import Labels
+from napari.utils.events import Event
+from napari.viewer import Viewer
+from qtpy.QtCore import QObject, Qt
+from qtpy.QtWidgets import QMainWindow
+
+from napari_gmfusion.review.flow import Flow
+from napari_gmfusion.widgets.annotate.slices import layers
+from napari_gmfusion.widgets.annotate.slices.view import SlicesView
+from napari_gmfusion.widgets.annotate.workspace import Workspace
+from napari_gmfusion.widgets.qt.docks import DISPLAY_NAME
+from napari_gmfusion.widgets.qt.listening import Listening, Soon
+
+HEIGHT = 200
+LAYER_EVENTS = {
+    *("inserted", "removed", "visible", "data", "paint", "name"),
+    *("contrast_limits", "gamma", "colormap", "scale", "translate", "rotate", "affine"),
+}
+
+
+class Slices(QObject):
+    def __init__(self, owner: QObject, viewer: Viewer, flow: Flow, workspace: Workspace) -> None:
+        super().__init__(owner)
+        self._viewer, self._flow, self._workspace = viewer, flow, workspace
+        self.view: SlicesView | None = None
+        self._follower: layers.LabelFollower | None = None
+        self._dismissed = False
+        self._look = Soon(self, self._read_layers)
+        self.listening = Listening()
+        self.listening.to(viewer.layers.events, self._on_layers)
+        self.listening.callback(self._undock)
+        flow.opened.connect(self._on_opened)
+        flow.closing.connect(self._let_go)
+        flow.changed.connect(self._on_changed)
+        flow.selected.connect(self._on_selected)
+        flow.previewed.connect(self._redraw)
+
+    def _on_layers(self, event: Event) -> None:
+        if event.type in LAYER_EVENTS and self._flow.work is not None:
+            self._look.ask()
+
+    def _on_opened(self) -> None:
+        self._follower, self._dismissed = None, False
+        self._look.ask()
+
+    def _let_go(self) -> None:
+        if self._flow.work is not None:
+            self._flow.work.pixels = None
+
+    def _on_changed(self) -> None:
+        """At once, not soon: an export or the next mending may follow in the same breath."""
+        if self._follow_review():
+            self._read_layers()
+        self._redraw()
+
+    def _on_selected(self) -> None:
+        if self.view is not None:
+            self.view.recentre()
+        else:
+            self._look.ask()
+
+    def _redraw(self) -> None:
+        if self.view is not None:
+            self.view.redraw.ask()
+
+    def _follow_review(self) -> bool:
+        review = self._flow.review
+        changed = bool(review and self._follower and self._follower.follow(review))
+        if changed:
+            self._workspace.keep_backdrop_soon()
+        return changed
+
+    def _read_layers(self) -> None:
+        flow, viewer, layer = self._flow, self._viewer, self._workspace.layer
+        if flow.work is None or layer is None or layer not in viewer.layers:
+            self._undock()
+            return
+        nuclei = flow.work.review.nuclei
+        labels = layers.segmentation_under(viewer, layer, self._workspace.source, nuclei)
+        self._take_up(labels)
+        images = layers.images_of(viewer, layer, labels)
+        flow.work.pixels = layers.pixels_of(layer, labels, images, nuclei)
+        if not images:
+            self._undock()
+        elif self.view is None and flow.annotation and (flow.nucleus or flow.cell):
+            self._dock()
+        if self.view is not None:
+            self.view.images = images
+        self._redraw()
+
+    def _take_up(self, labels: Labels | None) -> None:
+        if labels is not (self._follower and self._follower.layer):
+            self._follower = None if labels is None else layers.LabelFollower(labels)
+            self._follow_review()
+
+    def _dock(self) -> None:
+        if self._dismissed:
+            return
+        self.view = view = SlicesView(self._flow)
+        name = f"Slices ({DISPLAY_NAME})"
+        holder = self._viewer.window.add_dock_widget(view, name=name, area="bottom")
+        holder.destroyed.connect(self._on_closed)
+        window = holder.parentWidget()
+        if isinstance(window, QMainWindow):
+            window.resizeDocks([holder], [HEIGHT], Qt.Orientation.Vertical)
+
+    def _on_closed(self) -> None:
+        """Slices that the user has closed stay away until the next worm."""
+        if self.view is not None and self.view not in self._viewer.window.dock_widgets.values():
+            self.view.deleteLater()
+            self.view, self._dismissed = None, True
+
+    def _undock(self) -> None:
+        view, self.view = self.view, None
+        if view is not None:
+            if view in self._viewer.window.dock_widgets.values():
+                self._viewer.window.remove_dock_widget(view)
+            view.deleteLater()
