@@ -36,6 +36,8 @@ nav:
       - detection-accuracy.md
       - refit-accuracy.md
       - speed.md
+      - detection-accuracy.md
+      - refit-accuracy.md
       - solver-performance.md
   - development.md
 
