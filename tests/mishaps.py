@@ -51,3 +51,21 @@ def damaged(worm):
 def littered(worm):
     debris = np.random.default_rng(0).uniform(-1, 1, (30, 3)) * [1000, 300, 150]
     return Nuclei(np.r_[worm.points, worm.points.mean(0) + debris], worm.names + ("",) * 30)
+
+
+def twisted(worm, degrees=220):
+    along, across, depth = (worm.points - worm.points.mean(0)).T
+    turned = (across + 1j * depth) * np.exp(1j * np.radians(degrees) * along / np.ptp(along))
+    return replace(worm, points=np.c_[along, turned.real, turned.imag])
+
+
+def one_sided(worm):
+    """The third of the nuclei that lies deepest is too dim to find."""
+    return rows(worm, worm.points[:, 2] < np.quantile(worm.points[:, 2], 2 / 3))
+
+
+def beside(worm, other, gap):
+    """Both in one field, the first animal's rows first, with a gap in widths of the body."""
+    width = np.ptp(worm.points[:, 1])
+    shift = worm.points.mean(0) - other.points.mean(0) + [0, (1 + gap) * width, 0]
+    return Nuclei(np.r_[worm.points, other.points + shift], worm.names + other.names)
