@@ -22,11 +22,17 @@ from napari_gmfusion.cohort.results import (
 )
 from napari_gmfusion.errors import InputError, InUseError
 from napari_gmfusion.io import ReadOptions, companions, is_store, read_nuclei
+from napari_gmfusion.nuclei import Nuclei
 from napari_gmfusion.pipeline import Atlas, load_atlas
 from napari_gmfusion.pipeline.settings import Mirror, Settings
 from napari_gmfusion.progress import Report
 from napari_gmfusion.review import Review, load_review, save_review
 from napari_gmfusion.review.snapshots import MissingAtlasError
+
+READ_OTHERWISE = (
+    "The review's nuclei are kept, but this release reads others from the file. Unless you edited "
+    "the points, name the file into another folder and compare."
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -137,16 +143,21 @@ def _update(recipe: Recipe, before: Record, source: Path, digest: str, report: R
 
     work = _saved_work(path, recipe) if path.exists() and (record.begun or corrected) else None
     reading = options_for(source, recipe.reading)
-    if same_input and (work or recipe.pooled):
+    # Another release may have read the same file wrongly.
+    same_reading = same_input and record.method.get("release") == RELEASE
+    if same_reading and (work or recipe.pooled):
         nuclei = (work or _saved_work(path, recipe)).nuclei
     else:
         nuclei = read_nuclei(source, progress=report, **vars(reading))
     chosen: Settings | None = None
     warnings: list[str] = []
-    if work and work.nuclei.ids == nuclei.ids and np.array_equal(work.nuclei.points, nuclei.points):
+    if work and same_input and not _same_points(work.nuclei, nuclei):
+        nuclei, warnings = work.nuclei, [READ_OTHERWISE]
+    if work and _same_points(work.nuclei, nuclei):
         review = work
         if hand_is_chosen(record, work):
-            chosen, warnings = with_chosen_hand(recipe.worm_settings, recipe.atlas, work)
+            chosen, of_hand = with_chosen_hand(recipe.worm_settings, recipe.atlas, work)
+            warnings += of_hand
         settings = chosen or recipe.worm_settings
         review.restart(
             recipe.atlas, atlas_source=recipe.atlas_source, settings=settings, nuclei=nuclei
@@ -180,6 +191,10 @@ def _update(recipe: Recipe, before: Record, source: Path, digest: str, report: R
     cohort.store(record)
     save_review(review, path)
     return Outcome(finish(cohort, record, review, file_digest(path)))
+
+
+def _same_points(one: Nuclei, other: Nuclei) -> bool:
+    return one.ids == other.ids and np.array_equal(one.points, other.points)
 
 
 def _saved_work(path: Path, recipe: Recipe) -> Review:

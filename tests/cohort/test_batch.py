@@ -10,6 +10,7 @@ import pytest
 import tifffile
 
 import gmfusion
+from napari_gmfusion.cohort import recipe
 from napari_gmfusion.cohort.batch import Batch
 from napari_gmfusion.cohort.folder import Cohort
 from napari_gmfusion.cohort.inputs import find_worms
@@ -17,6 +18,7 @@ from napari_gmfusion.errors import InputError
 from napari_gmfusion.imaging.render import Microscope, render_stain
 from napari_gmfusion.io import ReadOptions, read_nuclei
 from napari_gmfusion.pipeline import Settings, template_atlas
+from napari_gmfusion.review import load_review, save_review
 from toyworms import (
     names_in,
     read_rows,
@@ -68,6 +70,27 @@ def test_another_method_does_a_worm_again_once(run, tmp_path, change):
     run(*files)
     assert run(*files, **change()).named == ["w1"]
     assert run(*files, **change()).reused == ["w1"]
+
+
+@pytest.mark.parametrize("shift", [0, 0.25])
+def test_a_new_release_reads_a_reviewed_worm_again(run, tmp_path, monkeypatch, shift):
+    def misread(*args, **options):
+        worm = read_nuclei(*args, **options)
+        return replace(worm, points=worm.points + shift, columns={"gfp": 0 * worm.columns["gfp"]})
+
+    files = write_cohort(tmp_path / "in", 1)
+    with monkeypatch.context() as earlier:
+        earlier.setattr(recipe, "read_nuclei", misread)
+        cohort = run(*files).cohort
+    review = load_review(cohort.review("w1"))
+    review.confirm(review.holder_of("C7"), "NEW")
+    save_review(review, cohort.review("w1"))
+    record = cohort.record("w1")
+    cohort.store(replace(record, method_digest="", method=record.method | {"release": "0.0"}))
+
+    run(*files)
+    assert rows_by_worm(cohort.tables / "gfp.csv")["w1"]["NEW"] == ("0" if shift else "107")
+    assert (recipe.READ_OTHERWISE in cohort.record("w1").warnings) == bool(shift)
 
 
 def test_an_interrupted_run_resumes(run, tmp_path):
