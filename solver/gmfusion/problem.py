@@ -40,7 +40,8 @@ class Problem:
         pairs: (e, 2) rows of `assignments`. Repeated pairs add up; a pair that shares a node or a
             label can never be chosen, and is dropped.
         pairwise: (e,) the cost of choosing both of a pair.
-        n_nodes, n_labels: by default, one more than the highest in use.
+        n_nodes: by default, one more than the highest node in use.
+        n_labels: by default, one more than the highest label in use.
         complete: whether every node must take a label.
     """
 
@@ -142,8 +143,12 @@ class Problem:
     ) -> Self:
         """State Lawler's form: maximise `x @ affinity @ x`. The energy is the negative of that.
 
-        `affinity` is a square matrix, sparse or dense, whose row `node * n_labels + label` stands
-        for that assignment. Every node may take every label.
+        Args:
+            affinity: a square matrix, sparse or dense, whose row `node * n_labels + label` stands
+                for that assignment.
+            n_nodes: how many nodes there are.
+            n_labels: how many labels. Every node may take every one.
+            complete: whether every node must take a label.
         """
         from scipy import sparse
 
@@ -178,14 +183,17 @@ class Problem:
 
     @property
     def n_nodes(self) -> int:
+        """How many nodes there are."""
         return len(self._graph.size)
 
     @property
     def n_labels(self) -> int:
+        """How many labels there are."""
         return self._graph.n_labels
 
     @property
     def n_assignments(self) -> int:
+        """How many pairs of a node and one of its candidates there are."""
         return int(self._graph.size.sum()) - self.n_nodes
 
     @property
@@ -205,7 +213,11 @@ class Problem:
         )
 
     def energy(self, assignment: ArrayLike) -> float:
-        """Return the cost of a label for each node, -1 for none. Raises if that is infeasible."""
+        """Return the cost of a matching. Raises `ProblemError` if it is infeasible.
+
+        Args:
+            assignment: a label for each node, -1 for none.
+        """
         labels = checks.integers("assignment", assignment, (self.n_nodes,))
         choice = self._choice(labels)
         if (wrong := np.flatnonzero((choice == 0) & (labels != -1))).size:

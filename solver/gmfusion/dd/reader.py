@@ -32,6 +32,7 @@ def read_dd(path: str | os.PathLike[str], *, block: tuple[int, int] | None = Non
     """Read a problem from a `.dd` file, plain or compressed with xz, gzip or bzip2.
 
     Args:
+        path: the file. Its suffix need not tell its compression.
         block: in a file of several problems, the numbers on the `gm` line of the one to read.
 
     Raises:

@@ -14,7 +14,12 @@ _BATCH = 2**16  # lines
 
 
 def write_dd(problem: Problem, path: str | os.PathLike[str]) -> None:
-    """Write a problem so that it reads back exactly. `.xz`, `.gz` or `.bz2` compresses it."""
+    """Write a problem so that it reads back exactly.
+
+    Args:
+        problem: one that does not demand a complete matching, which the format cannot say.
+        path: the file. The suffix `.xz`, `.gz` or `.bz2` compresses it.
+    """
     if problem.complete:
         raise ProblemError(
             f"{path}: a .dd file cannot demand a complete matching; "
