@@ -19,7 +19,7 @@ from qtpy.QtGui import QKeyEvent
 from qtpy.QtWidgets import QApplication, QOpenGLWidget
 
 from napari_gmfusion.nuclei import name_key
-from napari_gmfusion.pipeline import warm_up
+from napari_gmfusion.pipeline import annotate, warm_up
 from napari_gmfusion.widgets.annotate.commands import choices, current_name
 from napari_gmfusion.widgets.annotate.dock import AnnotateWidget, dock
 from napari_gmfusion.widgets.qt.listening import Soon
@@ -83,7 +83,8 @@ def settle(widget: AnnotateWidget) -> None:
 
 def shows_result(widget: AnnotateWidget) -> bool:
     """Whether the card, the layer and the table have the new names. They are saved after that."""
-    return not (widget.flow.running or any(soon.isActive() for soon in widget.findChildren(Soon)))
+    drawing = (soon for soon in widget.findChildren(Soon) if soon.interval() == 0)
+    return not (widget.flow.running or any(soon.isActive() for soon in drawing))
 
 
 def pause(seconds: float) -> None:
@@ -121,12 +122,13 @@ def measure(
     application.holds, application.additions = [], []
     began = time.perf_counter()
     QTimer.singleShot(0, widget.annotate)
-    run_until(
-        lambda: widget.workspace.canvas and "confidence" in widget.workspace.canvas.layer.features
-    )
-    first = time.perf_counter() - began
+    run_until(lambda: widget.review and widget.review.settled and shows_result(widget))
+    final = time.perf_counter() - began
     settle(widget)
-    final, solving = time.perf_counter() - began, longest(application.holds)
+    solving, review = longest(application.holds), widget.review
+    began = time.perf_counter()
+    annotate(review.nuclei, review.atlas, settings=review.settings)
+    alone = time.perf_counter() - began
 
     press(widget, Qt.Key.Key_Return)
     waits, frames = [], []
@@ -142,8 +144,8 @@ def measure(
         assert widget.review.revision == number
         assert widget.review.settled
     return {
-        "Annotate to first names in the layer and the table, s": f"{first:.2f}",
         "Annotate to final names, s": f"{final:.2f}",
+        "The same, against the pipeline alone": f"{final / alone:.2f}",
         "Decision to updated names, median, s": f"{np.median(waits):.2f}",
         "Decision to updated names, longest, s": f"{max(waits):.2f}",
         "Decision to their frame, drawn in software, median, s": f"{np.median(frames):.2f}",

@@ -24,10 +24,10 @@ logger = logging.getLogger(__name__)
 
 @contextmanager
 def sharing_python() -> Iterator[None]:
-    """Let threads take short turns, while one of them does a long piece of our work in Python.
+    """Let threads take short turns, while one of them compiles.
 
-    Each call to OpenGL or to a kernel gives up Python's lock, and a busy thread then keeps it for
-    5 ms by default. A frame or a solve has hundreds of such calls.
+    Each call to OpenGL gives up Python's lock, and a busy thread then keeps it for 5 ms by
+    default. A frame has hundreds of such calls.
     """
     usual = sys.getswitchinterval()
     sys.setswitchinterval(SWITCH_SECONDS)

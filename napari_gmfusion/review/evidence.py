@@ -1,13 +1,12 @@
 """What speaks for each answer to a question, in terms that a person can check by eye."""
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 from itertools import combinations
 
 import numpy as np
 from scipy.special import ndtr
 
-from napari_gmfusion.cells import Axes, body_axes
 from napari_gmfusion.model.arrays import Flags, Floats, Ints
 from napari_gmfusion.model.confidence import TEMPERATURE
 from napari_gmfusion.model.features import normalised_features, usable_features
@@ -16,6 +15,7 @@ from napari_gmfusion.model.geometry import carry
 from napari_gmfusion.nuclei import COLOURS
 from napari_gmfusion.pipeline import Annotation, Atlas
 from napari_gmfusion.pipeline.question import Question
+from napari_gmfusion.review.anatomy import axes_of_atlas
 
 PLACE, COLOUR, FEATURES, NEIGHBOURS = "Place", "Colour", "Features", "Neighbours"
 MEANINGS = {
@@ -80,7 +80,7 @@ class Evidence:
 
     def clues(self, question: Question, rival: int) -> list[Clue]:
         """The most telling order of two cells for the present names, and that for a rival."""
-        axes, (rows, cells) = _axes(self._atlas), self._pairs(question)
+        axes, (rows, cells) = axes_of_atlas(self._atlas), self._pairs(question)
         if axes is None or rival >= len(cells):
             return []
         present, other = cells[0].tolist(), cells[rival].tolist()
@@ -157,8 +157,3 @@ def _cost(offsets: Floats, covariance: Floats, named: Flags) -> Floats:
     distances = mahalanobis(offsets, np.linalg.inv(covariance))
     costs = student_cost(distances, offsets.shape[-1]) + np.linalg.slogdet(covariance)[1] / 2
     return (costs * named).sum(1) / TEMPERATURE
-
-
-@lru_cache(maxsize=4)
-def _axes(atlas: Atlas) -> Axes | None:
-    return body_axes(atlas.cells, atlas.means)

@@ -145,8 +145,7 @@ class Flow(Selection):
             work.recovered = None
         self.said.emit("")
         self._solve()
-        with sharing_python():  # napari takes a while to add a layer, and the solver need not wait
-            self.opened.emit()
+        self.opened.emit()
         self.changed.emit()
 
     def close(self) -> None:

@@ -20,6 +20,8 @@ from napari_gmfusion.widgets.layers import axes_of
 from napari_gmfusion.widgets.qt.docks import canvas_of
 from napari_gmfusion.widgets.qt.listening import Listening, Soon
 
+FRAME_MILLISECONDS = 150
+"""Time enough for the first names to reach the screen."""
 BACKDROP_MILLISECONDS = 300
 """A segmentation is saved once the brush has rested for so long."""
 WORK = "gmfusion_work"
@@ -48,10 +50,14 @@ class Workspace(QObject):
         self._viewer, self._flow, self._style = viewer, flow, style
         self.canvas: ReviewCanvas | None = None
         self._backdrop = Soon(self, self._keep_backdrop, BACKDROP_MILLISECONDS)
+        self._adding = Soon(self, self._add_waiting_layer, FRAME_MILLISECONDS)
+        self._waiting = False
+        """Whether the layer has yet to be added to the viewer."""
         self._listed: frozenset[str] | None = None
         self._hidden: list[Layer] = []
         self._listening = Listening()
         flow.opened.connect(self._on_opened)
+        flow.changed.connect(self._on_changed)
         flow.gathering.connect(self._gather)
 
     @property
@@ -116,9 +122,8 @@ class Workspace(QObject):
             work.source = None
         layer = next((each for each in viewer.layers if work_on(each) is work), None)
         if layer is None:
-            layer = self._add_layer(work)
+            layer = self._new_layer(work)
         layer.visible = True
-        viewer.layers.selection.active = layer
         if not shows_image(viewer):
             viewer.dims.ndisplay = 3
         self._listening.to(viewer.layers.events.removed, self._on_removed)
@@ -126,13 +131,34 @@ class Workspace(QObject):
         if isinstance(work.source, Labels):
             for event in (work.source.events.paint, work.source.events.data):
                 self._listening.to(event, self._on_repainted)
-        else:
-            self._hide(work.source)
+        # napari takes half as long to add a layer as the solver to name a worm, and they would
+        # hold each other up. So the names come first, and the overlay shows them meanwhile.
+        self._waiting = work.source is not None and self._flow.running
+        if not self._waiting:
+            self._bring_forward(layer, work)
         surface = canvas_of(viewer, self.parent()) or self.parent()
         self.canvas = ReviewCanvas(self, surface, viewer, self._flow, self._style, layer)
         self.canvas.narrow_to(self._listed)
 
-    def _add_layer(self, work: Work) -> Points:
+    def _on_changed(self) -> None:
+        flow = self._flow
+        if self._waiting and (flow.annotation is not None or not flow.running):
+            self._adding.ask()
+
+    def _add_waiting_layer(self) -> None:
+        if self._waiting and self.layer is not None and self._flow.work is not None:
+            self._waiting = False
+            self._bring_forward(self.layer, self._flow.work)
+
+    def _bring_forward(self, layer: Points, work: Work) -> None:
+        layers = self._viewer.layers
+        if layer not in layers:
+            layers.append(layer)
+        layers.selection.active = layer
+        if not isinstance(work.source, Labels):
+            self._hide(work.source)
+
+    def _new_layer(self, work: Work) -> Points:
         if lost := restore(self._viewer, work):
             self._flow.warned.emit(lost)
         source = work.source
@@ -143,11 +169,11 @@ class Workspace(QObject):
             work.review.nuclei, work.source, placement_of(work.review.backdrop)
         )
         layer.metadata[WORK] = _Attached(work, id(layer))
-        self._viewer.add_layer(layer)
         return layer
 
     def _put_aside(self, successor: Work | None) -> None:
         """The named layer stays, but those opened from files, one after another, do not pile up."""
+        self._waiting = False
         canvas, self.canvas = self.canvas, None
         self._listening.close()
         if canvas is None:
@@ -185,12 +211,14 @@ class Workspace(QObject):
             self._flow.keep_backdrop(LayersUnder.of(self._viewer, layer, work).read)
 
     def _gather(self) -> None:
+        if self.source in self._viewer.layers:
+            self._add_waiting_layer()
         if self._backdrop.isActive():
             self._backdrop.stop()
             self._keep_backdrop()
 
     def _on_removed(self, event: Event) -> None:
-        if event.value is self.layer:
+        if event.value is (self.source if self._waiting else self.layer):
             self._flow.close()
 
 

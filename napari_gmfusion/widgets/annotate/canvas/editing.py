@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import partial
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from napari.layers import Labels, Layer, Points
@@ -21,6 +21,8 @@ from napari_gmfusion.widgets.layers import axes_of
 from napari_gmfusion.widgets.qt.listening import Listening
 
 T = TypeVar("T")
+Rows = tuple[tuple[Any, ...], list[Any], list[Any], list[Any]]
+"""The id of each row, and the columns of ids, names and statuses."""
 
 LOOK_MILLISECONDS = 250
 WRITTEN = "gmfusion_written"
@@ -92,31 +94,40 @@ class NameWatcher:
         self._layer, self._points = layer, points
         self.known = self.read()
 
-    def read(self) -> dict[str, tuple[str, str]]:
+    def read(self) -> Rows:
+        """Quick, since it is asked several times a second."""
         table = self._layer.features
         if "name" not in table:
-            return {}
-        ids = self._points.ids if self._points else [*map(id_text, table.get("index", table.index))]
-        names, statuses = table["name"].tolist(), list(table.get("status", [""] * len(table)))
-        if self._points and len(self._points.ids) != len(names):
-            return {}  # in the middle of an edit of the points
-        said = zip(map(_text, names), map(_text, statuses), strict=True)
-        stated = list(map(id_text, table["id"])) if self._points and "id" in table else ids
-        # A row that napari has copied or shifted holds another nucleus's id, and says nothing.
-        return {id_: row for id_, own, row in zip(ids, stated, said, strict=True) if id_ == own}
+            return (), [], [], []
+        ids = self._points.ids if self._points else tuple(table.get("index", table.index))
+        blank = [""] * len(table)
+        stated, names, statuses = (
+            table[title].tolist() if title in table else blank for title in ("id", "name", "status")
+        )
+        return ids, stated if self._points else blank, names, statuses
 
     def edits(self) -> tuple[dict[str, str], dict[str, str]]:
         """The names and the statuses that have changed since the last look, by id."""
-        before, self.known = self.known, self.read() or self.known
+        known, self.known = self.known, self.read()
+        if known == self.known:
+            return {}, {}
+        before, after = _by_id(known), _by_id(self.known)
         names, statuses = (
-            {
-                nucleus: now[part]
-                for nucleus, now in self.known.items()
-                if before.get(nucleus, now)[part] != now[part]
-            }
-            for part in range(2)
+            {id_: now[at] for id_, now in after.items() if before.get(id_, now)[at] != now[at]}
+            for at in range(2)
         )
         return names, statuses
+
+
+def _by_id(rows: Rows) -> dict[str, tuple[str, str]]:
+    """A row that napari has copied or shifted holds another nucleus's id, and says nothing."""
+    if len(rows[0]) != len(rows[1]):
+        return {}
+    return {
+        id_text(id_): (_text(name), _text(status))
+        for id_, stated, name, status in zip(*rows, strict=True)
+        if id_text(stated) in ("", id_text(id_))
+    }
 
 
 def _text(value: object) -> str:
@@ -140,7 +151,7 @@ class Editing(Listening):
             else:
                 watcher.close()  # its rows are no longer the review's
         # The layer may have been edited while the dock was closed.
-        self._names[0].known = layer.metadata.get(WRITTEN, {})
+        self._names[0].known = layer.metadata.get(WRITTEN, self._names[0].known)
         self._own.look()
 
         timer = QTimer(owner)  # napari's table writes into the features, and tells nobody

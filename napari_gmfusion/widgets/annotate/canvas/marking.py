@@ -147,12 +147,14 @@ class Marking:
         framing, picture, confidence = self._framing, self.picture, self.annotation.confidence
         if self._close is not None:
             picture.veil = END_ON_VEIL if framing.aspect is Aspect.ACROSS else VEIL
-        if framing.straight:  # napari's layer stays where the nuclei really are
+        # napari's layer stays where the nuclei really are, and at first it is not there at all.
+        all_here = framing.straight or framing.layer not in framing.viewer.layers
+        if all_here:
             dimmed = self.colours + picture.veil * (picture.background - self.colours)
             rest = np.flatnonzero(self._seen & ~self.lit).tolist()
             picture.backdrop += [Ball(self._places[row], dimmed[row]) for row in rest]
             picture.veil = 1.0
-        if self._close is not None or framing.straight:
+        if self._close is not None or all_here:
             asked = framing.focus.names if framing.focus else {}
             balls = [self.nucleus(r) for r in np.flatnonzero(self.lit).tolist() if r not in asked]
             picture.neighbours += map(self.neighbour, balls) if self._close else balls

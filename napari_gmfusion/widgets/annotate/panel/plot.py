@@ -12,7 +12,8 @@ from napari_gmfusion.widgets.qt.listening import Soon
 from napari_gmfusion.widgets.qt.parts import stack
 
 HEIGHT = 110
-REDRAW_MILLISECONDS = 50
+REDRAW_MILLISECONDS = 200
+"""Drawing would slow the solver, so it waits for a pause in its steps."""
 
 
 class EnergyPlot(QWidget):
@@ -63,9 +64,7 @@ class EnergyPlot(QWidget):
         self._fraction = step.fraction
         self.energies.append(step.energy)
         self.bounds.append(step.lower_bound)
-        self.show()
-        if self.isVisible():
-            self._redraw.ask()
+        self._redraw.ask()
 
     def reset(self) -> None:
         self.energies, self.bounds = [], []
@@ -75,6 +74,9 @@ class EnergyPlot(QWidget):
         self._redraw.ask()
 
     def _draw(self) -> None:
+        self.setVisible(bool(self.energies))
+        if not self.isVisible():
+            return
         words = []
         series = (("energy", ORANGE, self.energies), ("bound", SKY, self.bounds))
         for curve, (title, colour, values) in zip(self._curves, series, strict=True):
