@@ -9,12 +9,10 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import napari
-import numpy as np
 from PIL import Image
 from qtpy.QtCore import QBuffer, Qt
 from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QApplication
-from scipy.spatial import KDTree
 
 from napari_gmfusion.widgets.annotate.dock import AnnotateWidget, dock
 
@@ -39,22 +37,13 @@ def shoot(widget: AnnotateWidget, name: str, *, left: int = LEFT_DOCKS) -> None:
     buffer = QBuffer()
     QApplication.primaryScreen().grabWindow(widget.window().winId()).save(buffer, "PNG")
     picture = Image.open(BytesIO(bytes(buffer.data()))).convert("RGB")
-    picture = picture.crop((left, 0, *picture.size)).quantize(method=Image.Quantize.FASTOCTREE)
+    picture = picture.crop((left, 0, *picture.size))
     picture.save(IMAGES / f"{name}.png", optimize=True)
-
-
-def look_at_the_head(widget: AnnotateWidget) -> None:
-    geometry = widget.workspace.canvas.framing.geometry
-    neighbours = KDTree(geometry.nuclei).query(geometry.nuclei, k=30)[0][:, -1]
-    dense = geometry.nuclei[neighbours < np.percentile(neighbours, 50)]
-    camera = widget.viewer.scene.camera
-    camera.center = tuple(0.7 * dense.mean(axis=0) + 0.3 * np.array(camera.center))
-    camera.zoom = 29 / geometry.spacing
 
 
 def main() -> None:
     viewer = napari.Viewer()
-    viewer.window.set_geometry(0, 0, 1366, 700)
+    viewer.window.set_geometry(0, 0, 1366, 740)
     widget = dock(viewer)
     widget.activateWindow()
     wait(widget)
@@ -64,15 +53,9 @@ def main() -> None:
     shoot(widget, "annotate-result")
     press(widget, Qt.Key.Key_Return)
     shoot(widget, "annotate-check")
-    press(widget, Qt.Key.Key_1)
-    shoot(widget, "annotate-renamed")
-    widget.flow.undo()
-    for _ in range(2):
-        press(widget, Qt.Key.Key_Return)
-    press(widget, Qt.Key.Key_W)
-    widget.flow.advance()
-    wait(widget)
-    look_at_the_head(widget)
+    press(widget, Qt.Key.Key_V)
+    shoot(widget, "annotate-preview")
+    press(widget, Qt.Key.Key_K)
     shoot(widget, "screenshot", left=0)
 
     viewer.layers.clear()

@@ -319,9 +319,12 @@ def test_keys_go_where_they_are_meant_after_accept_all(user, toy):
     assert (search.text(), user.review.decisions) == ("urx", {})
 
 
-def test_the_table_keeps_the_selected_row_in_sight(user, toy):
-    table = user.widget.nuclei.table
+def test_the_table_keeps_the_selected_row_in_sight_and_names_whole(user, toy):
+    table, long_name = user.widget.nuclei.table, "ABplpappaapa or its sister"
     user.press("Return")
+    user.widget.flow.name(long_name)
+    user.wait()
+    assert table.columnWidth(1) > table.fontMetrics().horizontalAdvance(long_name)
     user.widget.flow.select(table.entries[-1].key)
     user.wait()
     table.scrollToTop()

@@ -64,7 +64,7 @@ def test_a_mirrored_head_is_shown_by_its_anatomy_and_beside_the_atlas(user):
     flow.show_preview(question.names(1))
     for nucleus, name in question.names(1).items():
         if name != (now := user.review.name_of(nucleus)):
-            assert f"{nucleus} · {now or '?'} → {name or '?'}" in user.captions()
+            assert f"{nucleus} · {now or 'no name'} → {name or 'no name'}" in user.captions()
     assert not user.review.decisions
 
 

@@ -66,9 +66,10 @@ def test_a_second_dock_does_not_squeeze_the_first(viewer, widget, title):
 
 def test_a_dock_that_is_done_gives_up_its_height(viewer, widget):
     choose_in_menu(viewer, "Detect nuclei")
+    wait_until(lambda: widget.visibleRegion().isEmpty(), 10)
     tuck_behind(open_dock(viewer, DetectWidget, "Detect nuclei"), widget)
-    wait_until(lambda: widget.height() > 0.75 * main_window(viewer).height(), 10)
-    assert not widget.visibleRegion().isEmpty()
+    wait_until(lambda: not widget.visibleRegion().isEmpty(), 10)
+    assert widget.height() > 0.75 * main_window(viewer).height()
 
 
 def test_the_command_line_and_the_menu_leave_one_dock(viewer):
@@ -115,6 +116,15 @@ def test_a_segmentation_keeps_the_undo_key_of_a_mac(user, named, monkeypatch):
     user.viewer.layers.selection.active = labels
     user.press("Ctrl+Z")
     assert len(user.review.decisions) == 1
+
+
+def test_a_worm_that_is_removed_before_its_first_names_leaves_nothing(user, tmp_path):
+    toy_atlas().save(tmp_path / "toy.npz")
+    layer = add(user.viewer)
+    user.widget.flow.opened.connect(lambda: user.viewer.layers.clear())
+    annotate_layer(user.viewer, layer, atlas=str(tmp_path / "toy.npz"))
+    user.wait()
+    assert (user.review, list(user.viewer.layers)) == (None, [])
 
 
 def test_results_show_only_under_their_own_worm(user, named):

@@ -113,10 +113,11 @@ class Table(QTableView):
         self._fit_columns()
 
     def _fit_columns(self) -> None:
-        """No name is cut short: a table that is too wide for the dock scrolls."""
-        metrics = self.fontMetrics()
+        """No name is cut short: the last column gives way first, and then the table scrolls."""
+        metrics, header = self.fontMetrics(), self.horizontalHeader()
+        last = header.logicalIndex(header.count() - 1)
         for column, title in enumerate(self._model.titles):
-            texts = {entry.values[column] for entry in self._all}
+            texts = {entry.values[column] for entry in self._all if column != last}
             longest = sorted((text for text in texts if isinstance(text, str)), key=len)[-MEASURED:]
             width = max(map(metrics.horizontalAdvance, [f"{title}   ", *longest])) + CELL_MARGINS
             self.setColumnWidth(column, min(width, WIDEST) + SWATCH * (column == 0))

@@ -9,6 +9,8 @@ MOST = 70
 CELL_PIXELS = 3
 """The grain of the map of what is taken."""
 
+FURTHER_COST = 4
+"""So many covered obstacles are as bad as a caption that stands a line away from its anchor."""
 OVERLAP = 0.8
 """A caption keeps this share of a radius from the middle of a nucleus."""
 
@@ -52,7 +54,7 @@ def place_captions(
     covered = _count_within(cells(obstacles), cells(low - reach), cells(high + reach), shape)
     further = _FURTHER.any(axis=1)
     usable = inside & (urgent[:, None] | ((covered == 0) & ~further))
-    covered[:, further] += len(obstacles)
+    covered[:, further] += FURTHER_COST
     low_cell, high_cell = cells(low), cells(high)
     taken = np.zeros(shape, dtype=bool)
     for left, top, right, bottom in cells(reserved.reshape(-1, 2)).reshape(-1, 4):

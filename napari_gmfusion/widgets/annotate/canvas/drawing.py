@@ -19,7 +19,7 @@ SLICE_REACH = 0.6
 """How far from a slice a nucleus is still shown in it, in usual spacings."""
 NEIGHBOURS = 14
 """How many nuclei a close-up shows besides those in question."""
-RADIUS, RING_RADIUS = 0.28, 0.5
+RADIUS, RING_RADIUS = 0.26, 0.5
 """In usual spacings: of a nucleus's ball, and of its ring over an image, which clears the stain."""
 FADED = 0.3
 """What is left of the colour of a nucleus that is not of interest."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from napari_gmfusion.nuclei import Status
 from napari_gmfusion.review.queue import DOUBTFUL
+from napari_gmfusion.review.wording import NO_NAME
 from napari_gmfusion.widgets.annotate.canvas import palette
 from napari_gmfusion.widgets.annotate.canvas.camera import Array, View
 from napari_gmfusion.widgets.annotate.canvas.drawing import (
@@ -29,11 +30,14 @@ from napari_gmfusion.widgets.annotate.canvas.marks import (
 
 # Sizes against a nucleus's.
 FOCUS_RING, RENAMED_RING, DOUBT_RING, ENLARGED, TEMPLATE = 1.2, 1.45, 1.3, 1.5, 0.8
+FOCUS_ROOM = 1.4
 THINNEST_SECTION = 0.45
 
 VEIL, END_ON_VEIL = 0.8, 0.94
 """How far the rest of the worm is dimmed. Seen end on, all of it lies behind a close-up."""
 MOST_ENLARGED = 40
+FOCUS_WEIGHT = 8
+"""A caption rather covers so many other nuclei than one that is in question."""
 FEW_RENAMED = 12
 """Up to so many all get a caption, room or not."""
 SHADE = 0.8
@@ -113,12 +117,13 @@ class Marking:
                 by_doubt = self._framing.style.colouring is palette.Colouring.CONFIDENCE
                 picture.balls.append(replace(ball, colour=SHADE * hue) if by_doubt else ball)
             picture.balls.append(Ball(place, hue, FOCUS_RING, ring=2.5 if row in focus.rows else 1))
-            text = (name if row in focus.rows else labels.get(name)) or "?"
+            picture.obstacles += [place] * FOCUS_WEIGHT
+            text = (name if row in focus.rows else labels.get(name)) or NO_NAME
             if name != annotation.names[row] and not brief:
-                text = f"{annotation.names[row] or '?'} → {name or '?'}"
+                text = f"{annotation.names[row] or NO_NAME} → {name or NO_NAME}"
             if row in focus.rows and not brief:
                 text = f"{annotation.nuclei.ids[row]} · {text}"
-            picture.captions.append(Caption(place, hue, text, True, FOCUS_RING))
+            picture.captions.append(Caption(place, hue, text, True, FOCUS_ROOM))
         holders = {name: row for row, name in focus.names.items()}
         for (name, label), place, spread in zip(
             labels.items(), focus.expected, focus.spreads, strict=True
@@ -127,7 +132,7 @@ class Marking:
             picture.spreads.append(Spread(place, spread, hue))
             if name in holders:
                 picture.lines.append(
-                    Line(place, self._places[holders[name]], hue, short=FOCUS_RING)
+                    Line(place, self._places[holders[name]], hue, short=FOCUS_ROOM)
                 )
             else:
                 text = label + _out_of_slice(view, place, self._geometry.spacing)
@@ -182,7 +187,8 @@ class Marking:
         colours = faded(colours, lit, picture.background)
         for cell in np.flatnonzero(seen).tolist():
             marks = picture.neighbours if lit[cell] else picture.backdrop
-            marks.append(Ball(cells[cell], colours[cell], TEMPLATE))
+            ball = Ball(cells[cell], colours[cell], TEMPLATE)
+            marks.append(self.neighbour(ball) if self._close else ball)
         self._add_lines(focus)
         if not framing.side_by_side:
             return

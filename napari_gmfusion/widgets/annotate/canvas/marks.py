@@ -24,7 +24,8 @@ FONT_PIXELS = 12
 LEAST_RADIUS_PIXELS = 3
 DEPTH_RADII = 7
 """How far behind or before the middle of a picture a ball looks farthest or nearest."""
-DEPTH_SHRINK, DEPTH_SHADE = 0.2, 0.3
+DEPTH_GROWTH, DEPTH_SHADE = 0.3, 0.3
+"""The nearest ball is so much larger than napari's, and the farthest so much darker."""
 SPREAD_OPACITY = 0.1
 
 _CORNERS = ((-1, -1), (-1, 1), (1, -1), (1, 1))
@@ -157,12 +158,13 @@ class Picture:
         if not balls:
             return
         view, places = self.view, np.array([ball.place for ball in balls])
-        depth, away = view.depth(places), np.zeros(len(balls))
+        depth = view.depth(places)
+        growth = shades = np.zeros(len(balls))
         if self.middle is not None and not view.flat:
             reach = DEPTH_RADII * self.radius / view.zoom
             away = np.clip((depth - view.depth(self.middle)) / reach, -1, 1)
-        radii = self.radius * (1 - DEPTH_SHRINK * away) * [ball.scale for ball in balls]
-        shades = DEPTH_SHADE * (away + 1) / 2 * (self.middle is not None)
+            growth, shades = DEPTH_GROWTH * (1 - away) / 2, DEPTH_SHADE * (1 + away) / 2
+        radii = self.radius * (1 + growth) * [ball.scale for ball in balls]
         colours = np.array([ball.colour for ball in balls])
         shaded = colours + shades[:, None] * (self.background - colours)
         pixels, edge = view.pixels(places).tolist(), QPen(ink(self.background), 1)

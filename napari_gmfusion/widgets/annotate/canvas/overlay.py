@@ -13,7 +13,7 @@ from napari_gmfusion.widgets.annotate.canvas.marking import Marking
 from napari_gmfusion.widgets.annotate.canvas.marks import Picture, font, ink, write
 from napari_gmfusion.widgets.annotate.canvas.panels import TITLE_PIXELS, panels
 
-HINT = "Dashed: where the atlas expects a name. A line joins it to the nucleus that has the name."
+HINT = "Dashed: where a name is expected. A line joins it to the nucleus that has the name."
 PREVIEW_HINT = "Preview: nothing is decided yet. Shorter lines speak for this choice."
 BAR = 330, 34
 """The room for the buttons of the views."""
@@ -66,6 +66,8 @@ class Overlay(QWidget):
             write(painter, self._hint_area(main, small), hint, plain, main.background, font())
         place = framing.place_of_compass(main.view)
         painter.setFont(font())
+        if main.veil:
+            painter.fillRect(compass.AREA.translated(*main.view.corner), ink(main.background, 0.7))
         compass.paint_compass(painter, framing.body_axes(place), main.view, plain, main.background)
         painter.end()
 
