@@ -76,6 +76,8 @@ def matching_costs(givens: Givens, state: Alignment, level: Level) -> Costs:
     edges = givens.atlas.edges
     offsets = stiff.aligned[nuclei] - stiff.shape.means[:, None]
     pairwise = pairwise_costs(offsets, nuclei, edges, state.noise * givens.atlas.edge_covariance)
+    # An edge was learnt with all the other cells in view, and says less the fewer of them are.
+    pairwise *= np.float32(givens.possible.mean())
     # A pin outweighs all its edges, so that it also holds in an exported problem.
     strongest = np.abs(pairwise[np.isin(edges, givens.pins.cells).any(1)]).max(initial=0)
     unary[givens.pins.cells, 0] = -10 - strongest * np.bincount(edges.ravel()).max(initial=0)

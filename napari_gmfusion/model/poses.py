@@ -133,7 +133,8 @@ def turned_pose(givens: Givens, state: Alignment, change: Floats) -> Alignment:
     own = own if len(own) >= FEWEST_NUCLEI else state.aligned
     centre = own.mean(0)
     linear = same_spread(own - centre, change, own)
-    aligned = (state.aligned - centre) @ linear + centre
+    # About the atlas's axis, so that a worm seen from one side comes to lie on the other.
+    aligned = (state.aligned - centre) @ linear + np.r_[centre[0], (centre @ change)[1:]]
     fresh = start(givens, aligned, state.density, state.linear @ linear)
     return replace(fresh, animals=state.animals)
 

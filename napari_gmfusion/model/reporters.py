@@ -9,8 +9,6 @@ from napari_gmfusion.cells import select_cells
 from napari_gmfusion.errors import InputError
 from napari_gmfusion.model.atlas import Atlas
 from napari_gmfusion.model.checks import FEWEST_NUCLEI
-from napari_gmfusion.model.field import Field
-from napari_gmfusion.model.pair_model import general_edges
 
 ABSENT = 1e-6
 """The presence of a cell that cannot be there."""
@@ -33,14 +31,4 @@ def marked_only(atlas: Atlas, terms: tuple[str, ...]) -> Atlas:
             f"the list of cells holds {marked.sum()} of those in {atlas.name or 'the atlas'}, "
             f"where at least {FEWEST_NUCLEI} are needed to find the pose"
         )
-    shape = atlas.shape
-    edges, covariance = general_edges(
-        Field(shape.means[marked], shape.modes[marked], shape.noise[marked])
-    )
-    edges = np.flatnonzero(marked)[edges]
-    # Neighbours in the whole atlas keep what was learnt of them.
-    codes = [pairs @ [len(marked), 1] for pairs in (edges, atlas.edges)]
-    _, new, old = np.intersect1d(*codes, return_indices=True)
-    covariance[new] = atlas.edge_covariance[old]
-    presence = np.where(marked, np.maximum(atlas.presence, MARKED), ABSENT)
-    return replace(atlas, presence=presence, edges=edges, edge_covariance=covariance)
+    return replace(atlas, presence=np.where(marked, np.maximum(atlas.presence, MARKED), ABSENT))
