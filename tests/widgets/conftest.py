@@ -43,7 +43,7 @@ def viewer(_window, qtbot):
     _window.window.set_geometry(0, 0, 1280, 720)
     qtbot.waitExposed(main_window(_window))
     yield _window
-    for dock_widget in list(_window.window.dock_widgets.values()):
+    while dock_widget := next(iter(_window.window.dock_widgets.values()), None):
         _window.window.remove_dock_widget(getattr(dock_widget, "native", dock_widget))
         getattr(dock_widget, "native", dock_widget).deleteLater()
     _window.layers.clear()

@@ -139,7 +139,7 @@ def mend(flow: Flow, deed: Callable[..., Step], **arguments: object) -> None:
 
 
 def _can_cut(flow: Flow) -> bool:
-    return has_selection(flow) and pixels_under(flow) is not None and not missing_cell(flow)
+    return has_selection(flow) and pixels_under(flow) is not None
 
 
 def _take(choice: int) -> Command:

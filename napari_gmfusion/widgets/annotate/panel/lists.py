@@ -13,6 +13,8 @@ from napari_gmfusion.review import Review
 from napari_gmfusion.review.flow import Flow
 from napari_gmfusion.review.queue import DOUBTFUL, missing_cells, queue
 from napari_gmfusion.widgets.annotate.canvas import palette
+from napari_gmfusion.widgets.annotate.commands import ADD
+from napari_gmfusion.widgets.annotate.panel.key_button import KeyButton
 from napari_gmfusion.widgets.qt.parts import button, grid, narrow_combo, plain_label, stack
 from napari_gmfusion.widgets.qt.table import Entry, Table
 
@@ -167,7 +169,8 @@ class MissingList(QWidget):
         self.give = button("", "Confirm the selected nucleus as this cell")
         self._candidates: dict[str, tuple[float, str]] = {}
         hint = plain_label("Cells that no nucleus has. Choose one to see where it is expected.")
-        stack(self, hint, self.search, self.table, self.give)
+        self.add = KeyButton(ADD, flow)
+        stack(self, hint, self.search, self.table, self.give, self.add)
         self.table.chosen.connect(self._choose)
         self.give.clicked.connect(self._give)
         flow.selected.connect(self._update_button)
@@ -199,6 +202,8 @@ class MissingList(QWidget):
         ready = cell in self._candidates and nucleus is not None
         self.table.mark(cell)
         self.give.setEnabled(ready)
+        self.add.setEnabled(ADD.possible(self._flow))
+        self.add.show_choice(f"Add {cell} as a new nucleus" if self.add.isEnabled() else ADD.label)
         self.give.setText(f"Give this name to nucleus {nucleus}" if ready else "Give this name")
 
     def _give(self) -> None:

@@ -1,19 +1,26 @@
 """Gives the flow the pixels under its worm, and docks the slices while there is an image."""
 
+from functools import partial
+
 from napari.layers import Labels
 from napari.utils.events import Event
 from napari.viewer import Viewer
-from qtpy.QtCore import QObject, Qt
+from qtpy.QtCore import QObject, Qt, QTimer
 from qtpy.QtWidgets import QMainWindow
 
 from napari_gmfusion.review.flow import Flow
+from napari_gmfusion.widgets.annotate.canvas.focus import Focus
 from napari_gmfusion.widgets.annotate.slices import layers
 from napari_gmfusion.widgets.annotate.slices.view import SlicesView
 from napari_gmfusion.widgets.annotate.workspace import Workspace
 from napari_gmfusion.widgets.qt.docks import DISPLAY_NAME
 from napari_gmfusion.widgets.qt.listening import Listening, Soon
 
-HEIGHT = 200
+HEIGHT = 215
+CORNERS = {
+    Qt.Corner.BottomLeftCorner: Qt.DockWidgetArea.LeftDockWidgetArea,
+    Qt.Corner.BottomRightCorner: Qt.DockWidgetArea.RightDockWidgetArea,
+}
 LAYER_EVENTS = {
     *("inserted", "removed", "visible", "data", "paint", "name"),
     *("contrast_limits", "gamma", "colormap", "scale", "translate", "rotate", "affine"),
@@ -26,6 +33,8 @@ class Slices(QObject):
         self._viewer, self._flow, self._workspace = viewer, flow, workspace
         self.view: SlicesView | None = None
         self._follower: layers.LabelFollower | None = None
+        self._unveiled: Labels | None = None
+        self._docked, self._veil = Listening(), Listening()
         self._dismissed = False
         self._look = Soon(self, self._read_layers)
         self.listening = Listening()
@@ -48,6 +57,7 @@ class Slices(QObject):
     def _let_go(self) -> None:
         if self._flow.work is not None:
             self._flow.work.pixels = None
+        self._unveil(None)
 
     def _on_changed(self) -> None:
         """At once, not soon: an export or the next mending may follow in the same breath."""
@@ -58,7 +68,7 @@ class Slices(QObject):
     def _on_selected(self) -> None:
         if self.view is not None:
             self.view.recentre()
-        else:
+        if self.view is None or self._unveiled is None:
             self._look.ask()
 
     def _redraw(self) -> None:
@@ -88,6 +98,7 @@ class Slices(QObject):
             self._dock()
         if self.view is not None:
             self.view.images = images
+        self._unveil(labels if self.view is not None else None)
         self._redraw()
 
     def _take_up(self, labels: Labels | None) -> None:
@@ -95,15 +106,37 @@ class Slices(QObject):
             self._follower = None if labels is None else layers.LabelFollower(labels)
             self._follow_review()
 
+    def _unveil(self, labels: Labels | None) -> None:
+        """Hide the labels that the slices outline, once: the user may want them back to paint."""
+        if labels is not self._unveiled:
+            self._veil.close()
+            self._unveiled = labels
+            if labels is not None and labels.visible:
+                labels.visible = False
+                # Not at once: napari may be in the middle of removing layers.
+                self._veil.callback(QTimer.singleShot, 0, partial(self._show_again, labels))
+
+    def _show_again(self, labels: Labels) -> None:
+        if labels in self._viewer.layers and labels is not self._unveiled:
+            labels.visible = True
+
+    def _focus(self) -> Focus | None:
+        canvas = self._workspace.canvas
+        return canvas and canvas.framing.focus
+
     def _dock(self) -> None:
         if self._dismissed:
             return
-        self.view = view = SlicesView(self._flow)
+        self.view = view = SlicesView(self._flow, self._focus)
         name = f"Slices ({DISPLAY_NAME})"
         holder = self._viewer.window.add_dock_widget(view, name=name, area="bottom")
         holder.destroyed.connect(self._on_closed)
         window = holder.parentWidget()
         if isinstance(window, QMainWindow):
+            # Under the canvas alone: the card needs the window's whole height.
+            for corner, side in CORNERS.items():
+                self._docked.callback(window.setCorner, corner, window.corner(corner))
+                window.setCorner(corner, side)
             window.resizeDocks([holder], [HEIGHT], Qt.Orientation.Vertical)
 
     def _on_closed(self) -> None:
@@ -111,9 +144,12 @@ class Slices(QObject):
         if self.view is not None and self.view not in self._viewer.window.dock_widgets.values():
             self.view.deleteLater()
             self.view, self._dismissed = None, True
+            self._docked.close()
+            self._unveil(None)
 
     def _undock(self) -> None:
         view, self.view = self.view, None
+        self._docked.close()
         if view is not None:
             if view in self._viewer.window.dock_widgets.values():
                 self._viewer.window.remove_dock_widget(view)

@@ -23,7 +23,7 @@ from napari_gmfusion.widgets.annotate.panel.key_button import CENTRE, draw_text
 from napari_gmfusion.widgets.annotate.slices.cuts import Cut, Outline
 from napari_gmfusion.widgets.qt.parts import plain_tip
 
-NAME_WIDTH = 64
+NAME_WIDTH = 60
 """In pixels: the least room for a name in a margin."""
 WHEEL_STEP = 120
 QUIET = QColor(200, 205, 215, 130)
@@ -72,7 +72,7 @@ class Pane(QWidget):
         return self.frame.center() + QPointF(*(place * self._zoom))
 
     def sizeHint(self) -> QSize:
-        return QSize(200, 170)
+        return QSize(200, 160)
 
     def minimumSizeHint(self) -> QSize:
         return QSize(80, 120)
@@ -146,7 +146,11 @@ class Pane(QWidget):
         painter.drawLine(start, end)
 
     def _under(self, pixel: QPointF) -> int | None:
-        for outline in self.cut.outlines if self.cut else ():
+        """Of circles that overlap there, the one whose centre is nearest."""
+        outlines = self.cut.outlines if self.cut else ()
+        for outline in sorted(
+            outlines, key=lambda o: (self.pixel(o.centre) - pixel).manhattanLength()
+        ):
             shapes = (QPolygonF([self.pixel(place) for place in loop]) for loop in outline.loops)
             if outline.cut and any(s.containsPoint(pixel, Qt.FillRule.OddEvenFill) for s in shapes):
                 return outline.row

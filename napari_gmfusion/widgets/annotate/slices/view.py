@@ -1,30 +1,35 @@
 """The three slices and their buttons, which follow the flow's selection."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
+from itertools import cycle
 
 import numpy as np
 from napari.layers import Image
 from qtpy.QtCore import QEvent, QObject, Qt
 from qtpy.QtGui import QColor
-from qtpy.QtWidgets import QCheckBox, QHBoxLayout, QWidget
+from qtpy.QtWidgets import QCheckBox, QWidget
 
 from napari_gmfusion.imaging.measure import typical_spacing
 from napari_gmfusion.review import mending
 from napari_gmfusion.review.flow import Flow
 from napari_gmfusion.review.pixels import Floats
 from napari_gmfusion.widgets.annotate import commands
-from napari_gmfusion.widgets.annotate.panel.key_button import KeyButton
+from napari_gmfusion.widgets.annotate.canvas.focus import Focus
+from napari_gmfusion.widgets.annotate.canvas.palette import inks
+from napari_gmfusion.widgets.annotate.panel.key_button import RIGHT, KeyButton
 from napari_gmfusion.widgets.annotate.slices.cuts import PLANES, Neighbourhood
 from napari_gmfusion.widgets.annotate.slices.layers import colours, shown_of
 from napari_gmfusion.widgets.annotate.slices.pane import Look, Pane
-from napari_gmfusion.widgets.qt.colours import ORANGE, PURPLE, SKY, YELLOW
+from napari_gmfusion.widgets.qt.colours import ORANGE
 from napari_gmfusion.widgets.qt.listening import Soon
-from napari_gmfusion.widgets.qt.parts import GAP, plain_label, plain_tip, stack
+from napari_gmfusion.widgets.qt.parts import plain_label, plain_tip, row, stack
 
-REACH = 1.9
+REACH = 1.6
 """From the middle of a slice to its nearer edge, in spacings between nuclei."""
-BUTTONS_WIDTH = 150
+WIDEST = 4.0
+"""To its farther edge, if the nuclei in question need that much."""
+BUTTON_WIDTH = 145
 HELP = (
     "Scroll over a slice to go through the planes. Click a nucleus to select it, or Shift-click it "
     "to merge it with the selected one. Double-click a missed nucleus to add it."
@@ -32,9 +37,10 @@ HELP = (
 
 
 class SlicesView(QWidget):
-    def __init__(self, flow: Flow) -> None:
+    def __init__(self, flow: Flow, focus: Callable[[], Focus | None]) -> None:
+        """`focus` is the canvas's, so that a name has one colour here and there."""
         super().__init__()
-        self._flow = flow
+        self._flow, self._focus = flow, focus
         self.images: Sequence[Image] = ()
         self._scrolled = np.zeros(3)
         self._partner_shown = False
@@ -44,21 +50,18 @@ class SlicesView(QWidget):
         self.outlines = QCheckBox("Outlines")
         self.outlines.setChecked(True)
         self.outlines.setFocusPolicy(Qt.FocusPolicy.NoFocus)
-        self.note = plain_label()
-        side = QWidget()
-        side.setFixedWidth(BUTTONS_WIDTH)
-        side.setToolTip(plain_tip(HELP))
-        stack(side, self.merge, self.split, self.add, self.outlines, self.note).addStretch()
-        layout = QHBoxLayout(self)
-        layout.setContentsMargins(0, 0, GAP, 0)
-        layout.setSpacing(GAP)
+        self.note = plain_label(wrap=False)
+        self.note.setAlignment(RIGHT)
+        for button in (self.merge, self.split, self.add):
+            button.setFixedWidth(BUTTON_WIDTH)
+        bar = row(self.merge, self.split, self.add, self.outlines, self.note, stretch=4)
+        bar.setToolTip(plain_tip(HELP))
+        stack(self, row(*self.panes), bar).setStretch(0, 1)
         for pane in self.panes:
-            layout.addWidget(pane, 1)
             pane.chosen.connect(self._on_chosen)
             pane.pointed.connect(self._on_pointed)
             pane.scrolled.connect(self._on_scrolled)
             pane.resized.connect(self.redraw.ask)
-        layout.addWidget(side)
         self.outlines.toggled.connect(self.redraw.ask)
         self.merge.installEventFilter(self)
 
@@ -86,20 +89,22 @@ class SlicesView(QWidget):
         self.add.show_choice(f"Add {flow.cell}" if self.add.isEnabled() else commands.ADD.label)
         place = self._place()
         if review is None or pixels is None or place is None or not self.images:
-            self.note.setText("Select a nucleus to see it in the image.")
+            self.note.setText("Select a nucleus")
             for pane in self.panes:
                 pane.show_cut(None, {}, 1.0)
             return
         voxels, centre = pixels.voxels(review.nuclei.points), pixels.voxels(place)
         spacing, frame = typical_spacing(voxels * pixels.sides), self.panes[0].frame
         half = np.maximum([frame.width() / 2, frame.height() / 2], 1)
-        zoom = half.min() / (REACH * spacing)
+        wanted = [at for at, look in looks.items() if look.colour and at is not None]
+        farthest = np.abs((voxels[wanted] - centre) * pixels.sides).max(initial=0) / spacing
+        zoom = min(half.min() / REACH, half.max() / min(farthest + 1, WIDEST)) / spacing
         around = Neighbourhood(
             pixels=pixels,
             ids=review.nuclei.ids,
             voxels=voxels,
             radius=mending.RADIUS * spacing,
-            wanted=[row for row, look in looks.items() if look.colour and row is not None],
+            wanted=wanted,
             expected=centre if None in looks else None,
         )
         middle = centre + self._scrolled
@@ -123,22 +128,26 @@ class SlicesView(QWidget):
         flow, annotation = self._flow, self._flow.annotation
         if annotation is None:
             return {}
-        hues = dict.fromkeys(flow.group, SKY) | {flow.nucleus or "": YELLOW}
-        if self._partner_shown and partner:
-            hues[partner] = ORANGE
+        focus, on_black = self._focus(), inks(np.zeros(4)).candidates
+        names = [annotation.cells[cell] for cell in focus.cells] if focus else []
+        hues = dict(zip(names, cycle(QColor.fromRgbF(*ink) for ink in on_black)))
         looks: dict[int | None, Look] = {}
-        for row, nucleus in enumerate(annotation.nuclei.ids):
-            name = flow.preview.get(nucleus, annotation.names[row]) or f"no. {nucleus}"
-            looks[row] = Look(name, QColor(hues[nucleus]) if nucleus in hues else None)
+        for place, nucleus in enumerate(annotation.nuclei.ids):
+            name, hue = flow.preview.get(nucleus, annotation.names[place]), None
+            if nucleus == partner and self._partner_shown:
+                hue = QColor(ORANGE)
+            elif nucleus == flow.nucleus or nucleus in flow.group:
+                hue = hues.get(name, QColor(Qt.GlobalColor.white))
+            looks[place] = Look(name or f"no. {nucleus}", hue)
         if cell := commands.missing_cell(flow):
-            looks[None] = Look(f"{cell}?", QColor(PURPLE))
+            looks[None] = Look(f"{cell}?", hues.get(cell, QColor(Qt.GlobalColor.white)))
         return looks
 
-    def _on_chosen(self, row: int, shift: bool) -> None:
+    def _on_chosen(self, place: int, shift: bool) -> None:
         flow = self._flow
-        if flow.review is None or row >= len(flow.review.nuclei):
+        if flow.review is None or place >= len(flow.review.nuclei):
             return
-        nucleus = flow.review.nuclei.ids[row]
+        nucleus = flow.review.nuclei.ids[place]
         if not shift:
             flow.select(nucleus, show=True)
         elif nucleus != flow.nucleus and commands.SPLIT.possible(flow):
