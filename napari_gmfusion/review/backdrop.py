@@ -99,7 +99,8 @@ def fingerprint(image: Any) -> str:
 
 def find_images(links: tuple[ImageLink, ...], work: Path) -> dict[str, NDArray[Any]]:
     """The voxels by fingerprint, from where each file was, or else from beside the saved work."""
-    wanted, found = {link.fingerprint for link in links}, {}
+    wanted = {link.fingerprint for link in links}
+    found: dict[str, NDArray[Any]] = {}
     for path in dict.fromkeys(link.path for link in links if link.path):
         for place in (Path(path), work.parent / path.replace("\\", "/").rpartition("/")[2]):
             missed = {link.fingerprint for link in links if link.path == path} - set(found)

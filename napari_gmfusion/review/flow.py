@@ -195,7 +195,7 @@ class Flow(Selection):
             self.open(loaded)
         elif loaded.work is self.work:
             loaded.work.template, loaded.work.repainted = loaded.template, False
-            how = {"atlas_source": loaded.atlas_source, "settings": loaded.settings}
+            how: dict[str, Any] = {"atlas_source": loaded.atlas_source, "settings": loaded.settings}
             self.act(partial(Review.restart, atlas=loaded.atlas, nuclei=loaded.nuclei, **how))
             self.opened.emit()
 

@@ -91,7 +91,7 @@ class Keys(QObject):
 
     def _follow_layers(self) -> None:
         self._layer_events.close()
-        for layer in {self._viewer.layers.selection.active, self._own_layer} - {None}:
+        for layer in set(filter(None, [self._viewer.layers.selection.active, self._own_layer])):
             self._layer_events.to(layer.events.mode, self._update)
             self._layer_events.to(layer.events.visible, self._update)
         self._update()

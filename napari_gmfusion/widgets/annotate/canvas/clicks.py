@@ -52,9 +52,9 @@ class Clicks:
         seen = np.flatnonzero(geometry.in_sight(places, view))
         # In 3D the nuclei of a close-up are drawn in front of the rest.
         close = None if view.flat else self._framing.close_up
-        lit = np.flatnonzero(geometry.near(geometry.nuclei, close.places)) if close else []
+        lit = np.flatnonzero(geometry.near(geometry.nuclei, close.places if close else None))
         pixel = np.array(event.pos) - view.corner
-        hit = pick(places[seen], np.isin(seen, lit), view, pixel, geometry.radius)
+        hit = pick(places[seen], np.isin(seen, lit) & bool(close), view, pixel, geometry.radius)
         by_segment = (view.flat or hit is None) and not self._framing.straight
         segment = self._segment(event) if by_segment else None
         if segment in annotation.nuclei.ids:

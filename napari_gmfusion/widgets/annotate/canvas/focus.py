@@ -42,7 +42,11 @@ class Focus:
         if annotation is None or anatomy is None or review is None:
             return None
         known, numbers = review.state.rows, {cell: at for at, cell in enumerate(annotation.cells)}
-        rows = [known[each] for each in dict.fromkeys([flow.nucleus, *flow.group]) if each in known]
+        rows = [
+            known[each]
+            for each in dict.fromkeys([flow.nucleus or "", *flow.group])
+            if each in known
+        ]
         preview = {known[each]: name for each, name in flow.preview.items() if each in known}
         labels = _candidates(flow, [annotation.names[row] for row in rows])
         labels = {name: label for name, label in labels.items() if name in numbers}

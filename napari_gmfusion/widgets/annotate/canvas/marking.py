@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from itertools import cycle
+from typing import Any
 
 import numpy as np
 
@@ -68,7 +69,8 @@ class Marking:
         """The colour of each name in question, on its nucleus, its spread and its atlas cell."""
         radius = RING_RADIUS * geometry.spacing if self._over_image else geometry.radius
         radius = max(radius * view.zoom, LEAST_RADIUS_PIXELS)
-        self.picture = Picture(view, radius, framing.background, middle=close and close.place)
+        middle = close.place if close else None
+        self.picture = Picture(view, radius, framing.background, middle=middle)
         self._compose(focus)
 
     def _compose(self, focus: Focus | None) -> None:
@@ -182,8 +184,8 @@ class Marking:
         framing, picture, cells = self._framing, self.picture, self._geometry.cells
         lit, seen = self._lit_cells(), self._geometry.in_sight(cells, self._view)
         template = framing.review.atlas.template
-        own = framing.style.colouring is palette.Colouring.OWN and template is not None
-        colours = palette.own_colours(template) if own else TEMPLATE_COLOUR
+        own = framing.style.colouring is palette.Colouring.OWN
+        colours = palette.own_colours(template) if own and template else TEMPLATE_COLOUR
         colours = faded(colours, lit, picture.background)
         for cell in np.flatnonzero(seen).tolist():
             marks = picture.neighbours if lit[cell] else picture.backdrop
@@ -206,7 +208,7 @@ class Marking:
 
     def _add_lines(self, focus: Focus | None) -> None:
         annotation, cells, picture = self.annotation, self._geometry.cells, self.picture
-        wanted = {
+        wanted: Any = {
             palette.Lines.ALL: True,
             palette.Lines.DOUBTFUL: (annotation.confidence < DOUBTFUL) & (self._close is None),
             palette.Lines.SELECTED: False,
