@@ -15,6 +15,8 @@ MOST_ARRANGEMENTS = 3
 """As much as a person can weigh at a glance."""
 RAREST = 0.01
 """A rarer arrangement is not worth a look, and too rarely sampled to be told from chance."""
+COVERED = 0.5
+"""A group is cut down until one of its arrangements is at least this likely to be right."""
 
 
 class Group(NamedTuple):
@@ -101,6 +103,8 @@ class _Doubts:
             return None
         if not changing.all():
             return self._group(nuclei[changing])
+        if sum(chances) < COVERED and len(nuclei) > 1:
+            return self._group(nuclei[:-1])
         # If none of them is right, a person puts one name right.
         gain = (rows != rows[0]).sum(1) @ chances + 1 - sum(chances)
         return Group(nuclei, rows, np.array(chances), float(gain))

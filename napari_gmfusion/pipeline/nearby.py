@@ -15,7 +15,7 @@ from napari_gmfusion.nuclei import Nuclei
 from napari_gmfusion.pipeline.annotation import Annotation
 from napari_gmfusion.pipeline.settings import Constraints
 from napari_gmfusion.pipeline.task import Task
-from napari_gmfusion.pipeline.verdict import pose_probabilities
+from napari_gmfusion.pipeline.verdict import fit_score, pose_probabilities, trust
 
 NEAR = 4.0
 """Nuclei within so many spacings of a decision are named again."""
@@ -28,7 +28,7 @@ FOREGONE = 0.99
 SAME_POSE = 0.5
 """A pose has changed once its nuclei have moved by this many spacings on average."""
 SAME_CERTAINTY = 0.03
-"""Or once its probability against its rivals has changed by this much."""
+"""Or once the probability that it is right, by its rivals and its fit, has changed by this much."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +57,8 @@ class Surroundings:
         before = np.array([earlier.get(nucleus, -1) for nucleus in ids])
         same = (before >= 0) & _unedited(task, previous, before)
         moved = np.linalg.norm(aligned[same] - previous.aligned[before[same]], axis=1)
-        swayed = abs(pose_probabilities(poses)[0] - previous.fit.certainty)
+        belief = pose_probabilities(poses)[0] * trust(fit_score(task, poses[0]))
+        swayed = abs(belief - previous.fit.certainty * trust(previous.fit.score))
         if not same.any() or moved.mean() > SAME_POSE or swayed > SAME_CERTAINTY:
             return None
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from napari_gmfusion.model.alignment import RAREST, Alignment, better_noise, misfit, start
-from napari_gmfusion.model.arrays import Floats, Ints
+from napari_gmfusion.model.arrays import Flags, Floats, Ints
 from napari_gmfusion.model.checks import FEWEST_NUCLEI
 from napari_gmfusion.model.geometry import carry, density, roll, stretch
 from napari_gmfusion.model.pair_model import STIFF_MODES
@@ -18,8 +18,16 @@ from napari_gmfusion.pipeline.task import Task
 
 ASTRAY = 0.8
 """A pin this many spacings across the body from its cell speaks against the pose."""
+SLIDING, DEVIATIONS = 6, 4
+"""Along the body it may be so many times farther, and always so many of its own deviations."""
 MANY_ASTRAY, FIRM_FIT = 0.3, 0.7
 """The pose is searched anew if this share of the pins does, or any does and the fit is less."""
+SURE = 0.7
+"""The atlas bends to the names that have this share of the median confidence. Bent to the
+doubtful ones too, it would have them vouch for each other, and grow too sure."""
+LEAST_MATCHED = 0.5
+"""The share of nuclei that a restart takes to be cells, however few were named."""
+NOISE_STEPS = 5
 
 
 def resumed(task: Task, previous: Annotation) -> Alignment | None:
@@ -42,30 +50,33 @@ def resumed(task: Task, previous: Annotation) -> Alignment | None:
     # Chance is measured in the worm's own proportions, as in the search.
     local = density(aligned @ np.linalg.pinv(linear)) / max(abs(np.linalg.det(linear)), 1e-300)
     state = start(task.givens, aligned, local, linear)
-    return with_matches(task, replace(state, animals=previous.fit.animals), cells)
+    confidence = previous.confidence[before]
+    sure = confidence >= SURE * np.median(confidence[own])
+    return with_matches(task, replace(state, animals=previous.fit.animals), cells, sure)
 
 
-def with_matches(task: Task, state: Alignment, cells: Ints) -> Alignment:
-    """The alignment bent to a cell, or -1, for each nucleus."""
+def with_matches(task: Task, state: Alignment, cells: Ints, sure: Flags) -> Alignment:
+    """The alignment bent to the `sure` ones of a cell, or -1, for each nucleus."""
     givens, matched = task.givens, cells >= 0
+    guides = matched & sure
     shape, looks = task.atlas.shape, givens.appearance
 
     share = min(matched.sum() / max(state.covered.sum(), 1), 1)
 
     def by_cell(values: Floats) -> Floats:
         table = np.full((len(task.atlas.cells), values.shape[1]), np.nan)
-        table[cells[matched]] = values[matched]
+        table[cells[guides]] = values[guides]
         return table
 
     state = replace(
         state,
         shape=shape.predict_robustly(by_cell(state.aligned), judge=shape.coarse(STIFF_MODES)),
         appearance=looks.predict_robustly(by_cell(givens.features)) if looks else None,
-        matched=max(share, 0.5),
-        clutter=float(np.clip(1 - share, RAREST, 0.5)),
+        matched=max(share, LEAST_MATCHED),
+        clutter=float(np.clip(1 - share, RAREST, 1 - LEAST_MATCHED)),
     )
     pairs, certain = Pairs(cells[matched], np.flatnonzero(matched)), np.ones(matched.sum())
-    for _ in range(5):
+    for _ in range(NOISE_STEPS):
         noise = better_noise(state.noise, misfit(givens, state, pairs), certain)
         state = replace(state, noise=noise)
     return state
@@ -74,9 +85,9 @@ def with_matches(task: Task, state: Alignment, cells: Ints) -> Alignment:
 def still_holds(task: Task, state: Alignment, previous: Annotation) -> bool:
     """Whether the newest pins lie where this pose can have them."""
     pins = task.givens.pins
-    offsets = (state.aligned[pins.nuclei] - state.shape.means[pins.cells]) / [6, 1, 1]
+    offsets = (state.aligned[pins.nuclei] - state.shape.means[pins.cells]) / [SLIDING, 1, 1]
     noise = np.sqrt(task.atlas.shape.noise[pins.cells, 1:, 1:].trace(axis1=1, axis2=2))
-    astray = np.linalg.norm(offsets, axis=1) > np.maximum(ASTRAY, 4 * noise)
+    astray = np.linalg.norm(offsets, axis=1) > np.maximum(ASTRAY, DEVIATIONS * noise)
     new = [
         previous.names[row : row + 1] != (task.constraints.pins[row],)
         for row in task.rows[pins.nuclei]

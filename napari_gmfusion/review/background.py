@@ -65,8 +65,12 @@ class Background:
     failed = Signal(str)
     """One line for the user."""
 
-    def __init__(self) -> None:
-        self._pool = ThreadPoolExecutor(1, thread_name_prefix="gmfusion")
+    def __init__(self, *, in_turn_with: "Background | None" = None) -> None:
+        self._pool: ThreadPoolExecutor = (
+            in_turn_with._pool
+            if in_turn_with
+            else ThreadPoolExecutor(1, thread_name_prefix="gmfusion")
+        )
         self._current: tuple[_Run, Future[None]] | None = None
 
     @property

@@ -40,6 +40,8 @@ class Clue:
     """In which the first lies from the second."""
     share: float
     """Of worms in which it does, by the atlas's spread."""
+    nuclei: tuple[str, str]
+    """The two that lie in this order in the worm."""
     arrangement: int
     """One that the order speaks for."""
 
@@ -98,10 +100,13 @@ class Evidence:
                 if not (gaps[0] * gaps[1] < 0 and min(np.abs(gaps)) >= VISIBLE_GAP):
                     continue
                 spread = np.sqrt(TEMPERATURE * axis @ (noise[first] + noise[second]) @ axis)
+                names = present if gaps[0] > 0 else other
+                ahead, behind = (question.nuclei[names.index(cell)] for cell in (first, second))
                 clue = Clue(
                     cells=(self._atlas.cells[first], self._atlas.cells[second]),
                     direction=direction,
                     share=float(ndtr(abs(usual) / spread)),
+                    nuclei=(ahead, behind),
                     arrangement=0 if gaps[0] > 0 else rival,
                 )
                 clues.append(clue)

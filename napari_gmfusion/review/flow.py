@@ -17,8 +17,9 @@ from napari_gmfusion.pipeline import Annotation, Progress, warm_up
 from napari_gmfusion.review.backdrop import Backdrop
 from napari_gmfusion.review.background import Background, sharing_python
 from napari_gmfusion.review.export import export
+from napari_gmfusion.review.foresight import Foresight
 from napari_gmfusion.review.history import Step
-from napari_gmfusion.review.questions import group_of
+from napari_gmfusion.review.questions import alone, group_of
 from napari_gmfusion.review.queue import DOUBTFUL, queue
 from napari_gmfusion.review.review import Review
 from napari_gmfusion.review.selection import Selection
@@ -77,6 +78,9 @@ class Flow(Selection):
             background.finished.connect(self._on_ended)
             background.failed.connect(self._on_failed)
         self.changed.connect(self._keep_question_true)  # before any view hears of it
+        self._foresight = Foresight(self._solver)
+        self.changed.connect(self._look_ahead)
+        self.selected.connect(self._look_ahead)
 
     @property
     def running(self) -> bool:
@@ -306,6 +310,7 @@ class Flow(Selection):
 
     def _solve(self) -> None:
         review = self.review
+        self._foresight.stop()
         if review is None or review.settled:
             self._solver.stop()
             self._on_ended()
@@ -313,9 +318,23 @@ class Flow(Selection):
             return
         self._revision, self._result, self._draft = review.revision, None, None
         self._draft_at = time.monotonic() + DRAFT_SECONDS
-        self._solver.start(review.state.steps)
+        if foreseen := self._foresight.result_for(review.state):
+            self._solver.stop()
+            self._result = foreseen
+            self._on_solved()
+            self._on_ended()
+        else:
+            self._solver.start(review.state.steps)
+            self.progressed.emit(Progress(stage="Starting", fraction=0.0))
         self.started.emit()
-        self.progressed.emit(Progress(stage="Starting", fraction=0.0))
+
+    def _look_ahead(self) -> None:
+        review = self.review
+        if review and review.settled and self.nucleus and self.row is not None:
+            question = self.question or alone(self.nucleus, review.state)
+            self._foresight.look_ahead(review.state, question)
+        else:
+            self._foresight.stop()
 
     def _on_step(self, step: Progress) -> None:
         self.progressed.emit(step)

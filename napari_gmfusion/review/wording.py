@@ -11,7 +11,11 @@ from napari_gmfusion.review.evidence import Clue, Evidence
 from napari_gmfusion.review.review import Review
 
 NO_NAME = "no name"
-HAND_IN_DOUBT = "The worm may be a mirror image. This one name settles left and right for all."
+HAND_IN_DOUBT = (
+    "The worm may be a mirror image. If you know on which side of the animal this nucleus lies, "
+    "its name settles left and right for all."
+)
+SWATCHES = "Left square: the colour seen. Right: the colour expected."
 NOTABLE = 1.5
 """A smaller factor between two choices is within the error of the evidence."""
 OVERWHELMING = 100
@@ -37,12 +41,16 @@ def explanation(question: Question, choice: int | None, review: Review, evidence
     rival, names = choice or 1, question.names(choice or 0)
     if len(question.nuclei) > 1:
         paired = review.atlas.template is not None
-        why = " ".join(ordering(clue, template=paired) for clue in evidence.clues(question, rival))
+        why = "\n".join(ordering(clue, template=paired) for clue in evidence.clues(question, rival))
         cells = kinds_of_cell(name for each in question.arrangements for name in each.names)
     else:
-        factors = evidence.factors(question) if rival < len(question.arrangements) else {}
-        why = HAND_IN_DOUBT if question.settles_hand else weighing(question, factors, rival)
-        cells = what_it_is(*names.values())
+        # Having no name cannot be weighed, so an unnamed nucleus's best candidate stands in.
+        own = 0 if question.arrangements[0].names[0] else 1
+        pair = own, max(rival, own + 1)
+        factors = evidence.factors(question) if pair[1] < len(question.arrangements) else {}
+        why = HAND_IN_DOUBT if question.settles_hand else weighing(question, factors, pair)
+        [name] = question.arrangements[min(choice or own, len(question.arrangements) - 1)].names
+        cells = "\n".join(filter(None, [what_it_is(name), SWATCHES * evidence.knows_colours]))
     taken = "" if question.settles_hand else displacing(names, review)
     return "\n".join(filter(None, [f"{taken} {why}".strip(), cells]))
 
@@ -64,13 +72,15 @@ def standing_by(factors: Floats, choice: int) -> str:
         return ""
     if np.nanmax(factors) < NOTABLE:
         return "even"
+    if factors[choice] > OVERWHELMING:
+        return "far worse"
     return "best" if factors[choice] < NOTABLE else f"{_times(factors[choice])} worse"
 
 
-def weighing(question: Question, factors: Mapping[str, Floats], rival: int) -> str:
-    """What speaks for a nucleus's name, and what for a rival."""
+def weighing(question: Question, factors: Mapping[str, Floats], pair: tuple[int, int]) -> str:
+    """What speaks for each of two names for one nucleus."""
     sentences = []
-    for own, other in ((0, rival), (rival, 0)):
+    for own, other in (pair, pair[::-1]):
         reasons = [
             f"{kind.lower()} ({_times(worse[other] / worse[own])})"
             for kind, worse in factors.items()
@@ -85,13 +95,15 @@ def ordering(clue: Clue, *, template: bool) -> str:
     """A clue, and the key of the choice that it speaks for."""
     first, second = clue.cells
     often = next(words for share, words in HOW_OFTEN.items() if clue.share >= share)
+    here = f"{clue.nuclei[0]} is {clue.direction} {clue.nuclei[1]}"
     rule = f"in the template {first} is" if template else f"{first} is {often}"
-    return f"For {clue.arrangement or 'Keep'}: {rule} {clue.direction} {second}."
+    return f"For {clue.arrangement or 'Keep'}: {rule} {clue.direction} {second}; here {here}."
 
 
 def displacing(names: Mapping[str, str], review: Review) -> str:
     """Which other nuclei would lose their names to a choice, and be named anew."""
-    holders = {name: review.holder_of(name) for name in names.values() if name}
+    held = dict(zip(review.annotation.names, review.nuclei.ids, strict=True))
+    holders = {name: held.get(name) for name in names.values() if name}
     taken = [
         f"{name} from nucleus {id_}" for name, id_ in holders.items() if id_ and id_ not in names
     ]

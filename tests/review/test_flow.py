@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import pytest
 
-from napari_gmfusion.review import Review, load_review, state
+from napari_gmfusion.review import Review, foresight, load_review, state
 from napari_gmfusion.review.autosave import unsaved_work
 from napari_gmfusion.review.flow import Flow
 from napari_gmfusion.review.questions import questions
@@ -79,6 +79,32 @@ def test_moving_through_the_queue_decides_nothing(flow):
     assert (flow.nucleus, flow.preview) == (second, {})
     flow.back()
     assert (flow.nucleus, flow.review.decisions, flow.running) == (first, {}, False)
+
+
+def test_an_answer_that_was_foreseen_is_followed_at_once_and_alike(flow, monkeypatch):
+    monkeypatch.setattr(foresight, "MOST_ANSWERS", 3)
+    monkeypatch.setattr(foresight, "LIKELY", 0)
+    start, reviewed = flow.review.state, heard(flow.reviewed)
+    rival = flow.annotation.alternatives[0][0][0]
+    slowly = Review(start.nuclei, start.atlas, annotation=start.solved)
+    slowly.confirm("1", rival)
+    flow.select("1")
+    poll_until(flow, lambda: flow._foresight.result_for(slowly.state))
+    assert flow.review.state is start
+    slowly.solve()
+
+    flow.name(rival)
+    assert (flow.running, flow.review.settled) == (False, True)
+    assert flow.nucleus != "1"
+    assert flow.annotation.names == slowly.annotation.names
+    assert list(flow.annotation.confidence) == list(slowly.annotation.confidence)
+    settle(flow)
+    assert reviewed == [flow.review]
+    assert load_review(unsaved_work()[0].path).settled
+
+    flow.undo()
+    flow.decide(Review.exclude)  # which nobody foresaw
+    assert flow.running
 
 
 def test_a_skipped_question_waits_its_turn(flow):

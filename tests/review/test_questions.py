@@ -212,13 +212,17 @@ def swap_of(review, names):
 @pytest.mark.parametrize(
     ("names", "words"),
     [
-        (("V2L", "V1L"), "For Keep: V1L is nearly always anterior to V2L."),
-        (("V3L", "V3R"), "For Keep: V3L is nearly always left of V3R."),
+        (
+            ("V2L", "V1L"),
+            "For Keep: V1L is nearly always anterior to V2L; here {1} is anterior to {0}.",
+        ),
+        (("V3L", "V3R"), "For Keep: V3L is nearly always left of V3R; here {0} is left of {1}."),
     ],
 )
 def test_the_clue_is_the_known_anatomy(larva, names, words):
     question, evidence = swap_of(larva, names), Evidence(larva.annotation, larva.atlas)
-    assert wording.explanation(question, None, larva, evidence).splitlines()[0] == words
+    said = wording.explanation(question, None, larva, evidence)
+    assert said.splitlines()[0] == words.format(*question.nuclei)
     swapped = replace(question, arrangements=question.arrangements[::-1])
     assert wording.explanation(swapped, None, larva, evidence).startswith("For 1: ")
     factors = evidence.factors(question)

@@ -7,11 +7,12 @@ import napari
 import psutil
 
 from napari_gmfusion.pipeline import template_atlas
-from napari_gmfusion.review import Review
+from napari_gmfusion.review import Review, foresight
 from napari_gmfusion.widgets.annotate.dock import open_review
 from toyworms import toy_worm
 from widgets.user import User
 
+foresight.MOST_ANSWERS = 0
 viewer = napari.Viewer()
 review = Review(replace(toy_worm(1), names=()), template_atlas(toy_worm(2)))
 user = User(open_review(viewer, review))

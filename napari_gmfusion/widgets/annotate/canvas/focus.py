@@ -48,7 +48,7 @@ class Focus:
             if each in known
         ]
         preview = {known[each]: name for each, name in flow.preview.items() if each in known}
-        labels = _candidates(flow, [annotation.names[row] for row in rows])
+        labels = candidates(flow, [annotation.names[row] for row in rows])
         labels = {name: label for name, label in labels.items() if name in numbers}
         cells = [numbers[name] for name in labels]
         if not (rows or cells):
@@ -71,7 +71,7 @@ class Focus:
         )
 
 
-def _candidates(flow: Flow, present: list[str]) -> dict[str, str]:
+def candidates(flow: Flow, present: list[str]) -> dict[str, str]:
     """The caption of each name on offer. Those of a single nucleus are numbered like their keys."""
     labels = {flow.cell: f"{flow.cell}?"} if flow.cell else {}
     choices = flow.question.arrangements if flow.question else ()

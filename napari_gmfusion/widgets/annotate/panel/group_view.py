@@ -2,7 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import cycle
 
+import numpy as np
 from qtpy.QtCore import QRectF, QSize
 from qtpy.QtGui import QColor, QMouseEvent, QPainter, QPaintEvent
 from qtpy.QtWidgets import QHBoxLayout, QSizePolicy, QWidget
@@ -14,6 +16,7 @@ from napari_gmfusion.review.evidence import MEANINGS, Evidence
 from napari_gmfusion.review.flow import Flow
 from napari_gmfusion.widgets.annotate import commands
 from napari_gmfusion.widgets.annotate.canvas import palette
+from napari_gmfusion.widgets.annotate.canvas.focus import candidates
 from napari_gmfusion.widgets.annotate.panel.key_button import (
     BAR,
     PADDING,
@@ -40,6 +43,7 @@ class Entry:
     stressed: bool = False
     faint: bool = False
     swatches: tuple[QColor, ...] = ()
+    ink: QColor | None = None
 
 
 class Lines:
@@ -75,6 +79,7 @@ class Lines:
             font.setBold(entry.stressed)
             painter.setFont(font)
             painter.setOpacity(FAINT if entry.faint else 1.0)
+            painter.setPen(entry.ink or painter.pen().color())
             draw_text(painter, area, entry.text)
             painter.restore()
 
@@ -125,6 +130,7 @@ class NucleusColumn(QWidget):
 class GroupView(QWidget):
     def __init__(self, flow: Flow) -> None:
         super().__init__()
+        self._flow = flow
         self.choices = [ArrangementButton(choice, flow) for choice in range(MOST_ARRANGEMENTS)]
         self.nuclei = NucleusColumn(flow, self.choices[0])
         self.other = KeyButton(commands.APART, flow)
@@ -141,6 +147,7 @@ class GroupView(QWidget):
     def show_question(self, question: Question, evidence: Evidence, swatches: Swatches) -> None:
         factors, present = evidence.factors(question), question.arrangements[0].names
         *shares, other = wording.rounded_shares(question)
+        inks = self._inks(present)
         self.nuclei.lines.names = [
             Entry(nucleus, swatches=swatches.measured(nucleus)) for nucleus in question.nuclei
         ]
@@ -160,6 +167,7 @@ class GroupView(QWidget):
                     stressed=name != old,
                     faint=choice > 0 and name == old,
                     swatches=swatches.expected(name),
+                    ink=inks.get(name),
                 )
                 for name, old in zip(names, present, strict=True)
             ]
@@ -172,3 +180,10 @@ class GroupView(QWidget):
                 note=" ".join(map(wording.what_it_is, names)),
             )
         self.other.show_choice("Other: one nucleus at a time", other, QColor(palette.GREY))
+
+    def _inks(self, present: Sequence[str]) -> dict[str, QColor]:
+        """Each name in the colour that it has on the canvas."""
+        paper = 1 - np.array(self.other.palette().buttonText().color().getRgbF())
+        names = filter(None, candidates(self._flow, list(present)))
+        hues = zip(names, cycle(palette.inks(paper).candidates))
+        return {name: QColor.fromRgbF(*hue) for name, hue in hues}
