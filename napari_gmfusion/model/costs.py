@@ -22,6 +22,8 @@ MOST_REWARD = 4.5
 """Unbounded, edges would pay a whole group of cells for straying together."""
 PAIR_WEIGHT = 0.45
 """Edges form loops, which count the same evidence several times over."""
+UNARY_ALONE = 0.35
+"""Without edges the costs overstate their evidence less, and count this much more."""
 STIFF_WEIGHT = 0.6
 """The stiff atlas's share of the unary costs."""
 _POWER = int(TAILS + 6)  # of the root in a Student-t density of two offsets
@@ -77,7 +79,9 @@ def matching_costs(givens: Givens, state: Alignment, level: Level) -> Costs:
     offsets = stiff.aligned[nuclei] - stiff.shape.means[:, None]
     pairwise = pairwise_costs(offsets, nuclei, edges, state.noise * givens.atlas.edge_covariance)
     # An edge was learnt with all the other cells in view, and says less the fewer of them are.
-    pairwise *= np.float32(givens.possible.mean())
+    marked = givens.possible.mean()
+    pairwise *= np.float32(marked)
+    unary *= 1 + UNARY_ALONE * (1 - marked)
     # A pin outweighs all its edges, so that it also holds in an exported problem.
     strongest = np.abs(pairwise[np.isin(edges, givens.pins.cells).any(1)]).max(initial=0)
     unary[givens.pins.cells, 0] = -10 - strongest * np.bincount(edges.ravel()).max(initial=0)

@@ -22,6 +22,8 @@ SWEEPS = 600
 """Samples for the probabilities that a person sees."""
 HASTY_SWEEPS = 150
 """For those that only bend the atlas."""
+FEW_MARKED = 0.5
+"""With a smaller share of cells, many matchings are about as good as the best one."""
 LARGE = 2000
 """So many cells are always sampled in haste."""
 
@@ -70,7 +72,10 @@ def match(
         sampled = posterior(costs, result.assignment, sweeps, settings.seed)
         chances = sampled.probabilities[costs.nuclei >= 0]
         tables = [naming.table(task, part.pairs(), chances), *others]
-        named = naming.annotation(task, [pose, *rivals], part.completed(result.assignment), tables)
+        assignment = part.completed(result.assignment)
+        if not around and givens.possible.mean() < FEW_MARKED:
+            assignment = naming.most_often_right(task, [pose, *rivals], tables)
+        named = naming.annotation(task, [pose, *rivals], assignment, tables)
         if not last:
             yield Progress(stage="Matching", fraction=fraction, annotation=named)
             pose = refit(

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from itertools import compress, pairwise
 
 import numpy as np
+from scipy.optimize import linear_sum_assignment
 from scipy.sparse import csr_array
 
 from napari_gmfusion.model.alignment import Alignment, Level, candidates
@@ -42,6 +43,20 @@ def draft(task: Task, poses: Sequence[Alignment], level: Level) -> Annotation:
     assignment[likely.col] = likely.row
     assignment[task.givens.pins.cells] = task.givens.pins.nuclei
     return annotation(task, poses[:1], assignment, [chances])
+
+
+def most_often_right(task: Task, poses: Sequence[Alignment], tables: Sequence[csr_array]) -> Ints:
+    """Each cell's nucleus or -1, such that most names can be expected right in the first's hand."""
+    weights = pose_probabilities(poses) * [pose.mirrored == poses[0].mirrored for pose in poses]
+    chances = sum(w * t.toarray() for w, t in zip(weights / weights.sum(), tables, strict=True))
+    gains = np.maximum(chances - np.maximum(1 - np.sum(chances, axis=1, keepdims=True), 0), 0)
+    pins = task.givens.pins
+    gains[pins.nuclei], gains[:, pins.cells] = 0, 0
+    nuclei, cells = linear_sum_assignment(gains, maximize=True)
+    assignment = np.full(len(task.atlas.cells), -1)
+    assignment[cells] = np.where(gains[nuclei, cells] > 0, nuclei, -1)
+    assignment[pins.cells] = pins.nuclei
+    return assignment
 
 
 def annotation(
