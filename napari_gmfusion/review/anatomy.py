@@ -118,10 +118,10 @@ def axes_of_atlas(atlas: Atlas) -> Array | None:
     return None if named is None else np.array(named)
 
 
-def state_axes(atlas: Atlas, axes: Array) -> None:
-    """Remember the user's word on an atlas, for every worm that it names."""
+def state_axes(atlas: Atlas, axes: Array | None) -> None:
+    """Remember the user's word on an atlas, for every worm that it names; with None, forget it."""
     with atomic_write(_axes_file(atlas)) as file:
-        file.write(json.dumps(axes.tolist()).encode())
+        file.write(json.dumps(None if axes is None else axes.tolist()).encode())
     axes_of_atlas.cache_clear()
 
 

@@ -107,6 +107,8 @@ def test_the_user_gives_the_axes_and_straightens(user, toy):
         assert seen_from(framing.body_axes(None), framing.view.axes) == "from below"
         user.press("F")
         assert framing.view.axes == pytest.approx(stated, abs=1e-3)
+        user.push(view_tab.reset_axes)
+        assert framing.body_axes(None) is None
     finally:
         axes_of_atlas.cache_clear()
 

@@ -98,7 +98,7 @@ class Workspace(QObject):
         if self.canvas is not None:
             self.canvas.narrow_to(nuclei)
 
-    def take_as_side_view(self, left_is_near: bool) -> None:
+    def take_as_side_view(self, left_is_near: bool | None) -> None:
         if self.canvas is not None:
             self.canvas.take_as_side_view(left_is_near=left_is_near)
 

@@ -56,11 +56,12 @@ class Overlay(QWidget):
             picture.paint(painter)
         for picture in small:
             area = QRectF(*picture.view.corner, *picture.view.size)
+            head = QRectF(*picture.view.corner, area.width(), TITLE_PIXELS)
+            painter.fillRect(head, ink(main.background))
             painter.setPen(QPen(ink(plain, 0.35), 1))
             painter.setBrush(Qt.BrushStyle.NoBrush)
             painter.drawRect(area)
-            area.setHeight(TITLE_PIXELS)
-            write(painter, area, picture.title, plain, main.background, font())
+            write(painter, head, picture.title, plain, main.background, font())
         if main.spreads and framing.close_up:
             hint = PREVIEW_HINT if framing.flow.preview else HINT
             write(painter, self._hint_area(main, small), hint, plain, main.background, font())

@@ -38,6 +38,8 @@ def panels(framing: Framing, marking: Marking, focus: Focus, view: View) -> list
     across, up, forward = view.axes
     body = framing.body_axes(focus.place)
     turned = np.array([across, forward, -up])
+    if body is not None and body[1] @ (forward + up) < 0:  # have dorsal up, or look from above
+        turned[1:] *= -1
     size = np.array([view.size[0] / 3, height])
     shown = np.concatenate([focus.places, usual[focus.cells]])
     room = (size - [0, TITLE_PIXELS]) / geometry.spacing

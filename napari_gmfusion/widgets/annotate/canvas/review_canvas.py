@@ -109,19 +109,20 @@ class ReviewCanvas(Listening):
             framing.choose(ASPECTS[key])
         self.travel()
 
-    def take_as_side_view(self, *, left_is_near: bool) -> None:
-        """The user has turned the worm so that anterior is left and dorsal up."""
+    def take_as_side_view(self, *, left_is_near: bool | None) -> None:
+        """The user has turned anterior to the left, and dorsal up. None takes that back."""
         framing, view, anatomy = self.framing, self.framing.view, self.framing.geometry.anatomy
         if view is None or anatomy is None:
             return
         turn = anatomy.turn_at(framing.focus.place if framing.focus else None)
         axes = view.axes * np.array([[-1], [1], [-1 if left_is_near else 1]]) @ turn.T
         try:
-            state_axes(framing.review.atlas, axes)
+            state_axes(framing.review.atlas, None if left_is_near is None else axes)
         except InputError as error:
             self._flow.warned.emit(str(error))
             return
-        self._flow.said.emit("These axes now hold for every worm that this atlas names.")
+        words = "The names tell the axes" if left_is_near is None else "These axes hold"
+        self._flow.said.emit(f"{words} from now on, for every worm that this atlas names.")
         framing.choose(Aspect.SIDE)
         self.travel()
 

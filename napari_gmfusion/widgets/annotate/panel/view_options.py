@@ -52,8 +52,8 @@ def legend(colouring: palette.Colouring, *, whole: bool) -> str:
 class ViewOptions(QWidget):
     changed = Signal()
     rearranged = Signal()
-    side_view_stated = Signal(bool)
-    """The view as it is shows the worm from the side; true if from the left."""
+    side_view_stated = Signal(object)
+    """The view as it is shows the worm from the side; true if from the left. None takes it back."""
 
     def __init__(self, style: palette.Style) -> None:
         super().__init__()
@@ -64,7 +64,9 @@ class ViewOptions(QWidget):
         self.left_near, self.right_near = button("Left side"), button("Right side")
         self.left_near.clicked.connect(lambda: self.side_view_stated.emit(True))
         self.right_near.clicked.connect(lambda: self.side_view_stated.emit(False))
-        sides = row(self.left_near, self.right_near)
+        self.reset_axes = button("Reset", "Let the atlas's names tell its axes again")
+        self.reset_axes.clicked.connect(lambda: self.side_view_stated.emit(None))
+        sides = row(self.left_near, self.right_near, self.reset_axes)
         stack(self, self.fields.native, self._legend, plain_label(STATING_AXES), sides)
         self._show_legend()
         self._chosen = False
