@@ -1,4 +1,4 @@
-"""First guesses at how a worm lies: which stretch of the body it shows, and which way round."""
+"""Starts for the search: which part of the body a cloud shows, and which way round it lies."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -36,6 +36,13 @@ MOST_TURNS = 320
 FLAT = 0.12
 """A side may be missing if the worm lacks this share of the atlas's depth."""
 MOST_VIEWS = 4
+WHOLE_VIEW, PART_VIEW = (4.0, 0.05), (3.0, 0.01)
+"""A view is tried if its mismatch is under the best one's times the first, plus the second."""
+OTHER_VIEW = 0.4
+"""Two views differ if an end does by this many deviations of the length."""
+PARTIAL, NEARLY_ALL = 0.95, 0.97
+"""A cloud with under the first share of another's points is laid on runs of under the second."""
+STRETCH_SIZES = (0.9, 1.0, 1.12, 1.3)
 BEND_REACH = 1.5
 """Bends shorter than this many radii of the body are left to the atlas's modes."""
 QUANTILES = np.linspace(0.01, 0.99, 50)
@@ -53,7 +60,7 @@ class View(NamedTuple):
 
     def differs(self, other: "View") -> bool:
         return self.direction != other.direction or any(
-            np.abs(_ends(own) - _ends(theirs)).max() > 0.4 * own[:, 0].std()
+            np.abs(_ends(own) - _ends(theirs)).max() > OTHER_VIEW * own[:, 0].std()
             for own, theirs in zip(self[1:], other[1:], strict=True)
         )
 
@@ -157,9 +164,9 @@ def _views(atlas: Atlas, body: Floats) -> list[View]:
 
     ranked = sorted(((view.mismatch(), view) for view in parts), key=lambda pair: pair[0])
     best = min([view.mismatch() for view in whole] + [mismatch for mismatch, _ in ranked[:1]])
-    chosen = [view for view in whole if view.mismatch() < 4 * best + 0.05]
+    chosen = [view for view in whole if view.mismatch() < np.polyval(WHOLE_VIEW, best)]
     for mismatch, view in ranked:
-        if len(chosen) == MOST_VIEWS or mismatch > 3 * best + 0.01:
+        if len(chosen) == MOST_VIEWS or mismatch > np.polyval(PART_VIEW, best):
             break
         if all(view.differs(other) for other in chosen):
             chosen.append(view)
@@ -168,8 +175,8 @@ def _views(atlas: Atlas, body: Floats) -> list[View]:
 
 def _stretches(points: Floats, count: int) -> Iterator[Floats]:
     """Runs of about `count` of the sorted points, if that is clearly fewer than all."""
-    for size in sorted({round(count * factor) for factor in (0.9, 1.0, 1.12, 1.3)}):
-        if count < 0.95 * len(points) and FEWEST_NUCLEI <= size < 0.97 * len(points):
+    for size in sorted({round(count * factor) for factor in STRETCH_SIZES}):
+        if count < PARTIAL * len(points) and FEWEST_NUCLEI <= size < NEARLY_ALL * len(points):
             for first in np.unique(np.linspace(0, len(points) - size, 25).astype(int)):
                 yield points[first : first + size]
 
