@@ -20,6 +20,7 @@ nav:
       - annotating.md
       - cells.md
       - matching.md
+      - hard-animals.md
       - images.md
       - atlases.md
       - cohorts.md
