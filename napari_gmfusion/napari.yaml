@@ -36,6 +36,9 @@ contributions:
     - id: napari-gmfusion.simulated_volume
       title: Open a simulated image volume
       python_name: napari_gmfusion.widgets.hooks.samples:volume
+    - id: napari-gmfusion.simulated_recording
+      title: Open a simulated recording
+      python_name: napari_gmfusion.widgets.hooks.samples:recording
     - id: napari-gmfusion.real_worm
       title: Download and open a real worm
       python_name: napari_gmfusion.widgets.hooks.samples:downloaded_worm
@@ -78,7 +81,7 @@ contributions:
         - "*.zarr"
     - command: napari-gmfusion.read_review
       accepts_directories: false
-      filename_patterns: ["*.gmreview"]
+      filename_patterns: ["*.gmreview", "*.gmtrack"]
   # Since these take images too, napari prefers its own writers where none is chosen.
   writers:
     - command: napari-gmfusion.write_points
@@ -99,6 +102,9 @@ contributions:
     - command: napari-gmfusion.simulated_volume
       key: simulated-volume
       display_name: Simulated L1 image volume
+    - command: napari-gmfusion.simulated_recording
+      key: simulated-recording
+      display_name: Simulated recording of a crawling head
     - command: napari-gmfusion.real_worm
       key: real-worm
       display_name: Real L1 worm (download)

@@ -2,6 +2,7 @@
 
 import os
 import secrets
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
@@ -33,9 +34,9 @@ def autosave_folder() -> Path:
 class Autosave:
     """Keeps one review on disk: at `home` if given, or else in an autosave file of its own."""
 
-    def __init__(self, home: Path | None = None) -> None:
+    def __init__(self, home: Path | None = None, suffix: str = SUFFIX) -> None:
         # The name tells which process is writing the file.
-        name = f"{_signature(psutil.Process())}-{secrets.token_hex(4)}{SUFFIX}"
+        name = f"{_signature(psutil.Process())}-{secrets.token_hex(4)}{suffix}"
         self.path = home or autosave_folder() / name
         self.dirty = False
         """Whether there is work that the user has neither saved nor exported."""
@@ -70,17 +71,22 @@ def retire(path: Path) -> None:
         path.replace(kept / path.name)
 
 
-def unsaved_work() -> list[Unsaved]:
+def _describe(path: Path) -> tuple[str, int]:
+    document = read_document(path)
+    return Path(document["nuclei"]["source"] or "a worm").name, len(document["decisions"])
+
+
+def unsaved_work(
+    suffix: str = SUFFIX, describe: Callable[[Path], tuple[str, int]] = _describe
+) -> list[Unsaved]:
     """The autosaves that no other running napari is writing, newest first."""
     found = []
-    for path in autosave_folder().glob(f"*{SUFFIX}"):
+    for path in autosave_folder().glob(f"*{suffix}"):
         if _in_use_elsewhere(path):
             continue
         with suppress(InputError, OSError, KeyError, TypeError):
-            document = read_document(path)
-            worm = Path(document["nuclei"]["source"] or "a worm").name
             time = datetime.fromtimestamp(path.stat().st_mtime)
-            found.append(Unsaved(path, worm, len(document["decisions"]), time))
+            found.append(Unsaved(path, *describe(path), time))
     return sorted(found, key=lambda work: work.time, reverse=True)
 
 

@@ -81,7 +81,7 @@ class Selection:
     def back(self) -> None:
         while self.review and self._trail:
             nucleus, grouped = self._trail.pop()
-            if nucleus in self.review.state.rows and nucleus != self.nucleus:
+            if self._reach(nucleus) and nucleus != self.nucleus:
                 question = group_of(nucleus, self.review.state) if grouped else None
                 self._point_at(nucleus, question=question)
                 self.selected.emit(True)
@@ -126,6 +126,10 @@ class Selection:
                 found = first
         group = found if found and len(found.nuclei) > 1 else None
         self.select(found.nuclei[0] if found else None, show=True, question=group)
+
+    def _reach(self, nucleus: str) -> bool:
+        """Whether the review has this nucleus."""
+        return self.review is not None and nucleus in self.review.state.rows
 
     def _keep_question_true(self) -> None:
         """The card never offers an arrangement of names that have changed since."""

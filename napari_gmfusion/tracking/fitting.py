@@ -34,6 +34,8 @@ PRIOR_FRAMES = 10
 REACH = (6.0, 4.0, 4.0)
 FAR = 0.5
 """This much is kept of the correlations between cells that are farther apart than `REACH`."""
+ASTRAY = 0.25
+"""A frame with less than this share of the usual evidence is never learnt from."""
 LIKELY = 0.3
 """A match of this probability is learnt from."""
 SAME_PLACE = 0.55
@@ -106,6 +108,7 @@ def fit_round(
     evidence = np.array([pose.evidence for pose in poses])
     # A few frames are all needed.
     good = evidence >= np.sort(evidence)[::-1][: max(round(current.kept * len(poses)), 8)][-1]
+    good &= evidence >= min(ASTRAY * np.median(evidence), np.median(evidence))
     aligned = [pose.state.aligned for pose in poses]
     matches = _Matches(
         np.where(good[:, None], [likeliest(pose) for pose in poses], -1),

@@ -31,8 +31,10 @@ ROUNDS = (
     Round(frames=80, modes=24, kept=0.7, rare=0.3),
     Round(frames=80, modes=24, kept=0.8, rare=0.25),
     Round(frames=240, modes=32, kept=0.8, rare=0.2),
-    Round(frames=240, modes=48, kept=0.9, rare=0.15),
-    Round(frames=240, modes=MODES, kept=0.9, rare=0.1),
+    # At last the frames that fit worst count too, or a rare posture would never be learnt.
+    Round(frames=240, modes=48, kept=1.0, rare=0.15),
+    Round(frames=240, modes=MODES, kept=1.0, rare=0.15),
+    Round(frames=240, modes=MODES, kept=1.0, rare=0.1),
 )
 TEMPLATES = 6
 """So many frames are tried on each other, and the one that the others fit best is the start."""

@@ -1,13 +1,14 @@
 """Names for tracks, from pins in any frames and from an atlas or a still."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.special import softmax
 
+from napari_gmfusion.io import as_labelling
 from napari_gmfusion.model.arrays import Floats, Ints
 from napari_gmfusion.nuclei import Nuclei, name_key
 from napari_gmfusion.pipeline import Annotation, Atlas, Constraints, Settings, annotate
@@ -22,6 +23,8 @@ LATEST = 1.1
 """Where frames disagree, the one decided last counts for this much beside the first."""
 SURE = 0.9
 """A name that is ruled out for a nucleus so sure of its track is ruled out for that track."""
+ALIKE = 0.6
+"""The fit of a still to the animal's own atlas from which it is taken for one more frame."""
 STEADY = 0.4
 """An atlas is shown the tracks that have a nucleus in this share of the frames."""
 
@@ -86,7 +89,11 @@ def pinned_names(
 
 
 class Namer:
-    """Names the tracks as one still worm: the animal in its usual posture, free of noise."""
+    """Names the tracks by an atlas or a still.
+
+    A still that is like the recording is matched as one more frame. Otherwise the tracks are named
+    as one worm: the animal in its usual posture, free of noise.
+    """
 
     def __init__(self, animal: Animal, atlas: Atlas, settings: Settings) -> None:
         self.animal, self.atlas, self.settings = animal, atlas, settings
@@ -94,41 +101,65 @@ class Namer:
         self._tracks: Ints = np.flatnonzero(presence >= STEADY * presence.max())
         self._last: tuple[Constraints, Annotation] | None = None
 
+    def completed(
+        self, pinned: Names, sightings: Mapping[int, Sighting], said: Mapping[int, Constraints]
+    ) -> Names:
+        """The pinned names, and the atlas's for the other tracks."""
+        rejected = {
+            (int(sightings[number].tracks[row]), name)
+            for number in said.keys() & sightings.keys()
+            for row, name in said[number].rejected
+            if sightings[number].sureness[row] >= SURE
+        }
+        others: dict[int, tuple[tuple[str, float], ...]] = {}
+        if (found := self._as_frame) is not None:
+            assert self.atlas.template is not None
+            tracks, lent = found.assignment.tolist(), self.atlas.template.names
+        else:
+            found = self._as_worm(pinned, rejected)
+            tracks, lent = self._tracks.tolist(), found.labelling().names
+            for track, ranked in zip(tracks, found.alternatives, strict=True):
+                others[track] = tuple(pair for pair in ranked if not pair[0].startswith("#"))
+        titles, belief = list(pinned.titles), pinned.belief.copy()
+        taken = {"", *map(name_key, titles)}
+        for track, name, confidence in zip(tracks, lent, found.confidence, strict=True):
+            free = track >= 0 and not titles[track] and (track, name) not in rejected
+            if free and name_key(name) not in taken:
+                titles[track], belief[track, track] = name, confidence * self._sure.get(name, 1)
+                taken.add(name_key(name))
+        return Names(tuple(titles), belief, others, (*pinned.warnings, *found.fit.warnings))
+
     @cached_property
-    def unaided(self) -> Annotation:
+    def _sure(self) -> dict[str, float]:
+        """A still's name is no surer in the recording than it was in the still."""
+        if (still := self.atlas.template) is None:
+            return {}
+        confidence = np.nan_to_num(as_labelling(still).confidence, nan=1.0).clip(0, 1)
+        return dict(zip(still.names, confidence.tolist(), strict=True))
+
+    @cached_property
+    def _as_frame(self) -> Annotation | None:
+        if (still := self.atlas.template) is None or self.settings.cells:
+            return None
+        settings = replace(self.settings, ignore_names=True)
+        found = annotate(still, self.animal.atlas, settings=settings)
+        return found if found.fit.score >= ALIKE else None
+
+    @cached_property
+    def _unaided(self) -> Annotation:
         animal, tracks = self.animal, self._tracks
         columns = {title: column[tracks] for title, column in animal.measures.items()}
         worm = Nuclei(animal.atlas.means[tracks] * animal.atlas.unit, columns=columns)
         return annotate(worm, self.atlas, settings=self.settings)
 
-    def completed(
-        self, pinned: Names, sightings: Mapping[int, Sighting], said: Mapping[int, Constraints]
-    ) -> Names:
-        """The pinned names, and the atlas's for the other tracks."""
-        found = self._annotation(pinned, sightings, said)
-        lent = found.labelling().names
-        titles, belief, others = list(pinned.titles), pinned.belief.copy(), {}
-        taken = set(map(name_key, titles))
-        for row, track in enumerate(self._tracks.tolist()):
-            others[track] = tuple(pair for pair in found.alternatives[row] if pair[0][:1] != "#")
-            if not titles[track] and lent[row] and name_key(lent[row]) not in taken:
-                titles[track], belief[track, track] = lent[row], found.confidence[row]
-        return Names(tuple(titles), belief, others, (*pinned.warnings, *found.fit.warnings))
-
-    def _annotation(
-        self, pinned: Names, sightings: Mapping[int, Sighting], said: Mapping[int, Constraints]
-    ) -> Annotation:
+    def _as_worm(self, pinned: Names, rejected: set[tuple[int, str]]) -> Annotation:
         rows = {track: row for row, track in enumerate(self._tracks.tolist())}
-        pins = {row: pinned.titles[track] for track, row in rows.items() if pinned.titles[track]}
-        rejected = frozenset(
-            (rows[track], name)
-            for number in said.keys() & sightings.keys()
-            for row, name in said[number].rejected
-            if (track := int(sightings[number].tracks[row])) in rows
-            and sightings[number].sureness[row] >= SURE
+        wanted = Constraints(
+            pins={row: pinned.titles[track] for track, row in rows.items() if pinned.titles[track]},
+            rejected=frozenset((rows[track], name) for track, name in rejected if track in rows),
         )
-        wanted, unaided = Constraints(pins=pins, rejected=rejected), self.unaided
-        if not pins and not rejected:
+        unaided = self._unaided
+        if not wanted.pins and not wanted.rejected:
             return unaided
         if (last := self._last) is None or last[0] != wanted:
             worm, settings = unaided.nuclei, self.settings

@@ -68,11 +68,7 @@ def iter_track(
     Raises:
         InputError: Fewer than two frames can be used.
     """
-    tracking = Tracking(recording=recording, atlas=atlas, settings=settings)
-    if previous is not None and previous.recording.identity == recording.identity:
-        tracking = replace(tracking, decisions=previous.decisions)
-        if _method(previous.settings) == _method(settings):
-            tracking = replace(previous, recording=recording, atlas=atlas, settings=settings)
+    tracking = resumed(previous, recording, atlas, settings)
     if constraints is not None:
         decisions = {n: _decisions(recording, n, said) for n, said in constraints.items()}
         tracking = replace(tracking, decisions=decisions)
@@ -113,6 +109,17 @@ def track(
     final = deque(every, maxlen=1).pop().tracking
     assert final is not None
     return final
+
+
+def resumed(
+    previous: Tracking | None, recording: Recording, atlas: Atlas | None, settings: Settings
+) -> Tracking:
+    """All of an earlier result that still holds."""
+    if previous is None or previous.recording.identity != recording.identity:
+        return Tracking(recording=recording, atlas=atlas, settings=settings)
+    if _method(previous.settings) != _method(settings):
+        previous = replace(previous, sightings={}, failures={}, corrections={})
+    return replace(previous, recording=recording, atlas=atlas, settings=settings)
 
 
 def steps(tracking: Tracking, workers: Workers) -> Iterator[TrackProgress]:

@@ -141,6 +141,13 @@ def read(path: Path) -> Saved:
         return Saved(tracking, str(header["input_digest"]), past, future)
 
 
+def describe(path: Path) -> tuple[str, int]:
+    """The recording's name, and how many decisions there are."""
+    with opened(path) as file:
+        count = sum(len(said) for _, said in file.header["decisions"])
+        return Path(file.header["source"] or "a recording").name, count
+
+
 @contextmanager
 def opened(path: Path) -> Iterator[Contents]:
     """Whatever goes wrong in the block is told as damage to this file."""

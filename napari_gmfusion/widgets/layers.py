@@ -69,11 +69,16 @@ def axes_of(layer: Layer) -> Axes:
 
 
 def nuclei_from_layer(
-    layer: Layer, *, images: Iterable[Image] = (), frame: int | None = None
+    layer: Layer,
+    *,
+    images: Iterable[Image] = (),
+    frame: int | None = None,
+    features: Mapping[str, NDArray[Any]] | None = None,
 ) -> Nuclei:
     """The nuclei of a Points or a Labels layer, in that layer's own coordinates.
 
     `images` are measured at each nucleus. `frame` picks a time point of a layer that has several.
+    Its `features_of`, read once, serve for all of them.
     """
     if not isinstance(layer, Points | Labels):
         raise InputError(f"{layer.name}: nuclei come from a Points or a Labels layer")
@@ -83,7 +88,7 @@ def nuclei_from_layer(
         channels = Volume([volume_of(i, frame) for i in images], [channel_name(i) for i in images])
         nuclei = _segments(layer, axes, channels.intensities(), frame)
     else:
-        nuclei = _points(layer, axes, frame)
+        nuclei = _points(layer, axes, frame, features_of(layer) if features is None else features)
         nuclei = _measured(nuclei, layer, images, frame) if len(nuclei) else nuclei
     origin = layer.metadata.get(ORIGIN, {})
     source = origin.get("source") or layer.source.path
@@ -104,11 +109,13 @@ def channel_name(image: Image) -> str:
     return str(image.metadata.get(ORIGIN, {}).get("channel", image.name))
 
 
-def _points(layer: Points, axes: Axes, frame: int | None) -> Nuclei:
+def _points(
+    layer: Points, axes: Axes, frame: int | None, features: Mapping[str, NDArray[Any]]
+) -> Nuclei:
     data = np.asarray(layer.data, dtype=np.float64)
     rows = np.arange(len(data))
     others = axes.others(layer.ndim)
-    if others and len(np.unique(data[:, others], axis=0)) > 1:
+    if others and (data[:, others] != data[:1, others]).any():
         if frame is None or len(others) > 1:
             raise InputError(f"{layer.name}: has several time points; keep the points of one")
         rows = np.flatnonzero(np.round(data[:, others[0]]) == frame)
@@ -116,7 +123,7 @@ def _points(layer: Points, axes: Axes, frame: int | None) -> Nuclei:
     points = data[rows][:, axes.places]
     if not np.isfinite(points).all():
         raise InputError(f"{layer.name}: a point has a missing or infinite coordinate")
-    columns = {title: column[rows] for title, column in _features(layer).items()}
+    columns = {title: column[rows] for title, column in features.items()}
     names = _take_names(columns) or [""] * len(rows)
     ids = [id_text(value) for value in columns.pop("id", [""] * len(rows))]
     # napari gives a new point the features of the point last selected.
@@ -183,7 +190,7 @@ def _segments(
 ) -> Nuclei:
     nuclei = measure_labels(volume_of(layer, frame), axes.voxel_size, intensities, layer.name)
     nuclei = replace(nuclei, unit=Unit.VOXEL)
-    features = _features(layer)
+    features = features_of(layer)
     if not features:
         return nuclei
     # As in napari: features go by their `index` column, or else row n is label n.
@@ -194,7 +201,7 @@ def _segments(
     return replace(nuclei, names=tuple(names), columns=columns | dict(nuclei.columns))
 
 
-def _features(layer: Points | Labels) -> dict[str, NDArray[Any]]:
+def features_of(layer: Points | Labels) -> dict[str, NDArray[Any]]:
     """The layer's features as plain arrays of numbers or of text."""
     columns = {}
     for title, series in layer.features.items():

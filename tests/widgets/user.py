@@ -113,8 +113,9 @@ class User:
     def pixels_of(self, world):
         self.canvas.native.repaint()
         scene = self.canvas.layer_to_visual[self.layer].node.parent
+        dims = self.viewer.dims
         to_canvas = scene.node_transform(self.canvas._scene_canvas.scene)
-        mapped = to_canvas.map(world[:, self.viewer.dims.displayed[::-1]])
+        mapped = to_canvas.map(world[:, np.subtract(dims.displayed[::-1], dims.ndim)])
         return mapped[:, :2] / mapped[:, 3:]
 
     def pixel(self, layer, point):

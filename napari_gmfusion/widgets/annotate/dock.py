@@ -11,9 +11,9 @@ from qtpy.QtWidgets import QLabel, QSizePolicy, QTabWidget, QWidget
 from napari_gmfusion.pipeline import Settings
 from napari_gmfusion.review import Review
 from napari_gmfusion.review.autosave import Autosave
-from napari_gmfusion.review.flow import Flow
 from napari_gmfusion.review.queue import DOUBTFUL, queue
 from napari_gmfusion.review.work import Work
+from napari_gmfusion.tracking.review.flow import RecordingFlow
 from napari_gmfusion.widgets.annotate.canvas.drawing import HELPER
 from napari_gmfusion.widgets.annotate.canvas.palette import Colouring, Style
 from napari_gmfusion.widgets.annotate.keys import Keys
@@ -27,6 +27,7 @@ from napari_gmfusion.widgets.annotate.panel.plot import EnergyPlot
 from napari_gmfusion.widgets.annotate.panel.recovery import Recovery
 from napari_gmfusion.widgets.annotate.panel.status import Messages, StatusBar
 from napari_gmfusion.widgets.annotate.panel.view_options import ViewOptions, legend
+from napari_gmfusion.widgets.annotate.recording.views import RecordingViews
 from napari_gmfusion.widgets.annotate.request import Request, WormLayer
 from napari_gmfusion.widgets.annotate.slices.dock import Slices
 from napari_gmfusion.widgets.annotate.workspace import Workspace, work_on
@@ -92,7 +93,7 @@ class AnnotateWidget(QWidget):
         # napari's proxy would slow each access, and make one layer look like two.
         self.viewer = viewer = getattr(napari_viewer, "__wrapped__", napari_viewer)
         self._style = Style()
-        self.flow = flow = Flow()
+        self.flow = flow = RecordingFlow()
         self.workspace = Workspace(self, viewer, flow, self._style)
         self._listening = Listening()
         self._polling, self._lists = QTimer(self), Soon(self, self._fill_lists)
@@ -103,6 +104,8 @@ class AnnotateWidget(QWidget):
         self.card, self.nuclei = Card(flow), NucleusList(flow)
         self.missing, self.view = MissingList(flow), ViewOptions(self._style)
         self.messages, self.files = Messages(flow), FileBar(flow)
+        self.recording = RecordingViews(self, viewer, flow, self.workspace, self.form)
+        self._listening.enter_context(self.recording.slider)
         self._keys = Keys(self.card, self, viewer, flow)
         self._listening.enter_context(self._keys.listening)
         self.slices = Slices(self, viewer, flow, self.workspace)
@@ -119,8 +122,8 @@ class AnnotateWidget(QWidget):
         self.tabs.addTab(page(self.missing, fill=True), "Missing")
         self.tabs.addTab(page(self.view), "View")
         self.tabs.setTabToolTip(CHECK, f"Unchecked nuclei that are less than {DOUBTFUL:.0%} sure")
-        parts = (self.recovery, self.status, self.tabs, self._legend, self.messages, self.files)
-        stack(self, *parts, margin=GAP).setStretchFactor(self.tabs, 1)
+        parts = (self.recovery, self.status, self.tabs, self._legend, self.recording.panel)
+        stack(self, *parts, self.messages, self.files, margin=GAP).setStretchFactor(self.tabs, 1)
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
         self.setMinimumWidth(WIDTH)
         self.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
@@ -178,6 +181,10 @@ class AnnotateWidget(QWidget):
             return
         if work_on(worm):
             workspace.turn_to(worm)
+        voxel_size = self.advanced.reading.values().get("voxel_size")
+        self.setFocus()
+        if self.recording.track(self.settings, voxel_size):
+            return
         again = self.flow.work if workspace.holds(worm) else None
         known = again.review.nuclei if again and not again.repainted else None
         paired = form.atlas_source is None and template not in (None, worm)
@@ -186,11 +193,10 @@ class AnnotateWidget(QWidget):
             atlas_source=form.atlas_source,
             template=WormLayer.of(viewer, template) if paired else None,
             settings=self.settings,
-            voxel_size=self.advanced.reading.values().get("voxel_size"),
+            voxel_size=voxel_size,
             again=again,
         )
         self.flow.load("Reading the nuclei", request.read)
-        self.setFocus()
 
     def open_file(self, path: Path) -> None:
         """Go on with saved work."""
@@ -255,7 +261,7 @@ class AnnotateWidget(QWidget):
         self._follow_specimen()
         self.form.show_as_repeat(work is not None)
         # Under another worm's name, they would pass for that worm's.
-        self._results.setVisible(is_open)
+        self._results.setVisible(is_open and self.flow.recording is None)
         self.status.name_worm(open_layer.name if open_layer and not is_open else "")
         self._keys.serve(open_layer if is_open else None)
         if self.workspace.canvas is not None:
@@ -269,9 +275,9 @@ class AnnotateWidget(QWidget):
         if work is not None:
             review = work.review
             self.form.worm.choose(work.source or self.workspace.layer)
-            self.form.choose_atlas(
-                None if review.atlas.template else review.state.atlas_source or None
-            )
+            if self.flow.recording is None:
+                source = None if review.atlas.template else review.state.atlas_source or None
+                self.form.choose_atlas(source)
             if review.atlas.template:
                 self.form.choose_template(work.template)
             self.advanced.method.fill(review.settings)

@@ -61,7 +61,7 @@ def file_layers(
     if points is None:
         return layers
     if every_frame:
-        return [*layers, _recording(open_frames(path, **vars(options)), fit)]
+        return [*layers, recording_layer(open_frames(path, **vars(options)), fit)]
     nuclei = read_nuclei(path, **vars(options))
     if layers and nuclei.voxel_size == CUBES:
         nuclei = replace(nuclei, voxel_size=layers[0][1]["scale"][::-1])
@@ -141,7 +141,7 @@ def _movie(path: Path, options: ReadOptions, tell: Tell) -> list[LayerData]:
     return layers
 
 
-def _recording(frames: Frames, fit: Callable[[Nuclei], Nuclei]) -> LayerData:
+def recording_layer(frames: Frames, fit: Callable[[Nuclei], Nuclei]) -> LayerData:
     """Points of t, z, y, x, where t counts a movie's frames from 0."""
     read = [frames.read(number) for number in frames.numbers]
     times = np.repeat(np.subtract(frames.numbers, frames.first), list(map(len, read)))

@@ -5,9 +5,11 @@ from dataclasses import replace
 from napari_gmfusion.imaging.measure import typical_spacing
 from napari_gmfusion.imaging.render import Microscope, render_stain
 from napari_gmfusion.imaging.volume import Volume
+from napari_gmfusion.io import Frames
 from napari_gmfusion.nuclei import Nuclei
 from napari_gmfusion.samples import real_worm, simulated_worm
-from napari_gmfusion.widgets.hooks.file_layers import image_layers
+from napari_gmfusion.samples.recording import simulated_recording
+from napari_gmfusion.widgets.hooks.file_layers import image_layers, recording_layer
 from napari_gmfusion.widgets.hooks.readers import present
 from napari_gmfusion.widgets.layers import ORIGIN, LayerData, layer_data
 
@@ -38,6 +40,15 @@ def volume() -> list[LayerData]:
     layers = image_layers(Volume([stack], ["stain"], Microscope().voxel_size), "simulated stain")
     layers[0][1]["metadata"][ORIGIN]["nucleus_size"] = _NUCLEUS_SIZE
     return present(layers)
+
+
+def recording() -> list[LayerData]:
+    """A simulated head that crawls, with names in its first frame and a channel of activity."""
+    frames = {n: f if n == 1 else replace(f, names=()) for n, f in simulated_recording().items()}
+    data, settings, kind = recording_layer(
+        Frames(frames.__getitem__, list(frames)), lambda one: one
+    )
+    return present([(data, settings | {"name": "simulated recording"}, kind)])
 
 
 def _points(nuclei: Nuclei, name: str) -> list[LayerData]:

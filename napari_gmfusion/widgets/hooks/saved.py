@@ -8,11 +8,13 @@ import napari
 
 from napari_gmfusion.errors import InputError
 from napari_gmfusion.review import SUFFIX
+from napari_gmfusion.tracking.saved import SUFFIX as TRACKS_SUFFIX
 
 
 def get_reader(path: str | Sequence[str]) -> Callable[[str], list[Any]] | None:
     """napari's way in."""
-    return open_saved_work if isinstance(path, str) and path.lower().endswith(SUFFIX) else None
+    ours = isinstance(path, str) and path.lower().endswith((SUFFIX, TRACKS_SUFFIX))
+    return open_saved_work if ours else None
 
 
 def open_saved_work(path: str) -> list[Any]:

@@ -11,6 +11,8 @@ from qtpy.QtWidgets import QFileDialog, QWidget
 from napari_gmfusion.io import EXPORT_FORMATS, worm_stem
 from napari_gmfusion.review import SUFFIX
 from napari_gmfusion.review.flow import Flow
+from napari_gmfusion.tracking.review.work import RecordingWork
+from napari_gmfusion.tracking.saved import SUFFIX as TRACKS_SUFFIX
 from napari_gmfusion.widgets.layers import volume_of
 from napari_gmfusion.widgets.qt.parts import button, row, stack
 
@@ -28,6 +30,8 @@ EXPORTS = [
     *(FileType(words, suffix) for suffix, words in EXPORT_FORMATS.items()),
     *(FileType(f"{EXPORT_FORMATS[s]}, with cell facts", s, True) for s in (".csv", ".xlsx")),
 ]
+SAVED_TRACKS = [FileType("Saved work", TRACKS_SUFFIX)]
+TRACK_EXPORTS = [FileType("Tables of nuclei, frames and traces", ".csv")]
 
 
 class FileBar(QWidget):
@@ -52,23 +56,29 @@ class FileBar(QWidget):
         read_labels = partial(volume_of, source) if painted else None
         self._flow.export(path, read_labels, cell_facts=cell_facts)
 
+    @property
+    def _tracked(self) -> bool:
+        return isinstance(self._flow.work, RecordingWork)
+
     def _refresh(self) -> None:
         flow = self._flow
         self.save_button.setEnabled(flow.review is not None)
-        self.export_button.setEnabled(flow.annotation is not None and not flow.exporting)
+        named = flow.annotation is not None or self._tracked  # in which one frame may have none
+        self.export_button.setEnabled(named and not flow.exporting)
 
     def _ask_to_open(self) -> None:
         folder = str(self._folder or "")
-        name, _ = QFileDialog.getOpenFileName(self, "Open work", folder, f"Saved work (*{SUFFIX})")
+        kinds = f"Saved work (*{SUFFIX} *{TRACKS_SUFFIX})"
+        name, _ = QFileDialog.getOpenFileName(self, "Open work", folder, kinds)
         if name:
             self._flow.open_file(Path(name))
 
     def _ask_to_save(self) -> None:
-        if chosen := self._ask("Save work", SAVED_WORK, ""):
+        if chosen := self._ask("Save work", SAVED_TRACKS if self._tracked else SAVED_WORK, ""):
             self._flow.save_as(chosen[0])
 
     def _ask_to_export(self) -> None:
-        if chosen := self._ask("Export", EXPORTS, "-named"):
+        if chosen := self._ask("Export", TRACK_EXPORTS if self._tracked else EXPORTS, "-named"):
             path, kind = chosen
             self.export(path, cell_facts=kind.cell_facts)
 

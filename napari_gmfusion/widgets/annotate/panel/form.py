@@ -12,6 +12,7 @@ from napari_gmfusion.pipeline import Settings
 from napari_gmfusion.widgets.annotate.canvas.drawing import HELPER
 from napari_gmfusion.widgets.annotate.canvas.nuclei_layer import NAME_ENDING
 from napari_gmfusion.widgets.annotate.panel.specimen import SpecimenForm
+from napari_gmfusion.widgets.annotate.recording.layers import times_of
 from napari_gmfusion.widgets.layers import channel_name, images_under, nuclei_from_layer
 from napari_gmfusion.widgets.qt.colours import SKY
 from napari_gmfusion.widgets.qt.fields import HEAD, LARVA, AtlasChoice, LayerChoice
@@ -31,6 +32,8 @@ def given_names(layer: Layer | None) -> tuple[str, ...]:
 
 def has_colours(viewer: Viewer, layer: Layer) -> bool:
     """Whether NeuroPAL's three colours are in a layer's table, or in the images under it."""
+    if not isinstance(layer, Points | Labels):
+        return False
     channels = map(channel_name, images_under(viewer, layer))
     return set(COLOURS) <= {str(title).lower() for title in (*layer.features, *channels)}
 
@@ -61,7 +64,7 @@ class WormForm(QWidget):
         self.annotate = button("Annotate")
         emphasise(self.annotate)
 
-        fields = Form(self.worm, self.reference, self.template)
+        self.fields = fields = Form(self.worm, self.reference, self.template)
         stack(self, self.empty, fields.native, self.specimen.native, self.offer, self.annotate)
         self.worm.changed.connect(self._on_worm)
         self.reference.changed.connect(self._on_reference)
@@ -100,7 +103,9 @@ class WormForm(QWidget):
         layers = [
             layer
             for layer in self._viewer.layers
-            if isinstance(layer, Points | Labels) and HELPER not in layer.metadata
+            # The nuclei of a movie are detected as it is tracked.
+            if (isinstance(layer, Points | Labels) or times_of(layer))
+            and HELPER not in layer.metadata
         ]
         for choice in (self.template, self.worm):  # Each keeps its layer, or takes the topmost.
             topmost = layers[-1] if layers and not choice.none else None

@@ -4,8 +4,9 @@ from pathlib import Path
 
 from qtpy.QtWidgets import QFrame
 
-from napari_gmfusion.review.autosave import Unsaved, retire, unsaved_work
+from napari_gmfusion.review.autosave import Unsaved, retire
 from napari_gmfusion.review.flow import Flow
+from napari_gmfusion.tracking.review.work import all_unsaved_work
 from napari_gmfusion.widgets.annotate.canvas import palette
 from napari_gmfusion.widgets.qt.parts import button, plain_label, row, stack, tint
 
@@ -29,7 +30,7 @@ class Recovery(QFrame):
 
     def look(self) -> None:
         """Nothing is offered while a worm is open."""
-        found = unsaved_work() if self._flow.work is None else []
+        found = all_unsaved_work() if self._flow.work is None else []
         self._waiting = [work for work in found if work.path not in self._put_off]
         self._show()
 

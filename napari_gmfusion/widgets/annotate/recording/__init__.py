@@ -1,0 +1,1 @@
+"""What the Annotate dock adds for a recording."""

@@ -1,0 +1,99 @@
+"""A layer with several time points as a recording: noted on the GUI thread, and read elsewhere."""
+
+import threading
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+
+from napari.layers import Image, Labels, Layer, Points
+
+from napari_gmfusion.errors import InputError
+from napari_gmfusion.imaging.detect import detect_nuclei
+from napari_gmfusion.imaging.measure import measure_labels
+from napari_gmfusion.imaging.volume import Volume, VoxelSize
+from napari_gmfusion.nuclei import Nuclei
+from napari_gmfusion.pipeline import Atlas, Progress, Settings
+from napari_gmfusion.tracking import Recording, Tracking
+from napari_gmfusion.tracking.review.work import RecordingWork, Retrack
+from napari_gmfusion.tracking.saved import Saved
+from napari_gmfusion.widgets.annotate.recording.layers import times_of
+from napari_gmfusion.widgets.layers import (
+    ORIGIN,
+    axes_of,
+    channel_name,
+    features_of,
+    nuclei_from_layer,
+    volume_of,
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class RecordingRequest:
+    layer: Layer | None
+    """None where `again` was opened from a file, and has its nuclei itself."""
+    movies: list[Image]
+    atlas: Callable[[], Atlas] | None
+    template: Layer | None
+    settings: Settings
+    voxel_size: VoxelSize | None
+    again: RecordingWork | None
+    """The work on this recording, if it is the open one."""
+
+    def steps(self, _stop: threading.Event) -> Iterator[Progress | RecordingWork | Retrack]:
+        layer, again, atlas, first = self.layer, self.again, self.atlas() if self.atlas else None, 1
+        if layer is None or (again and isinstance(layer, Labels) and not again.repainted):
+            assert again is not None
+            recording = again.tracking.recording
+        else:
+            origin = layer.metadata.get(ORIGIN, {})
+            first = origin.get("first_frame", 0 if isinstance(layer, Points) else 1)
+            frames, problems, times, read = {}, {}, times_of(layer), self._reader(layer)
+            for done, time in enumerate(times):
+                try:
+                    frames[time + first] = read(time)
+                except InputError as error:
+                    problems[time + first] = str(error).removeprefix(f"{layer.name}: ")
+                yield Progress(stage="Reading the frames", fraction=done / len(times))
+            if not frames:
+                raise InputError(f"{layer.name}: {problems[min(problems)]}")
+            source = origin.get("source") or layer.source.path
+            recording = Recording(frames, problems, Path(source) if source else None)
+        if self.voxel_size is not None:
+            sized = {n: replace(f, voxel_size=self.voxel_size) for n, f in recording.frames.items()}
+            recording = replace(recording, frames=sized)
+        if again is not None:
+            yield Retrack(
+                work=again,
+                recording=recording,
+                atlas=atlas,
+                settings=self.settings,
+                template=self.template,
+            )
+            return
+        tracking = Tracking(recording=recording, atlas=atlas, settings=self.settings)
+        # A stain is no source of nuclei that could be edited, and must stay in view.
+        work = RecordingWork(Saved(tracking), None if isinstance(layer, Image) else layer, first)
+        work.template, work.stain = self.template, layer if isinstance(layer, Image) else None
+        yield work
+
+    def _reader(self, layer: Layer) -> Callable[[int], Nuclei]:
+        if isinstance(layer, Image):
+            return partial(
+                self._detected, layer, [layer.metadata.get(ORIGIN, {}).get("nucleus_size")]
+            )
+        features = features_of(layer)
+        return lambda time: nuclei_from_layer(
+            layer, images=self.movies, frame=time, features=features
+        )
+
+    def _detected(self, stain: Image, sizes: list[float | None], time: int) -> Nuclei:
+        """The size of nucleus that the first frame shows holds for all."""
+        voxel_size = self.voxel_size or axes_of(stain).voxel_size
+        found = detect_nuclei(volume_of(stain, time), voxel_size, sizes[0], stain.name)
+        sizes[0] = found.nucleus_size
+        channels = [volume_of(movie, time) for movie in self.movies]
+        intensities = Volume(channels, list(map(channel_name, self.movies))).intensities()
+        nuclei = measure_labels(found.labels, voxel_size, intensities, stain.name)
+        source = stain.metadata.get(ORIGIN, {}).get("source") or stain.source.path
+        return replace(nuclei, notes=found.warnings, source=Path(source) if source else None)

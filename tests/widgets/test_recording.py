@@ -1,0 +1,149 @@
+"""A recording in the Annotate dock, with real keys and clicks."""
+
+import csv
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from napari.layers import Tracks
+from qtpy.QtCore import QPoint
+from qtpy.QtTest import QTest
+
+from napari_gmfusion.io import Frames
+from napari_gmfusion.review.history import Step
+from napari_gmfusion.tracking import run, save_tracking
+from napari_gmfusion.widgets.hooks.file_layers import recording_layer
+from toyrecordings import body, named_in, tracked, truth
+from widgets.user import LEFT, PLAIN
+
+
+@pytest.fixture
+def learnt(monkeypatch):
+    """Learning has tests of its own, and takes most of the time."""
+    animal = tracked().animal
+    monkeypatch.setattr(run, "learn", lambda frames: iter([animal]))
+
+
+def nucleus(frame, cell):
+    return f"{frame}:{truth()[frame].names.index(cell) + 1}"
+
+
+def slide_to(user, frame):
+    user.viewer.dims.set_current_step(0, frame - 1)
+    user.wait()
+
+
+def share_shown_right(user, frame):
+    pairs = zip(user.layer.features["name"], truth()[frame].names, strict=True)
+    return np.mean([shown == true for shown, true in pairs if true and true in truth()[1].names])
+
+
+def test_a_recording_is_tracked_corrected_undone_and_exported(viewer, user, learnt, tmp_path):
+    frames, widget = named_in(truth(), 1), user.widget
+    data, settings, _ = recording_layer(Frames(frames.get, list(frames)), lambda one: one)
+    viewer.add_points(data, **settings)
+    panel = widget.recording.panel
+    assert widget.recording.offer.isVisible()
+    user.push(widget.form.annotate)
+
+    slide_to(user, 12)
+    assert np.array_equal(user.layer.data[:, ::-1], truth()[12].points)
+    assert share_shown_right(user, 12) > 0.95
+    assert panel.title.text().startswith("Frame 12")
+    [tracks] = [layer for layer in viewer.layers if isinstance(layer, Tracks)]
+    assert len(tracks.data) == sum((tracked().tracks(n) > 0).sum() for n in frames)
+
+    # The selected cell has its trace, and stays selected in other frames.
+    row = next(
+        r for r in user.uncrowded(user.layer) if truth()[12].names[r] in frames[1].names[:30]
+    )
+    cell = truth()[12].names[row]
+    user.click_nucleus(nucleus(12, cell))
+    seen = {
+        n: f.columns["activity"][f.names.index(cell)] for n, f in truth().items() if cell in f.names
+    }
+    assert panel.trace.values == seen
+    last = max(seen)
+    QTest.mouseClick(panel.strip, LEFT, PLAIN, QPoint(int(panel.strip.x_of(last)), 5))
+    user.wait()
+    assert viewer.dims.current_step[0] == last - 1
+    assert user.selected == nucleus(last, cell)
+
+    user.press("N")
+    user.type("AVAL")
+    user.press("Return")
+    slide_to(user, 12)
+    assert user.shown(nucleus(12, cell)) == "AVAL"
+    user.press("Ctrl+Z")
+    assert viewer.dims.current_step[0] == last - 1
+    assert user.shown(nucleus(last, cell)) == cell
+    user.press("Ctrl+Shift+Z")
+    assert len(widget.flow.recording.history.past) == 1
+
+    count = len(user.layer.data)
+    user.layer.add([[0, 0, 0]])
+    user.wait()
+    assert "cannot be added" in widget.messages.problem.text()
+    assert len(user.layer.data) == count
+
+    widget.files.export(tmp_path / "out.csv")
+    user.wait()
+    with (tmp_path / "out.traces-activity.csv").open() as file:
+        [trace] = [line for line in csv.DictReader(file) if line["cell"] == "AVAL"]
+    assert float(trace["12"]) == seen[12]
+
+
+def test_the_queue_leads_through_the_frames_and_work_is_recovered(viewer, user, tmp_path):
+    tracking, widget = tracked(), user.widget
+    doubted = {}
+    for number, share in ((7, 0.3), (18, 0.6)):
+        sighting = tracking.sightings[number]
+        chances = sighting.chances.copy()
+        chances[truth()[number].names.index(f"C{number}")] *= share / 10
+        doubted[number] = replace(sighting, chances=chances)
+    save_tracking(replace(tracking, sightings=tracking.sightings | doubted), tmp_path / "a.gmtrack")
+    widget.open_file(tmp_path / "a.gmtrack")
+    user.wait()
+
+    user.push(widget.recording.check)
+    assert (user.selected, viewer.dims.current_step[0]) == (nucleus(7, "C7"), 6)
+    user.press("Return")
+    assert (user.selected, viewer.dims.current_step[0]) == (nucleus(18, "C18"), 17)
+    user.press("B")
+    assert user.shown(nucleus(7, "C7"), "status") == "confirmed"
+
+    viewer.layers.remove(user.layer)
+    user.wait()
+    assert not viewer.layers
+    assert "with 1 decision" in widget.recovery.text.text()
+    user.push(widget.recovery.restore)
+    assert isinstance(widget.review.history.last, Step)
+    slide_to(user, 7)
+    assert user.shown(nucleus(7, "C7"), "status") == "confirmed"
+
+
+def test_a_movie_of_labels_is_named_by_a_still_and_measured(viewer, user, learnt):
+    frames = dict(list(truth().items())[:4])
+    low = np.min([frame.points.min(0) for frame in frames.values()], axis=0) - 2
+    places = {n: (f.points - low)[:, ::-1].round().astype(int) for n, f in frames.items()}
+    movie = np.zeros((5, *(np.max([p.max(0) for p in places.values()], axis=0) + 3)), np.uint8)
+    for number, voxels in places.items():
+        for label, (z, y, x) in enumerate(voxels, start=1):
+            movie[number - 1, z - 1 : z + 2, y - 1 : y + 2, x - 1 : x + 2] = label
+    viewer.add_points(body().points[:, ::-1], features={"name": body().names}, name="still")
+    viewer.add_image(10.0 * movie + 1, name="GCaMP")
+    labels = viewer.add_labels(movie)
+    form, views = user.widget.form, user.widget.recording
+    user.push(views.borrow.native)
+    form.choose_atlas(None)
+    form.worm.choose(labels)
+    form.choose_template(viewer.layers["still"])
+    user.push(form.annotate)
+
+    slide_to(user, 3)
+    true = [truth()[3].names[int(key[2:]) - 1] for key in user.review.nuclei.ids]
+    assert np.mean(np.equal(true, user.review.annotation.names)) > 0.85
+    assert views.panel.channel.value == "mean_GCaMP"
+    slide_to(user, 5)
+    assert views.panel.problem.isVisible()
+    assert len(user.layer.data) == 0
