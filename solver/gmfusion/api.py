@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gmfusion.errors import ProblemError
-from gmfusion.generators.default import PATIENCE
+from gmfusion.generators.default import PATIENCE, polishes
 from gmfusion.options import Options
 from gmfusion.pins import NO_PAIRS, Pairs
 from gmfusion.problem import Problem
@@ -57,7 +57,7 @@ def solve(
         )
     limits = time_limit, target, threads, seed, iterations
     search = Search(problem, Options(*limits, generator, fuser, initial, forced, forbidden, stop))
-    _compile(generator, fuser, _is_long(iterations))
+    _compile(generator, fuser, _is_thorough(search))
     for _ in search.run():
         pass
     return search.result()
@@ -87,7 +87,7 @@ def iterate(
     search = Search(problem, Options(*limits, generator, fuser, initial, forced, forbidden, stop))
 
     def results() -> Iterator[Result]:
-        _compile(generator, fuser, _is_long(iterations))
+        _compile(generator, fuser, _is_thorough(search))
         with closing(search.run()) as improvements:
             for _ in improvements:
                 yield search.result()
@@ -109,14 +109,16 @@ def warm_up(
     solve(_specimen(), target=np.inf, iterations=iterations, generator=generator, fuser=fuser)
 
 
-def _is_long(iterations: int | None) -> bool:
-    return iterations is None or iterations > PATIENCE
+def _is_thorough(search: Search) -> bool:
+    """Whether a search may come to branching or local search."""
+    iterations = search.options.iterations
+    return iterations is None or iterations > PATIENCE or polishes(search.instance)
 
 
 @functools.cache
-def _compile(generator: str, fuser: str, long: bool) -> None:
+def _compile(generator: str, fuser: str, thorough: bool) -> None:
     """Reach each kernel of a method once, so that compiling does not use up the time limit."""
-    iterations = PATIENCE + 1 if long else 2
+    iterations = PATIENCE + 1 if thorough else 2
     options = Options(None, None, 1, 0, iterations, generator, fuser, None, (), (), None)
     search = Search(_specimen(), options)
     search.offer(np.ones(3, np.int32))  # a fusion that roof duality leaves open
@@ -126,6 +128,6 @@ def _compile(generator: str, fuser: str, long: bool) -> None:
 
 
 def _specimen() -> Problem:
-    """Return a triangle whose nodes each gain alone and lose in pairs: no bound closes at once."""
+    """Return a triangle whose nodes each gain alone and lose in pairs: only branching proves it."""
     edges, pairwise = [(0, 1), (0, 2), (1, 2)], np.tile([[3, 0], [0, 0]], (3, 1, 1))
     return Problem.from_blocks([[0, 1], [1, 2], [2, 0]], [[-2, 9]] * 3, edges, pairwise)

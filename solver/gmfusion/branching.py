@@ -64,13 +64,12 @@ class Tree:
             return 1
         estimate, sweeps = bound, 0
         while sweeps < _MOST_SWEEPS:
-            before, estimate = estimate, instance.offset + ascend(instance, dual, scratch)
+            before, estimate = estimate, ascend(instance, dual, scratch)
             sweeps += 1
             if estimate >= self.enough or estimate - before < _STALLED * (self.enough - estimate):
                 break
         proof = certify(instance, dual, scratch)
-        certified = instance.offset + proof.bound
-        bound, gap = max(bound, certified), self.enough - certified
+        bound, gap = max(bound, proof.bound), self.enough - proof.bound
         if bound >= self.enough:
             self.closed = min(self.closed, bound)
             return sweeps + 1
@@ -78,7 +77,7 @@ class Tree:
         rise = proof.regret.copy()
         _look_ahead(graph, message_at, table, dual.message, scratch, proof, rise)
         ruled_out = _rule_out(graph, dual.belief, scratch, rise, gap)
-        self.closed = min(self.closed, certified + ruled_out)
+        self.closed = min(self.closed, proof.bound + ruled_out)
         if not self._is_decided(dual):
             u, slot = _choose(graph, scratch, rise, gap)
             without, own = dual.copy(), dual.belief[slot]

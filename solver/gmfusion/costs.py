@@ -7,19 +7,25 @@ block of costs with a row for each slot of the neighbour and a column for each o
 label a neighbour takes, what it adds to u's costs is thus one contiguous row.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gmfusion.errors import ProblemError
 from gmfusion.jit import Doubles, Floats, Ints, inline, ix, kernel
-from gmfusion.simd import LANES
+from gmfusion.simd import LANES, below_or, load, splat
 
 MAX_TABLE = 2**29
 """The most entries that the blocks of all arcs may have together. They take 8 bytes each."""
 
 CACHED = 2**22
 """Blocks of more entries than this outgrow the processor's cache, so their order matters."""
+
+DENSE = 0.5
+"""Swaps of labels are worth trying if this share of all pairs of node and label are candidates."""
+
+MOST_SWAPPED = 256
+"""And if there are no more nodes than this, as each move weighs all pairs of them."""
 
 ROUNDING = 2.0**-23
 """The relative error of two additions in float32."""
@@ -64,11 +70,20 @@ class Links(NamedTuple):
     claim_node: Ints
 
 
+class Lookup(NamedTuple):
+    """Tables for the local search of a dense problem, flat and row by row."""
+
+    slot: Ints  # node, label -> its slot; the dummy if that is no candidate
+    arc: Ints  # node, node -> the arc at the first, or -1
+    node: Ints  # by slot
+
+
 class Instance(NamedTuple):
     """A problem under its pins, with all that a search needs of it."""
 
     graph: Graph
     links: Links
+    lookup: Lookup | None
     exact: ExactCosts
     rounded: RoundedCosts
     offset: float  # what the exact costs of any choice have above the rounded ones
@@ -134,6 +149,19 @@ def link(graph: Graph) -> Links:
     )
 
 
+def look_up(graph: Graph) -> Lookup | None:
+    """Return the tables for local search, if the problem is dense and small enough for it."""
+    n, slots = len(graph.size), np.flatnonzero(graph.label < graph.n_labels)
+    if n > MOST_SWAPPED or len(slots) < DENSE * n * max(n, graph.n_labels):
+        return None
+    node = slot_nodes(graph)
+    slot = np.repeat(graph.start[:-1, None], graph.n_labels + 1, axis=1)
+    slot[node[slots], graph.label[slots]] = slots
+    arc = np.full((n, n), -1, np.int32)
+    arc[arc_nodes(graph), graph.neighbour] = np.arange(len(graph.neighbour))
+    return Lookup(slot.ravel(), arc.ravel(), node)
+
+
 def offsets(lengths: np.ndarray) -> Ints:
     """Return where consecutive runs of these lengths start, and where the last ends."""
     result = np.zeros(len(lengths) + 1, np.int32)
@@ -173,6 +201,12 @@ def aligned_zeros(length: int) -> Floats:
 def row(graph: Graph, u: int, arc: int, theirs: int) -> int:
     """Return where in the table the costs of u's slots start, given the neighbour's choice."""
     return graph.block[arc] + theirs * (graph.start[u + 1] - graph.start[u])
+
+
+@inline
+def without_clash(table: Floats, at: int) -> Any:
+    """Return a vector of a row, with 0 where the two nodes would take one label."""
+    return below_or(load(table, at), splat(CLASH / 2), splat(0.0))
 
 
 @inline

@@ -66,10 +66,21 @@ def new_scratch(instance: Instance) -> Scratch:
     )
 
 
-def ascend(instance: Instance, dual: Dual, scratch: Scratch) -> float:
-    """Sweep the edges and the labels. Return an estimate of the bound."""
-    sweep_edges(instance.graph, instance.links.message_at, instance.rounded.table, dual, scratch)
-    return sweep_labels(instance.graph, instance.links, dual, scratch)
+def ascend(instance: Instance, dual: Dual, scratch: Scratch, sweeps: int = 1) -> float:
+    """Sweep the edges and the labels so many times. Return an estimate of the bound."""
+    table = instance.rounded.table
+    return instance.offset + _ascend(instance.graph, instance.links, table, dual, scratch, sweeps)
+
+
+@kernel
+def _ascend(
+    graph: Graph, links: Links, table: Floats, dual: Dual, scratch: Scratch, sweeps: int
+) -> float:
+    estimate = 0.0
+    for _ in range(sweeps):
+        _sweep_edges(graph, links.message_at, table, dual, scratch)
+        estimate = _sweep_labels(graph, links, dual, scratch)
+    return estimate
 
 
 @inline
@@ -109,8 +120,8 @@ def where_live(cost: Any, value: Any) -> Any:
     return minimum(cost - cost + value, splat(np.inf))
 
 
-@kernel
-def sweep_edges(
+@inline
+def _sweep_edges(
     graph: Graph, message_at: Ints, table: Floats, dual: Dual, scratch: Scratch
 ) -> None:
     """Apply the MPLP++ update to each edge.
@@ -150,8 +161,8 @@ def sweep_edges(
                 store(message, to_u + i, splat(0.0) - low)
 
 
-@kernel
-def sweep_labels(graph: Graph, links: Links, dual: Dual, scratch: Scratch) -> float:
+@inline
+def _sweep_labels(graph: Graph, links: Links, dual: Dual, scratch: Scratch) -> float:
     """Set each price midway between the two highest bids for its label. Estimate the bound."""
     start, belief, lowest, second = graph.start, dual.belief, scratch.lowest, scratch.second
     for u in range(len(lowest)):
@@ -186,7 +197,7 @@ def certify(instance: Instance, dual: Dual, scratch: Scratch) -> Certificate:
     graph, message_at = instance.graph, instance.links.message_at
     regret, edge = np.empty(len(graph.label)), np.empty(len(graph.neighbour))
     bound = _certify(graph, message_at, instance.rounded, dual, scratch, regret, edge)
-    return Certificate(bound, regret, edge)
+    return Certificate(instance.offset + bound, regret, edge)
 
 
 @kernel

@@ -17,6 +17,7 @@ from gmfusion.costs import (
     lay_out,
     link,
     local_order,
+    look_up,
     round_table,
     rounded_costs,
     row,
@@ -178,7 +179,9 @@ class Problem:
         self._least_pairwise = round_table(graph, exact.table, table)
         rounded, offset = rounded_costs(graph, exact, table)
         widest = int(np.diff(graph.start).max(initial=0))
-        self._unpinned = Instance(graph, link(graph), exact, rounded, offset, widest)
+        self._unpinned = Instance(
+            graph, link(graph), look_up(graph), exact, rounded, offset, widest
+        )
         self._slot_labels = np.where(graph.label < graph.n_labels, graph.label, np.int64(-1))
 
     @property

@@ -3,8 +3,10 @@
 import time
 from collections.abc import Generator
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Literal
+
+import numpy as np
 
 from gmfusion.costs import energy_of
 from gmfusion.fusion import FUSERS, fuse
@@ -15,7 +17,7 @@ from gmfusion.options import Options
 from gmfusion.pins import constrain
 from gmfusion.pool import Pool
 from gmfusion.problem import Problem
-from gmfusion.rng import new_rng
+from gmfusion.rng import Rng, new_rng
 
 Status = Literal["running", "optimal", "target", "stopped", "iterations", "time"]
 
@@ -58,12 +60,12 @@ class Search:
             problem, options.forced, options.forbidden, options.initial
         )
         self.offset = self.instance.offset
-        self._keep(self.best, energy_of(problem._graph, self.instance.exact, self.best))
+        self.empty = not np.count_nonzero(self.best)
+        self._keep(self.best, 0.0 if self.empty else self._energy_of(self.best))
         self.bound = self.estimate = self.offset + problem._least_pairwise
         self.uncertified: Bound | None = None
         self.iterations = 0
         self.status: Status = "running"
-        self.rng = new_rng(int(options.seed), 0)
         self.began = time.perf_counter()
 
     def run(self) -> Generator[None, None, None]:
@@ -105,9 +107,14 @@ class Search:
 
     def offer(self, proposal: Ints) -> bool:
         """Fuse a proposal with the best choice. Return whether that improved it."""
+        if self.empty:  # there is nothing to fuse it with, unless it is worse than nothing
+            self.empty = False
+            if (energy := self._energy_of(proposal)) < self.energy:
+                self._keep(proposal, energy)
+                return True
         graph, exact, fuser = self.instance.graph, self.instance.exact, FUSERS[self.options.fuser]
         fused = fuse(graph, exact, self.best, proposal, fuser, self.rng)
-        if fused is self.best or (energy := energy_of(graph, exact, fused)) >= self.energy:
+        if fused is self.best or (energy := self._energy_of(fused)) >= self.energy:
             return False
         self._keep(fused, energy)
         return True
@@ -118,6 +125,13 @@ class Search:
             self.bound = max(self.bound, self.uncertified.certify())
             self.uncertified = None
         return self.bound
+
+    @cached_property
+    def rng(self) -> Rng:
+        return new_rng(int(self.options.seed), 0)
+
+    def _energy_of(self, choice: Ints) -> float:
+        return energy_of(self.instance.graph, self.instance.exact, choice)
 
     def _keep(self, choice: Ints, energy: float) -> None:
         self.best, self.energy = choice, energy

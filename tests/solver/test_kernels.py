@@ -49,12 +49,12 @@ def test_a_kernel_indexes_and_converts_as_python_does(order):
 
 def test_the_sweep_over_edges_is_vector_code():
     gmfusion.warm_up()
-    fresh = kernel(dual.sweep_edges.py_func)
+    fresh = kernel(dual._ascend.py_func)
     fresh._cache = NullCache()  # cached code cannot be inspected
-    fresh.compile(dual.sweep_edges.signatures[0])
+    fresh.compile(dual._ascend.signatures[0])
     code = fresh.inspect_llvm(fresh.signatures[0])
     assert "fadd <8 x float>" in code
-    assert "fadd float" not in code
+    assert "fcmp olt <8 x float>" in code
 
 
 @pytest.mark.parametrize("threads", [1, 3])

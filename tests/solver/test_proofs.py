@@ -10,7 +10,7 @@ from gmfusion.branching import Tree
 from gmfusion.costs import energy_of
 from gmfusion.dual import new_dual
 from gmfusion.generators.default import PATIENCE
-from gmfusion.generators.tabu import cross, new_lookup, tabu_search
+from gmfusion.generators.tabu import cross, tabu_search
 from gmfusion.pins import constrain
 from gmfusion.rng import new_rng
 from solver.oracle import STYLES, random_case, unclamped
@@ -72,10 +72,10 @@ def test_dense_complete_problems_are_solved_and_proved(seed):
 
 def test_local_search_obeys_pins_and_finds_the_optimum():
     for seed in range(25):
-        case = random_case(seed, 5, 3 + seed % 3, style="normal")
+        case = random_case(seed, 5, 4 + seed % 2, style="normal", candidates=0.9)
         pins, problem = random_pins(case, np.random.default_rng(seed)), case.problem()
         instance, start = constrain(problem, *pins, None)
-        lookup, rng, energies = new_lookup(instance), new_rng(seed, 0), []
+        lookup, rng, energies = instance.lookup, new_rng(seed, 0), []
         for _ in range(20):
             scrambled = cross(instance, lookup, start, start, 10, rng)
             walked = tabu_search(instance, lookup, scrambled, 20, 4, rng)

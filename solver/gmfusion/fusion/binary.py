@@ -40,13 +40,14 @@ def binary_problem(
     variable, holder = np.empty(n, np.int32), np.empty(graph.n_labels + 1, np.int32)
     linear, weight = np.empty(n, np.int64), np.empty(room, np.int64)
     if_, then = np.empty(room, np.int32), np.empty(room, np.int32)
-    count = _number_variables(graph, best, proposal, holder, variable)
-    binary, unscaled = Binary(linear[:count], if_, then, weight), (np.zeros(count), np.empty(room))
-    terms = _fill(graph, costs, best, proposal, holder, variable, *unscaled, binary)
-    return Binary(binary.linear, if_[:terms], then[:terms], weight[:terms]), variable
+    unscaled = np.zeros(n), np.empty(room)
+    count, terms = _fill(
+        graph, costs, best, proposal, holder, variable, *unscaled, (linear, if_, then, weight)
+    )
+    return Binary(linear[:count], if_[:terms], then[:terms], weight[:terms]), variable
 
 
-@kernel
+@inline
 def _number_variables(
     graph: Graph, best: Ints, proposal: Ints, holder: Ints, variable: Ints
 ) -> int:
@@ -89,10 +90,11 @@ def _fill(
     variable: Ints,
     linear: Doubles,
     weight: Doubles,
-    binary: Binary,
-) -> int:
-    """Fill in the binary problem, by way of `linear` and `weight`. Return the count of terms."""
-    terms = 0
+    room: tuple[Longs, Ints, Ints, Longs],
+) -> tuple[int, int]:
+    """Fill in the problem, by way of `linear` and `weight`. Count its variables and terms."""
+    binary = Binary(*room)
+    count, terms = _number_variables(graph, best, proposal, holder, variable), 0
     for u in range(len(best)):
         i = variable[u]
         if i < 0:
@@ -126,16 +128,16 @@ def _fill(
                 weight[terms] = abs(joint)
                 terms += 1
     total = _TINY
-    for i in range(len(linear)):
+    for i in range(count):
         total += abs(linear[i])
     for term in range(terms):
         total += max(weight[term], 0.0)
     scale = MOST_SOFT / total
-    for i in range(len(linear)):
+    for i in range(count):
         binary.linear[i] = linear[i] * scale
     for term in range(terms):
         binary.weight[term] = HARD if weight[term] < 0 else wide(weight[term] * scale)
-    return terms
+    return count, terms
 
 
 def cost_of(binary: Binary, x: Flags) -> int:

@@ -33,13 +33,13 @@ class BcaGreedy:
 
     def step(self, best: Incumbent) -> Bound | None:
         dual = self.dual.copy()  # draws may still be reading the old one
-        estimate = self.instance.offset + ascend(self.instance, dual, self.scratch)
+        estimate = ascend(self.instance, dual, self.scratch)
         self.dual, self.steps = dual, self.steps + 1
         return Bound(estimate, partial(self.certify, dual))
 
     def certify(self, dual: Dual) -> float:
         # A step may be using our own scratch.
-        return self.instance.offset + certify(self.instance, dual, new_scratch(self.instance)).bound
+        return certify(self.instance, dual, new_scratch(self.instance)).bound
 
 
 class BcaLap(BcaGreedy):

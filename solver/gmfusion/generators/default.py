@@ -14,17 +14,20 @@ from gmfusion.generators.base import Bound, Draw, Incumbent
 from gmfusion.generators.bca import DRAWS, BcaGreedy
 from gmfusion.generators.greedy import draw_greedy
 from gmfusion.generators.population import Population
+from gmfusion.generators.tabu import tabu_search
 from gmfusion.jit import Ints
 from gmfusion.rng import new_rng
 
 PATIENCE = 6
-"""The iterations before branching and local search begin. Shorter runs never compile them."""
+"""The iterations before branching and local search begin. Shorter runs need not compile them."""
 
 _SALES = 64  # the most of one label in an auction
 _MOST_NOISE = 16  # it grows by one each iteration, as diversity matters more with time
 _SMALL = 2**20  # table entries. Sweeping so few costs no more than a draw or two.
 _HEAD_START = 2  # sweeps of a small problem before the first draw
-_DENSE = 0.5  # the share of all pairs of node and label that are candidates
+_UNPOLISHED = 2  # so many first draws go without local search, as easy problems need none
+_POLISH = 0.5  # its moves after a draw, for each node
+_POLISH_TENURE = 8
 
 # Work is counted in the table entries that a sweep would pass in the same time.
 _FIRST_SHARE = 2**21  # of a step, for the more promising of branching and local search
@@ -40,6 +43,12 @@ _MOST_UNDECIDED = 150  # nor is there hope if so many nodes are left to branch o
 _FRESH_START = 0.5  # a deep tree is replaced once the gap has shrunk to this share
 
 
+def polishes(instance: Instance) -> bool:
+    """Whether each draw ends with a little local search: so if any node may take any label."""
+    graph = instance.graph
+    return len(instance.links.claim_slot) == len(graph.size) * graph.n_labels
+
+
 class Default(BcaGreedy):
     def __init__(self, instance: Instance, seed: int) -> None:
         super().__init__(instance, seed)
@@ -48,8 +57,7 @@ class Default(BcaGreedy):
         self.population: Population | None = None
         self.found: list[Ints] = []
         if len(instance.rounded.table) <= _SMALL:
-            for _ in range(_HEAD_START):
-                ascend(instance, self.dual, self.scratch)
+            ascend(instance, self.dual, self.scratch, _HEAD_START)
 
     def proposals(self, best: Incumbent) -> list[Draw]:
         found, self.found = self.found, []
@@ -60,7 +68,12 @@ class Default(BcaGreedy):
 
     def draw(self, dual: Dual, number: int) -> Ints:
         noise = float(min((number - 1) // DRAWS, _MOST_NOISE))
-        return draw_greedy(self.instance, dual, new_rng(self.seed, number), _SALES, noise)
+        instance, rng = self.instance, new_rng(self.seed, number)
+        choice = draw_greedy(instance, dual, rng, _SALES, noise)
+        if number <= _UNPOLISHED or instance.lookup is None or not polishes(instance):
+            return choice
+        moves = int(_POLISH * len(choice))
+        return tabu_search(instance, instance.lookup, choice, moves, _POLISH_TENURE, rng)
 
     def step(self, best: Incumbent) -> Bound | None:
         bound = super().step(best)
@@ -97,11 +110,10 @@ class Default(BcaGreedy):
         return tree.bound
 
     def _search_locally(self, best: Incumbent) -> None:
-        graph = self.instance.graph
-        n = len(graph.size)
-        if len(self.instance.links.claim_slot) < _DENSE * n * max(n, graph.n_labels):
+        graph, lookup = self.instance.graph, self.instance.lookup
+        if lookup is None:
             return
-        self.population = self.population or Population(self.instance, self.seed)
+        self.population = self.population or Population(self.instance, lookup, self.seed)
         share = self._share(not self._proof_is_near)
-        child = self.population.moves * _SWAP * n * graph.n_labels + _CALL
+        child = self.population.moves * _SWAP * len(graph.size) * graph.n_labels + _CALL
         self.found.append(self.population.breed(best.choice, 1 + share // child))

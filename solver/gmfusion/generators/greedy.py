@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gmfusion.costs import CLASH, Graph, Instance, RoundedCosts
+from gmfusion.costs import Graph, Instance, without_clash
 from gmfusion.dual import Dual
 from gmfusion.jit import Floats, Ints, inline, ix, kernel, wide
 from gmfusion.rng import Rng, below, uniform
-from gmfusion.simd import LANES, below_or, gather, load, splat, store, two_least
+from gmfusion.simd import LANES, gather, load, store, two_least
 
 _UNSEEN, _WAITING = -2, -1
 _RAISE = 0.025  # in typical regrets. It grows with each sale, to end long contests.
@@ -35,57 +35,64 @@ def draw_greedy(
     n, labels = len(graph.size), len(dual.price)
     auction = _Auction(
         np.empty(n, np.int32),
-        dual.price.copy(),
+        np.zeros(labels, np.float32),
         np.zeros(labels, np.int32),
         np.zeros(labels, np.int32),
         np.empty(n, np.int32),
+        dual.belief.copy(),
+        np.empty(len(graph.neighbour), np.int32),
         np.empty(instance.widest, np.float32),
         np.empty(n, np.int32),
-        np.empty(n, np.int32),
     )
-    message_at = instance.links.message_at
-    _sell(graph, instance.rounded, dual.message, message_at, auction, sales, noise, rng)
+    table, message_at = instance.rounded.table, instance.links.message_at
+    _sell(graph, table, dual.message, message_at, auction, sales, noise, rng)
     return auction.choice
 
 
 class _Auction(NamedTuple):
     choice: Ints
-    price: Floats  # by label
+    surcharge: Floats  # by label: what sales have added to the dual's price
     holder: Ints  # by label
     sold: Ints  # by label: how often
     frontier: Ints  # the undecided neighbours of decided nodes
+    belief: Floats  # by slot, with the true costs in place of the messages to decided neighbours
+    counted: Ints  # by arc: the neighbour's choice that the beliefs hold, or -1 for the message
     cost: Floats  # scratch: by slot of the node that is choosing
-    rows: Ints  # scratch: where its decided neighbours' costs start
-    messages: Ints  # scratch: where its messages to the others start
+    changed: Ints  # scratch: its arcs to the neighbours that have moved
 
 
 @inline
 def _appraise(
-    graph: Graph, costs: RoundedCosts, message: Floats, message_at: Ints, auction: _Auction, u: int
+    graph: Graph, table: Floats, message: Floats, message_at: Ints, auction: _Auction, u: int
 ) -> None:
-    """Fill in the cost of each slot of u. The dual's messages stand in for undecided neighbours."""
+    """Fill in the cost of each slot of u. Only neighbours that have moved since cost any work."""
     at, width = graph.start[u], graph.start[u + 1] - graph.start[u]
-    decided = undecided = 0
-    for arc in range(graph.first_arc[u], graph.first_arc[u + 1]):  # sorted without a branch
+    belief, moved = auction.belief, 0
+    for arc in range(graph.first_arc[u], graph.first_arc[u + 1]):  # listed without a branch
+        auction.changed[ix(moved)] = arc
         theirs = auction.choice[ix(graph.neighbour[ix(arc)])]
-        auction.rows[ix(decided)] = graph.block[ix(arc)] + theirs * width
-        auction.messages[ix(undecided)] = message_at[ix(arc)]
-        decided, undecided = decided + (theirs >= 0), undecided + (theirs < 0)
-    for i in range(0, width, LANES):
-        total = zero = splat(0.0)
-        for k in range(decided):
+        moved += (theirs >= 0) & (theirs != auction.counted[ix(arc)])
+    for k in range(moved):
+        changed = ix(auction.changed[k])
+        old, new = auction.counted[changed], auction.choice[ix(graph.neighbour[changed])]
+        auction.counted[changed], block = new, graph.block[changed]
+        for i in range(0, width, LANES):
             # Taking the neighbour's own label is no clash here, since it evicts the neighbour.
-            total += below_or(load(costs.table, auction.rows[k] + i), splat(CLASH / 2), zero)
-        for k in range(undecided):
-            total -= load(message, auction.messages[k] + i)
-        total += load(costs.unary, at + i) + gather(auction.price, graph.label, at + i)
-        store(auction.cost, i, total)
+            change = without_clash(table, block + new * width + i)
+            if old < 0:
+                change += load(message, message_at[changed] + i)
+            else:
+                change -= without_clash(table, block + old * width + i)
+            store(belief, at + i, load(belief, at + i) + change)
+    for i in range(0, width, LANES):
+        surcharge = gather(auction.surcharge, graph.label, at + i)
+        store(auction.cost, i, load(belief, at + i) + surcharge)
 
 
 @kernel
 def _sell(
     graph: Graph,
-    costs: RoundedCosts,
+    table: Floats,
     message: Floats,
     message_at: Ints,
     auction: _Auction,
@@ -113,11 +120,12 @@ def _sell(
             u = root
         for arc in range(graph.first_arc[u], graph.first_arc[u + 1]):
             v = ix(graph.neighbour[ix(arc)])
+            auction.counted[ix(arc)] = -1
             if choice[v] == _UNSEEN:
                 choice[v], frontier[waiting] = _WAITING, v
                 waiting += 1
         while True:
-            _appraise(graph, costs, message, message_at, auction, u)
+            _appraise(graph, table, message, message_at, auction, u)
             if uniform(rng) < noisy:
                 cost[below(rng, graph.size[u])] -= discount * typical
             choice[u], lowest, second = two_least(cost, 0, graph.start[u + 1] - graph.start[u])
@@ -130,7 +138,7 @@ def _sell(
             label = graph.label[graph.start[u] + choice[u]]
             auction.sold[label] += 1
             extra = boldness * typical * auction.sold[label]
-            auction.price[label] += regret + extra if auction.sold[label] < sales else np.inf
+            auction.surcharge[label] += regret + extra if auction.sold[label] < sales else np.inf
             u, auction.holder[label] = auction.holder[label], u
             if auction.sold[label] == 1:
                 break

@@ -4,8 +4,8 @@ import random
 
 import numpy as np
 
-from gmfusion.costs import Instance, energy_of
-from gmfusion.generators.tabu import cross, new_lookup, tabu_search
+from gmfusion.costs import Instance, Lookup, energy_of
+from gmfusion.generators.tabu import cross, tabu_search
 from gmfusion.jit import Ints
 from gmfusion.rng import new_rng
 
@@ -18,8 +18,8 @@ _STALE = 4 * _SIZE  # after so many children in a row that find no place, all st
 
 
 class Population:
-    def __init__(self, instance: Instance, seed: int) -> None:
-        self.instance, self.lookup = instance, new_lookup(instance)
+    def __init__(self, instance: Instance, lookup: Lookup, seed: int) -> None:
+        self.instance, self.lookup = instance, lookup
         self.random, self.rng = random.Random(seed), new_rng(seed, -1)
         self.n = len(instance.graph.size)
         self.moves = _MOVES * self.n

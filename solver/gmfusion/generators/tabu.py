@@ -5,22 +5,14 @@ walk takes the best move even if it costs, and for a while no node may go back t
 A move swaps the labels of two nodes, or gives one node a free label or none.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from gmfusion.costs import CLASH, Graph, Instance, arc_nodes, row, slot_nodes
+from gmfusion.costs import Graph, Instance, Lookup, row, without_clash
 from gmfusion.jit import Floats, Ints, inline, ix, kernel, wide
 from gmfusion.rng import Rng, below
-from gmfusion.simd import LANES, below_or, load, splat, store
-
-
-class Lookup(NamedTuple):
-    """Dense tables, flat and row by row."""
-
-    slot: Ints  # node, label -> its slot; the dummy if that is no candidate or is ruled out
-    arc: Ints  # node, node -> the arc at the first, or -1
-    node: Ints  # by slot
+from gmfusion.simd import LANES, load, store
 
 
 class _Walk(NamedTuple):
@@ -33,17 +25,6 @@ class _Walk(NamedTuple):
     gets: Ints  # node, node -> the slot that the first gets in their swap
     gives: Ints  # the same for the second
     joint: Floats  # node, node -> what `cost` misses of their swap, as both change at once
-
-
-def new_lookup(instance: Instance) -> Lookup:
-    graph = instance.graph
-    n = len(graph.size)
-    slot = np.repeat(graph.start[:-1, None], graph.n_labels + 1, axis=1)
-    live = np.flatnonzero(np.isfinite(instance.rounded.unary))
-    slot[slot_nodes(graph)[live], graph.label[live]] = live
-    arc = np.full((n, n), -1, np.int32)
-    arc[arc_nodes(graph), graph.neighbour] = np.arange(len(graph.neighbour))
-    return Lookup(slot.ravel(), arc.ravel(), slot_nodes(graph))
 
 
 def cross(
@@ -109,11 +90,6 @@ def _cross(
 
 
 @inline
-def _without_clash(table: Floats, at: int) -> Any:
-    return below_or(load(table, at), splat(CLASH / 2), splat(0.0))
-
-
-@inline
 def _take(graph: Graph, table: Floats, walk: _Walk, u: int, slot: int) -> None:
     """Move u to a slot, and bring its neighbours' costs up to date."""
     old, new = walk.slot[u] - graph.start[u], slot - graph.start[u]
@@ -126,7 +102,7 @@ def _take(graph: Graph, table: Floats, walk: _Walk, u: int, slot: int) -> None:
         width = graph.start[v + ix(1)] - at
         before, after = block + old * width, block + new * width
         for i in range(0, width, LANES):
-            change = _without_clash(table, after + i) - _without_clash(table, before + i)
+            change = without_clash(table, after + i) - without_clash(table, before + i)
             store(walk.cost, at + i, load(walk.cost, at + i) + change)
 
 
