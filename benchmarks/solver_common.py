@@ -1,4 +1,4 @@
-"""What the solver's benchmarks share: simulated problems, the authors' solver, and tables."""
+"""What the solver's benchmarks share: large problems, the authors' solver, and tables."""
 
 import time
 from collections.abc import Iterable, Sequence
@@ -9,6 +9,16 @@ import pylibmgm
 from scipy.spatial import KDTree
 
 import gmfusion
+from napari_gmfusion import (
+    Atlas,
+    Nuclei,
+    Settings,
+    annotate,
+    load_atlas,
+    matching_problem,
+    read_nuclei,
+    template_atlas,
+)
 
 BATCHES = (1, 2, 4, 10, 30)
 """The lengths of pylibmgm's runs. It reports no progress, so each point takes a run of its own."""
@@ -27,11 +37,27 @@ def simulated_problem(seed: int, n: int = 558, k: int = 20) -> gmfusion.Problem:
     return gmfusion.Problem.from_blocks(candidates, 4 * distance**2 - 150, edges, 5 * pairwise)
 
 
-def simulated_files(folder: str, count: int = 2) -> list[Path]:
-    paths = [Path(folder, f"simulated{seed}.dd") for seed in range(count)]
-    for seed, path in enumerate(paths):
-        gmfusion.write_dd(simulated_problem(seed), path)
+def large_problems(data: Path | None, folder: Path, count: int) -> dict[str, list[Path]]:
+    """Write sets of problems with 558 nodes. Those of real larvae need the folder of real data."""
+    sets = {"simulated": [simulated_problem(seed) for seed in range(count)]}
+    if data:
+        worms = [read_nuclei(path) for path in sorted((data / "l1/test").iterdir())[: 2 * count]]
+        atlas = load_atlas("l1")
+        sets["larva to atlas"] = [naming_problem(worm, atlas) for worm in worms[:count]]
+        sets["larva to larva"] = [
+            naming_problem(worm, template_atlas(other))
+            for worm, other in zip(worms[:count], worms[count:], strict=True)
+        ]
+    paths: dict[str, list[Path]] = {name: [] for name in sets}
+    for name, problems in sets.items():
+        for number, problem in enumerate(problems, 1):
+            paths[name].append(folder / f"{name} {number}.dd")
+            gmfusion.write_dd(problem, paths[name][-1])
     return paths
+
+
+def naming_problem(worm: Nuclei, atlas: Atlas) -> gmfusion.Problem:
+    return matching_problem(annotate(worm, atlas, settings=Settings(ignore_names=True)), atlas)
 
 
 def peer_runs(model: pylibmgm.GmModel, seed: int) -> list[tuple[float, float]]:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import pylibmgm
 from matplotlib.figure import Figure
-from solver_common import peer_runs, print_table, simulated_files
+from solver_common import large_problems, peer_runs, print_table
 
 import gmfusion
 from gmfusion import GENERATORS
@@ -148,11 +148,13 @@ def plot(contests: list[Contest], path: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("files", nargs="*", type=Path, help=".dd files (default: simulated ones)")
+    parser.add_argument("data", nargs="?", type=Path, help="the folder of real data")
     parser.add_argument("--plot", type=Path, default=Path("solver-methods.png"))
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
-        contests = [Contest(path) for path in args.files or simulated_files(folder)]
+        sets = large_problems(args.data, Path(folder), count=2)
+        paths = [*sets["simulated"], *sets.get("larva to larva", ())]
+        contests = [Contest(path) for path in paths]
     table(contests)
     rows = [[claim, "yes" if holds else "no", why] for claim, holds, why in findings(contests)]
     print_table(["The paper's finding", "Repeats", "Evidence"], rows)

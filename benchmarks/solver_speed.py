@@ -1,25 +1,37 @@
-"""The default method's speed: against pylibmgm, on two threads, at scale, and from a cold start."""
+"""The default method: against pylibmgm and SciPy, its proofs, its scaling and its first run.
+
+python benchmarks/solver_speed.py DATA               every table
+python benchmarks/solver_speed.py DATA --only qaplib one of them
+
+docs/development.md says what the folder DATA holds. Without it, problems are simulated.
+"""
 
 import argparse
+import lzma
 import os
 import subprocess
 import sys
 import tempfile
 import time
 import tracemalloc
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from statistics import fmean, geometric_mean, median
 from typing import Any
 
+import numpy as np
 import pylibmgm
-from solver_common import peer_runs, print_table, simulated_files, simulated_problem
+from scipy.optimize import quadratic_assignment
+from solver_common import large_problems, peer_runs, print_table, simulated_problem
 
 import gmfusion
+from gmfusion.generators.default import PATIENCE
 
-Rows = Iterator[list[str]]
-SEEDS = range(5)
+SEEDS = 1, 2, 3
+TOLERANCE = 1e-6  # of an energy
+PUBLISHED_ROUNDING = 1e-5
+SIZES = 558, 5580
 
 
 def seconds(function: Callable[..., Any], *args: Any, **kwargs: Any) -> float:
@@ -28,117 +40,124 @@ def seconds(function: Callable[..., Any], *args: Any, **kwargs: Any) -> float:
     return time.perf_counter() - began
 
 
-def race(paths: list[Path]) -> None:
-    """Time how soon we reach the energy of pylibmgm's longest run, and how soon it did itself."""
-    rows, ratios, misses = [], [], 0
-    for path in paths:
-        began = time.perf_counter()
-        model = pylibmgm.io.parse_dd_file_gm(path)
-        between = time.perf_counter()
-        problem = gmfusion.read_dd(path)
-        reading = (between - began) / (time.perf_counter() - between)
+def best_known(folder: Path) -> dict[str, float]:
+    rows = (folder / "best_known.tsv").read_text().splitlines()[1:]
+    return {name: float(energy) for name, energy in map(str.split, rows)}
 
-        runs = peer_runs(model, seed=1)
-        target = runs[-1][1] + 1e-6 * abs(runs[-1][1])
-        theirs = min(taken for taken, energy in runs if energy <= target)
-        times = []
-        for seed in SEEDS:
-            began = time.perf_counter()
-            result = gmfusion.solve(problem, target=target, time_limit=theirs, seed=seed)
-            times.append(time.perf_counter() - began)
-            misses += result.energy > target
-        ours = median(times)
 
-        run = partial(seconds, gmfusion.solve, problem, iterations=30, time_limit=None)
-        threads = median(run(seed=seed) / run(seed=seed, threads=2) for seed in SEEDS)
-        final = gmfusion.solve(problem)
-        ratios.append((theirs / ours, threads, reading))
+def race(model: pylibmgm.GmModel, problem: gmfusion.Problem, seed: int) -> tuple[float, float]:
+    """Return how soon pylibmgm reaches the energy of its longest run, and how soon we do."""
+    runs = peer_runs(model, seed)
+    target = runs[-1][1] + TOLERANCE * abs(runs[-1][1])
+    ours = seconds(gmfusion.solve, problem, target=target, time_limit=60, seed=seed)
+    return min(taken for taken, energy in runs if energy <= target), ours
+
+
+def peer(data: Path | None, folder: Path) -> None:
+    sets: dict[str, list[Path]] = {}
+    best = {}
+    for name, energy in best_known(data / "matching").items() if data else ():
+        path = folder / name.replace("/", "-").removesuffix(".xz")  # pylibmgm reads plain text
+        path.write_bytes(lzma.decompress((data / "matching" / name).read_bytes()))
+        sets.setdefault(name.partition("/")[0], []).append(path)
+        best[path] = energy + PUBLISHED_ROUNDING
+    rows = []
+    for name, paths in (sets | large_problems(data, folder, count=3)).items():
+        times, ratios, results = [], [], []
+        for path in paths:
+            model, problem = pylibmgm.io.parse_dd_file_gm(path), gmfusion.read_dd(path)
+            results.append(gmfusion.solve(gmfusion.read_dd(path)))
+            races = [race(model, problem, seed) for seed in SEEDS]
+            ratios.append(median(theirs / ours for theirs, ours in races))
+            times += races
+            if results[-1].energy > best.get(path, np.inf):
+                print(f"{path.stem} missed its best known energy.")
         rows.append(
-            [path.stem, f"{1e3 * theirs:.0f}", f"{1e3 * ours:.1f}"]
-            + [f"{ratio:.{digits}f}" for ratio, digits in zip(ratios[-1], (0, 2, 1), strict=True)]
-            + [f"{runs[-1][1]:.1f}", f"{final.energy:.1f}", f"{final.gap / abs(final.energy):.2%}"]
+            [name, str(len(paths))]
+            + [f"{1e3 * taken:.2f}" for taken in np.median(times, axis=0)]
+            + [f"{geometric_mean(ratios):.1f}", f"{min(ratios):.1f}"]
+            + [str(sum(result.status == "optimal" for result in results))]
+            + [f"{max(result.gap / abs(result.energy) for result in results):.2%}"]
         )
-    speed, threads, reading = map(geometric_mean, zip(*ratios, strict=True))
-    rows.append(
-        ["geometric mean", "", "", f"{speed:.0f}", f"{threads:.2f}", f"{reading:.1f}"] + 3 * [""]
-    )
-    header = ["Problem", "pylibmgm, ms", "gmfusion, ms", "Speed-up", "2 threads over 1"]
-    header += ["Reading speed-up", "pylibmgm's energy", "Energy at 1 s", "Gap at 1 s"]
-    print_table(header, rows)
-    print(f"{misses} of {len(paths) * len(SEEDS)} runs missed pylibmgm's energy.\n")
+    header = ["Set", "Problems", "pylibmgm, ms", "gmfusion, ms", "Speed-up", "Least"]
+    print_table([*header, "Proved in 1 s", "Widest gap"], rows)
 
 
-def published(folder: Path) -> Rows:
-    """Solve the problems that `best_known.tsv` lists, until their best known energy or 1 s."""
-    times, reached = [], 0
-    for line in (folder / "best_known.tsv").read_text().splitlines()[1:]:
-        name, best = line.split()
-        problem, target = gmfusion.read_dd(folder / name), float(best) + 1e-5
-        results = [gmfusion.solve(problem, target=target, seed=seed) for seed in SEEDS]
-        reached += all(result.energy <= target for result in results)
-        times += [result.seconds for result in results]
-    count = len(times) // len(SEEDS)
-    yield [
-        f"Published problems at their best known energy, {len(SEEDS)} seeds each",
-        f"{reached} of {count}",
-    ]
-    yield [
-        "Time to it: median, longest",
-        f"{1e3 * median(times):.1f} ms, {1e3 * max(times):.0f} ms",
-    ]
+def qaplib(data: Path | None, folder: Path) -> None:
+    """Give the solver, and restarts of SciPy's FAQ, a second each."""
+    if not data:
+        return
+    rng, gaps = np.random.default_rng(0), {}
+    for name, best in best_known(data / "qaplib").items():
+        n, *values = map(int, (data / "qaplib" / f"{name}.txt").read_text().split())
+        flow, distance = np.reshape(values[-2 * n * n :], (2, n, n)).astype(float)
+        problem = gmfusion.Problem.from_affinity(-np.kron(flow, distance), n, n, complete=True)
+        ours = [gmfusion.solve(problem, seed=seed).energy for seed in SEEDS]
+        theirs, end = np.inf, time.perf_counter() + 1
+        while time.perf_counter() < end:
+            found = quadratic_assignment(flow, distance, options={"P0": "randomized", "rng": rng})
+            theirs = min(theirs, found.fun)
+        gaps[name] = np.array([fmean(ours), max(ours), theirs]) / best - 1
+    gaps["mean"] = np.mean(list(gaps.values()), axis=0)
+    rows = [[name, *(f"{gap:.2%}" for gap in row)] for name, row in gaps.items()]
+    print_table(["Problem", "gmfusion", "Its worst seed", "SciPy"], rows)
 
 
-def scaling() -> Rows:
-    def memory(n: int) -> int:
+def scaling(data: Path | None, folder: Path) -> None:
+    def iteration(problem: gmfusion.Problem, count: int, threads: int) -> float:
+        result = gmfusion.solve(problem, iterations=count, time_limit=None, threads=threads)
+        return 1e3 * result.seconds / result.iterations
+
+    def memory(n: int) -> float:
         tracemalloc.start()
         problem = simulated_problem(0, n)
         tracemalloc.reset_peak()
         gmfusion.solve(problem, iterations=2, time_limit=None)
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
-        return peak
+        return peak / 1e6
 
-    def iteration(seed: int, n: int) -> float:
-        result = gmfusion.solve(simulated_problem(seed, n), iterations=20, time_limit=None)
-        return result.seconds / result.iterations
-
-    sizes = 558, 5580
-    times = [[iteration(seed, n) for n in sizes] for seed in SEEDS]
-    small, large = map(fmean, zip(*times, strict=True))
-    change = "558 to 5,580 simulated nodes"
-    yield [
-        f"An iteration, {change}",
-        f"{1e3 * small:.1f} to {1e3 * large:.1f} ms, {large / small:.1f} times",
+    runs = {
+        f"An iteration of the first {PATIENCE}, ms": (PATIENCE, 1),
+        "An iteration of the first 20, ms": (20, 1),
+        "The same on two threads, ms": (20, 2),
+    }
+    times = [
+        [[iteration(problem, *run) for run in runs.values()] for problem in problems]
+        for problems in ([simulated_problem(seed, n) for n in SIZES] for seed in range(5))
     ]
-    small, large = (memory(n) / 1e6 for n in sizes)
-    yield [f"Memory, {change}", f"{small:.0f} to {large:.0f} MB, {large / small:.1f} times"]
+    figures = dict(zip(runs, np.mean(times, axis=0).T, strict=True))
+    figures["Memory, MB"] = np.array([memory(n) for n in SIZES])
+    rows = [[name, *(f"{x:.1f}" for x in (*row, row[1] / row[0]))] for name, row in figures.items()]
+    print_table(["Measure", *(f"{n:,} nodes" for n in SIZES), "Ratio"], rows)
 
 
-def start_up(folder: str) -> Rows:
-    path = Path(folder, "small.dd")
-    gmfusion.write_dd(simulated_problem(0, n=50), path)
-    command = [Path(sys.executable).with_name("gmfusion"), "solve", path]
-    run = partial(subprocess.run, command, check=True, capture_output=True)
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(Path(folder, "cache"))}
-    for state in ("first run, which compiles", "later runs"):
-        yield [f"`gmfusion solve` on 50 nodes, {state}", f"{seconds(run, env=environment):.1f} s"]
+def start_up(data: Path | None, folder: Path) -> None:
+    rows = []
+    for number, (purpose, script) in enumerate(
+        {
+            "Naming a worm": "from napari_gmfusion.pipeline import warm_up",
+            "The default method, whole": "from gmfusion import warm_up",
+        }.items()
+    ):
+        timed = "import time; t = time.process_time(); warm_up(); print(time.process_time() - t)"
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(folder / f"cache{number}")}
+        command = [sys.executable, "-c", f"{script}; {timed}"]
+        run = partial(subprocess.check_output, command, env=environment)
+        rows.append([purpose, f"{float(run()):.1f}", f"{float(run()):.1f}"])
+    print_table(["Kernels for", "First run, CPU s", "Later runs, CPU s"], rows)
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("files", nargs="*", type=Path, help=".dd files (default: simulated ones)")
-    parser.add_argument("--published", type=Path, help="a folder that has best_known.tsv")
+    tables = {table.__name__: table for table in (peer, qaplib, scaling, start_up)}
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("data", nargs="?", type=Path, help="the folder of real data")
+    parser.add_argument("--only", nargs="+", choices=tables, default=tables)
     args = parser.parse_args()
+    gmfusion.warm_up()
     with tempfile.TemporaryDirectory() as folder:
-        paths = args.files or simulated_files(folder)
-        gmfusion.solve(gmfusion.read_dd(paths[0]), iterations=1)
-        race(paths)
-        rows = [
-            *(published(args.published) if args.published else ()),
-            *scaling(),
-            *start_up(folder),
-        ]
-    print_table(["Measure", "Result"], rows)
+        for name in args.only:
+            tables[name](args.data, Path(folder))
 
 
 if __name__ == "__main__":

@@ -36,11 +36,14 @@ def solve(
     A run that the clock and `stop` do not end repeats exactly for a seed, whatever `threads` is.
 
     Args:
+        problem: the one to solve.
         time_limit: seconds, or None. Compilation on first use does not count.
         target: stop at this energy or below.
         threads: how many draw proposals and raise the bound at once.
+        seed: of all random choices.
         iterations: stop after so many, each a batch of proposals and a step of the dual.
-        generator: where proposals come from, one of `GENERATORS`.
+        generator: where proposals come from, one of `GENERATORS`. The paper's own main method is
+            "bca-greedy-paper", and the default goes beyond it.
         fuser: how they are fused, one of `FUSERS`.
         initial: a label for each node, -1 for none, to start from. Labels that are no candidates,
             are repeated or break a pin are dropped.
@@ -82,6 +85,20 @@ def iterate(
 
     The last result, the only one whose status is not "running", is the one `solve` returns.
     Leaving the loop ends the search, so no limit is needed. Time spent in the loop counts.
+
+    Args:
+        problem: the one to solve.
+        time_limit: seconds, or None.
+        target: stop at this energy or below.
+        threads: how many work at once.
+        seed: of all random choices.
+        iterations: stop after so many.
+        generator: one of `GENERATORS`.
+        fuser: one of `FUSERS`.
+        initial: a label for each node to start from, as for `solve`.
+        forced: pairs of node and label that must be chosen.
+        forbidden: pairs that must not be chosen.
+        stop: ends the search when set, from any thread.
     """
     limits = time_limit, target, threads, seed, iterations
     search = Search(problem, Options(*limits, generator, fuser, initial, forced, forbidden, stop))

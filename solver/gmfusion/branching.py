@@ -49,7 +49,7 @@ class Tree:
     @property
     def undecided(self) -> int:
         """How many nodes still had a choice in the latest subproblem."""
-        return int(np.count_nonzero(self.scratch.count > 1))
+        return int(np.count_nonzero(self.scratch.n_live > 1))
 
     def grow(self, enough: float, sweeps: int) -> None:
         """Work for about so many sweeps, discarding what cannot cost less than `enough`."""
@@ -108,14 +108,14 @@ def _propagate(graph: Graph, links: Links, belief: Floats, scratch: Scratch) -> 
     spare, changed = 0, True
     while changed:
         spare, changed = 0, False
-        list_live(graph.start, belief, scratch.live, scratch.count)
+        list_live(graph.start, belief, scratch.live, scratch.n_live)
         for u in range(len(graph.size)):
-            if scratch.count[u] == 0:
+            if scratch.n_live[u] == 0:
                 return -1
-            spare += scratch.count[u] - 1
+            spare += scratch.n_live[u] - 1
             slot = graph.start[u] + scratch.live[graph.start[u]]
             label = graph.label[slot]
-            if scratch.count[u] == 1 and label < graph.n_labels:
+            if scratch.n_live[u] == 1 and label < graph.n_labels:
                 for claim in range(links.first_claim[label], links.first_claim[label + 1]):
                     other = ix(links.claim_slot[ix(claim)])
                     if belief[other] < np.inf and links.claim_node[ix(claim)] != u:
@@ -136,12 +136,12 @@ def _look_ahead(
     """Add to each live slot's `rise` what taking it must cost at its edges and their far ends."""
     live, kept, far = scratch.live, scratch.kept, len(scratch.kept) // 2
     for u in range(len(graph.size)):
-        if scratch.count[u] == 1:
+        if scratch.n_live[u] == 1:
             continue
         at, width = graph.start[u], graph.start[u + 1] - graph.start[u]
         for arc in range(graph.first_arc[u], graph.first_arc[u + 1]):
             v, to_v = graph.neighbour[arc], message_at[graph.reverse[arc]]
-            at_v, rows, block = wide(graph.start[v]), scratch.count[v], graph.block[arc]
+            at_v, rows, block = wide(graph.start[v]), scratch.n_live[v], graph.block[arc]
             for k in range(rows):
                 t = live[ix(at_v + k)]
                 regret = (1 - 2 * ROUNDING) * proof.regret[ix(at_v + t)]
@@ -149,7 +149,7 @@ def _look_ahead(
             for i in range(0, width, LANES):
                 low = column_minima(table, block + i, width, live, at_v, rows, kept, far)
                 store(kept, i, low + load(message, message_at[arc] + i))
-            for k in range(scratch.count[u]):
+            for k in range(scratch.n_live[u]):
                 s = live[ix(at + k)]
                 rise[ix(at + s)] += kept[ix(s)] - ROUNDING * abs(kept[ix(s)]) - proof.edge[arc]
 
@@ -159,7 +159,7 @@ def _rule_out(graph: Graph, belief: Floats, scratch: Scratch, rise: Doubles, gap
     """Rule out the slots that would close the gap. Return the least rise among them."""
     least = np.inf
     for u in range(len(graph.size)):
-        for k in range(scratch.count[u]):
+        for k in range(scratch.n_live[u]):
             slot = graph.start[u] + scratch.live[graph.start[u] + k]
             if rise[slot] >= gap:
                 belief[slot], least = np.inf, min(least, rise[slot])
@@ -171,13 +171,13 @@ def _choose(graph: Graph, scratch: Scratch, rise: Doubles, gap: float) -> tuple[
     """Return the node with the fewest good slots for the doubt around it, and its best slot."""
     highest, node, slot = -1.0, 0, 0
     for u in range(len(graph.size)):
-        if scratch.count[u] == 1:
+        if scratch.n_live[u] == 1:
             continue
         doubt, good = 1, 0.0
         for arc in range(graph.first_arc[u], graph.first_arc[u + 1]):
-            doubt += scratch.count[graph.neighbour[arc]] - 1
+            doubt += scratch.n_live[graph.neighbour[arc]] - 1
         best = graph.start[u] + scratch.live[graph.start[u]]
-        for k in range(scratch.count[u]):
+        for k in range(scratch.n_live[u]):
             s = graph.start[u] + scratch.live[graph.start[u] + k]
             good += (1 - rise[s] / gap) * (1 - rise[s] / gap)
             best = s if rise[s] < rise[best] else best

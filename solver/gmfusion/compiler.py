@@ -1,4 +1,4 @@
-"""Numba's compiler, without the work that kernels which allocate nothing do not need.
+"""Numba's compiler, without the work that our kernels do not need, as they allocate nothing.
 
 This shortens the first run's wait, and leaves the kernels as fast. It builds on Numba's internals,
 so `jit` uses it only with the releases that it was tested on.
@@ -143,7 +143,7 @@ class _Lower(lowering.Lower):
     def _address(self, array: Any, index: Any) -> Any:
         """Return a pointer to one number of a contiguous array; None for any other indexing."""
         kind, key = self.typeof(array.name), self.typeof(index.name)
-        keys = list(key) if isinstance(key, types.BaseTuple) else [key]
+        keys = key.types if isinstance(key, types.Tuple | types.UniTuple) else [key]
         if self.context.enable_boundscheck or not (
             isinstance(kind, types.Array)
             and isinstance(kind.dtype, types.Number)

@@ -33,7 +33,7 @@ class Scratch(NamedTuple):
     """Room for one thread's work on a dual."""
 
     live: Ints  # at the start of each node's run, the positions of its live slots
-    count: Ints  # by node: how many those are
+    n_live: Ints  # by node: how many those are
     lowest: Floats  # by node: its least belief
     second: Floats  # the next least
     kept: Floats  # twice the widest node
@@ -131,15 +131,15 @@ def _sweep_edges(
     """
     belief, message, kept, live = dual.belief, dual.message, scratch.kept, scratch.live
     kept_u, kept_v = len(kept) // 2, wide(0)  # what stays in the edge
-    list_live(graph.start, belief, live, scratch.count)
+    list_live(graph.start, belief, live, scratch.n_live)
     for u in range(len(graph.size)):
-        at_u, rows_u = wide(graph.start[u]), scratch.count[u]
+        at_u, rows_u = wide(graph.start[u]), scratch.n_live[u]
         width_u = graph.start[u + 1] - at_u
         for arc in range(graph.first_arc[u], graph.first_arc[u + 1]):
             v, back = graph.neighbour[arc], graph.reverse[arc]
             if v < u:
                 continue
-            at_v, rows_v = wide(graph.start[v]), scratch.count[v]
+            at_v, rows_v = wide(graph.start[v]), scratch.n_live[v]
             width_v = graph.start[v + 1] - at_v
             to_u, block_u = message_at[arc], graph.block[arc]
             to_v, block_v = message_at[back], graph.block[back]
@@ -211,7 +211,7 @@ def _certify(
     edge: Doubles,
 ) -> float:
     message, live, total = dual.message, scratch.live, 0.0
-    list_live(graph.start, dual.belief, live, scratch.count)
+    list_live(graph.start, dual.belief, live, scratch.n_live)
     for label in range(graph.n_labels):
         total -= dual.price[label]
     for u in range(len(graph.size)):
@@ -220,7 +220,7 @@ def _certify(
             v, back = graph.neighbour[arc], graph.reverse[arc]
             if v < u:
                 continue
-            low, at_v, rows = splat(np.inf), wide(graph.start[v]), scratch.count[v]
+            low, at_v, rows = splat(np.inf), wide(graph.start[v]), scratch.n_live[v]
             block, to_u, to_v = graph.block[arc], message_at[arc], wide(message_at[back])
             for i in range(0, width, LANES):
                 part = column_minima(costs.table, block + i, width, live, at_v, rows, message, to_v)
@@ -230,7 +230,7 @@ def _certify(
             total += edge[arc]
         lowest = np.inf
         first, last = message_at[graph.first_arc[u]], message_at[graph.first_arc[u + 1]]
-        for k in range(scratch.count[u]):
+        for k in range(scratch.n_live[u]):
             s = live[at + k]
             belief = np.float64(costs.unary[at + s]) + dual.price[graph.label[at + s]]
             sent = first + s
@@ -238,7 +238,7 @@ def _certify(
                 belief -= message[ix(sent)] + ROUNDING * abs(message[ix(sent)])
                 sent += width
             regret[at + s], lowest = belief, min(lowest, belief)
-        for k in range(scratch.count[u]):
+        for k in range(scratch.n_live[u]):
             regret[at + live[at + k]] -= lowest
         total += lowest
     return total

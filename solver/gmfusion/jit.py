@@ -24,38 +24,36 @@ wide: Any = np.int64
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_OPTIONS: Any = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-_LEAN: Any = _OPTIONS | {"_nrt": False}
+# Kernels allocate nothing, so they go without Numba's reference counts, which would otherwise be
+# updated for each array of each tuple in each call.
+_OPTIONS: Any = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
 _LEAN_RELEASES = (0, 61), (0, 68)  # the first and the last of Numba that `compiler` was tested on
 if _LEAN_RELEASES[0] <= numba.version_info.short <= _LEAN_RELEASES[1]:
     from gmfusion.compiler import LeanCompiler
 
-    _LEAN["pipeline_class"] = LeanCompiler
+    _OPTIONS["pipeline_class"] = LeanCompiler
 
 
 @overload
 def kernel(function: Function, /) -> Function: ...
 @overload
-def kernel(
-    *, allocates: bool = False, fastmath: bool = False
-) -> Callable[[Function], Function]: ...
-def kernel(function: Any = None, /, *, allocates: bool = False, fastmath: bool = False) -> Any:
-    """Compile a function that Python calls. Dividing by zero gives infinity or NaN, as in NumPy.
+def kernel(*, fastmath: bool) -> Callable[[Function], Function]: ...
+def kernel(function: Any = None, /, *, fastmath: bool = False) -> Any:
+    """Compile a function that Python calls. It makes no arrays, so its caller passes them in.
 
     Args:
-        function: what is decorated, if no options are given.
-        allocates: whether it makes or returns arrays. Others go without Numba's reference counts,
-            which are updated for each array of each tuple in each call, and compile sooner.
-        fastmath: whether sums may be reordered. It must then meet no infinity and no NaN.
+        function: what is decorated, if no option is given.
+        fastmath: whether to reorder sums and vectorise loops. It must then meet no infinity or NaN.
     """
     if function is None:
-        return functools.partial(kernel, allocates=allocates, fastmath=fastmath)
-    compiled = numba.njit(fastmath=fastmath, **_OPTIONS if allocates else _LEAN)(function)
+        return functools.partial(kernel, fastmath=fastmath)
+    compiled = numba.njit(fastmath=fastmath, **_OPTIONS)(function)
     if compiled is not function:  # as it is under NUMBA_DISABLE_JIT
         compiled._cache = KernelCache(compiled)
     return compiled
 
 
 def inline(function: Function) -> Function:
-    """Compile a function that only kernels call, to be inlined into them. It makes no arrays."""
-    return numba.njit(forceinline=True, no_cpython_wrapper=True, **_LEAN)(function)
+    """Compile a function that only kernels call, to be inlined into them."""
+    return numba.njit(forceinline=True, **_OPTIONS | {"no_cpython_wrapper": True})(function)

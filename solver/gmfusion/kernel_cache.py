@@ -66,14 +66,7 @@ def _describe_types(types: Any) -> Iterator[object]:
 def _describe(value: Any, seen: set[int], names: tuple[str, ...] = ()) -> Iterator[object]:
     """Yield all that compiled code takes from a value. Of a module, it may take `names`."""
     if is_jitted(value):
-        yield value.__name__
-        if id(value) not in seen:
-            seen.add(id(value))
-            function = value.py_func
-            yield sorted(value.targetoptions.items())
-            cells = tuple(cell.cell_contents for cell in function.__closure__ or ())
-            yield from _describe((function.__defaults__, cells), seen)
-            yield from _describe_code(function.__code__, function.__globals__, seen)
+        yield from _describe_kernel(value, seen)
     elif isinstance(value, ModuleType):
         for name in names:
             if name in vars(value):
@@ -93,6 +86,17 @@ def _describe(value: Any, seen: set[int], names: tuple[str, ...] = ()) -> Iterat
         yield getattr(value, "__name__", None), _source(getattr(value, "__module__", ""))
     else:
         yield value
+
+
+def _describe_kernel(kernel: Any, seen: set[int]) -> Iterator[object]:
+    function = kernel.py_func
+    yield function.__name__
+    if id(kernel) not in seen:
+        seen.add(id(kernel))
+        yield sorted(kernel.targetoptions.items()), _source("gmfusion.compiler")
+        cells = tuple(cell.cell_contents for cell in function.__closure__ or ())
+        yield from _describe((function.__defaults__, cells), seen)
+        yield from _describe_code(function.__code__, function.__globals__, seen)
 
 
 def _describe_code(code: CodeType, scope: dict[str, Any], seen: set[int]) -> Iterator[object]:

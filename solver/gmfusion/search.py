@@ -37,6 +37,7 @@ class Result:
     assignment: Longs
     """A label for each node, -1 for none."""
     energy: float
+    """The cost of that assignment."""
     lower_bound: float
     """No assignment that obeys the pins has a lower energy."""
     iterations: int
@@ -48,6 +49,7 @@ class Result:
 
     @property
     def gap(self) -> float:
+        """The most by which the energy can lie above the optimum."""
         return self.energy - self.lower_bound
 
 

@@ -125,7 +125,7 @@ def _list_swaps(graph: Graph, table: Floats, lookup: Lookup, walk: _Walk, u: int
 @inline
 def _best_move(
     graph: Graph, lookup: Lookup, walk: _Walk, now: int, record: float
-) -> tuple[float, int, int]:
+) -> tuple[np.float32, int, int]:
     """Return the least change, and the slots to take. Only a change below `record` may be tabu."""
     n, cost, held, barred = len(walk.slot), walk.cost, walk.held, walk.barred
     lowest, taken, given = np.float32(np.inf), -1, -1
@@ -171,7 +171,7 @@ def _walk(
         for slot in (taken, given):
             if slot >= 0:
                 _list_swaps(graph, table, lookup, walk, wide(lookup.node[slot]))
-        record -= change if taken >= 0 else 0
+        record -= np.float64(change) if taken >= 0 else 0.0
         if record > 0:
             record = 0.0
             for u in range(n):
