@@ -15,8 +15,9 @@ MOST_ARRANGEMENTS = 3
 """As much as a person can weigh at a glance."""
 RAREST = 0.01
 """A rarer arrangement is not worth a look, and too rarely sampled to be told from chance."""
-COVERED = 0.5
-"""A group is cut down until one of its arrangements is at least this likely to be right."""
+COVERED = 0.3
+"""A group is cut down until one of its arrangements is at least this likely to be right.
+Asking for a half puts fewer names right, in pairs of training worms."""
 
 
 class Group(NamedTuple):

@@ -68,7 +68,7 @@ def match(
                     lower_bound=result.lower_bound,
                 )
         last = number == matchings
-        sweeps = SWEEPS if last and len(part.cells) < LARGE else HASTY_SWEEPS
+        sweeps = SWEEPS if last and task.basis and len(part.cells) < LARGE else HASTY_SWEEPS
         sampled = posterior(costs, result.assignment, sweeps, settings.seed)
         chances = sampled.probabilities[costs.nuclei >= 0]
         tables = [naming.table(task, part.pairs(), chances), *others]
@@ -82,6 +82,9 @@ def match(
                 givens, pose, SHARP, candidates(givens, pose, SHARP, part.pairs()), chances
             )
 
+    if task.basis is None:
+        yield Progress(stage="Done", fraction=1.0, annotation=named)
+        return
     named, wanted = around.merged(named) if around else (named, np.ones(len(task.rows), bool))
     questions = [*named.questions, *asking.about_groups(task, named, part, sampled, wanted)]
     questions.sort(key=lambda question: -question.gain)

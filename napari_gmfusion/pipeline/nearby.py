@@ -50,7 +50,7 @@ class Surroundings:
     def of(cls, task: Task, poses: Sequence[Alignment], previous: Annotation) -> Self | None:
         """None if the whole worm must be named again."""
         basis, aligned = previous.basis, poses[0].aligned
-        if basis is None or (basis.atlas, basis.settings) != (task.basis.atlas, task.settings):
+        if basis is None or replace(basis, constraints=task.constraints) != task.basis:
             return None
         earlier = {nucleus: row for row, nucleus in enumerate(previous.nuclei.ids)}
         ids = [task.nuclei.ids[row] for row in task.rows.tolist()]

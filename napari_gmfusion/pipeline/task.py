@@ -24,7 +24,8 @@ class Task:
     rows: Ints
     """The rows that are nuclei. The model sees no others, and counts within these."""
     givens: Givens
-    basis: Basis
+    basis: Basis | None = None
+    """None if no person will see the result, which then needs no questions and fewer samples."""
 
     @classmethod
     def of(

@@ -75,6 +75,12 @@ def overlay(
     names, confidence, status, alternatives = [], [], [], []
     for nucleus, row in zip(nuclei.ids, rows.tolist(), strict=True):
         decision = decisions.get(nucleus, UNDECIDED)
+        if decision is UNDECIDED and row >= 0 and _stands(solved, row, pinned):
+            names.append(solved.names[row])
+            confidence.append(solved.confidence[row])
+            status.append(Status.PREDICTED)
+            alternatives.append(solved.alternatives[row])
+            continue
         ranked = [(solved.names[row], solved.confidence[row]), *solved.alternatives[row]]
         if row < 0:
             ranked = [("", 0.0)]
@@ -107,6 +113,15 @@ def overlay(
         status=tuple(status),
         aligned=np.where(rows[:, None] >= 0, solved.aligned[rows], np.nan),
         partners=partners or None,
+    )
+
+
+def _stands(solved: Annotation, row: int, pinned: set[str]) -> bool:
+    """Whether no decision about another nucleus touches this row, as is true of most."""
+    return (
+        solved.status[row] is Status.PREDICTED
+        and solved.names[row] not in pinned
+        and pinned.isdisjoint(dict(solved.alternatives[row]))
     )
 
 

@@ -15,6 +15,8 @@ HAND_IN_DOUBT = (
     "The worm may be a mirror image. If you know on which side of the animal this nucleus lies, "
     "its name settles left and right for all."
 )
+NONE_LIKELY = "These names are in doubt, but no column is likely. If none is right, press O."
+UNLIKELY = 0.5
 SWATCHES = "Left square: the colour seen. Right: the colour expected."
 NOTABLE = 1.5
 """A smaller factor between two choices is within the error of the evidence."""
@@ -42,6 +44,8 @@ def explanation(question: Question, choice: int | None, review: Review, evidence
     if len(question.nuclei) > 1:
         paired = review.atlas.template is not None
         why = "\n".join(ordering(clue, template=paired) for clue in evidence.clues(question, rival))
+        if question.other > UNLIKELY:
+            why = NONE_LIKELY
         cells = kinds_of_cell(name for each in question.arrangements for name in each.names)
     else:
         # Having no name cannot be weighed, so an unnamed nucleus's best candidate stands in.

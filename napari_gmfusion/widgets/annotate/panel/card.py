@@ -30,6 +30,8 @@ class Card(QWidget):
         super().__init__()
         self._flow = flow
         self._evidence: Evidence | None = None
+        self._shown: object = None
+        self._explained: int | None = None
         self.title = plain_label(wrap=False)
         self.title.setStyleSheet("font-weight: bold")
         self.group, self.alone = GroupView(flow), NucleusView(flow)
@@ -68,7 +70,7 @@ class Card(QWidget):
         # At once, since a key acts on the names that the card shows.
         flow.changed.connect(self.refresh)
         flow.selected.connect(self.refresh)
-        flow.previewed.connect(self._explain)
+        flow.previewed.connect(self._follow_preview)
         self.refresh()
 
     @property
@@ -84,8 +86,16 @@ class Card(QWidget):
         flow = self._flow
         if flow.going_on:  # the next question is a moment away, so all else stays as it is
             self.title.setText("Working out what follows…")
+            self._shown = None
             return
         review, annotation, question = flow.review, flow.annotation, commands.choices(flow)
+        # One key sends several signals.
+        moment = review and (review.state, review.revision)
+        shown = moment, question, flow.wider_question, flow.running, self.threshold.value()
+        if shown == self._shown:
+            self._follow_preview()
+            return
+        self._shown = shown
         self._question.setFixedHeight(QUESTION_LINES * (self.fontMetrics().height() + 1))
         self.group.setVisible(flow.question is not None)
         self.alone.setVisible(flow.question is None)
@@ -124,12 +134,17 @@ class Card(QWidget):
         rejected = ", ".join(sorted(decision.rejected)) if decision else ""
         self.title.setToolTip(plain_tip(rejected and f"Ruled out: {rejected}"))
 
+    def _follow_preview(self) -> None:
+        if commands.looked_at(self._flow) != self._explained:
+            self._explain()
+
     def _explain(self) -> None:
         """Say what speaks for the choice that is being looked at, or else for the first two."""
         flow, words = self._flow, ""
         if flow.going_on:
             return
         choice, question = commands.looked_at(flow), commands.choices(flow)
+        self._explained = choice
         for widget in (*self.group.choices, *self.alone.choices):
             if widget.framed != (widget.choice == choice):
                 widget.framed = not widget.framed

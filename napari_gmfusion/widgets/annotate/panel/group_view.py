@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import cycle
 
 import numpy as np
 from qtpy.QtCore import QRectF, QSize
@@ -43,7 +42,8 @@ class Entry:
     stressed: bool = False
     faint: bool = False
     swatches: tuple[QColor, ...] = ()
-    ink: QColor | None = None
+    hue: int | None = None
+    """A name's place among the canvas's candidates, whose colour it shares."""
 
 
 class Lines:
@@ -67,6 +67,7 @@ class Lines:
 
     def paint(self, painter: QPainter) -> None:
         painter.setFont(self._model.font())
+        hues = palette.inks(1 - np.array(painter.pen().color().getRgbF())).candidates
         for line, entry in enumerate([*self.names, *self.evidence]):
             painter.save()
             area, font = self.area(line), painter.font()
@@ -79,7 +80,8 @@ class Lines:
             font.setBold(entry.stressed)
             painter.setFont(font)
             painter.setOpacity(FAINT if entry.faint else 1.0)
-            painter.setPen(entry.ink or painter.pen().color())
+            if entry.hue is not None:
+                painter.setPen(QColor.fromRgbF(*hues[entry.hue % len(hues)]))
             draw_text(painter, area, entry.text)
             painter.restore()
 
@@ -147,7 +149,8 @@ class GroupView(QWidget):
     def show_question(self, question: Question, evidence: Evidence, swatches: Swatches) -> None:
         factors, present = evidence.factors(question), question.arrangements[0].names
         *shares, other = wording.rounded_shares(question)
-        inks = self._inks(present)
+        offered = filter(None, candidates(self._flow, list(present)))
+        hues = {name: place for place, name in enumerate(offered)}
         self.nuclei.lines.names = [
             Entry(nucleus, swatches=swatches.measured(nucleus)) for nucleus in question.nuclei
         ]
@@ -167,7 +170,7 @@ class GroupView(QWidget):
                     stressed=name != old,
                     faint=choice > 0 and name == old,
                     swatches=swatches.expected(name),
-                    ink=inks.get(name),
+                    hue=hues.get(name),
                 )
                 for name, old in zip(names, present, strict=True)
             ]
@@ -180,10 +183,3 @@ class GroupView(QWidget):
                 note=" ".join(map(wording.what_it_is, names)),
             )
         self.other.show_choice("Other: one nucleus at a time", other, QColor(palette.GREY))
-
-    def _inks(self, present: Sequence[str]) -> dict[str, QColor]:
-        """Each name in the colour that it has on the canvas."""
-        paper = 1 - np.array(self.other.palette().buttonText().color().getRgbF())
-        names = filter(None, candidates(self._flow, list(present)))
-        hues = zip(names, cycle(palette.inks(paper).candidates))
-        return {name: QColor.fromRgbF(*hue) for name, hue in hues}
