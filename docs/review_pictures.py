@@ -1,4 +1,4 @@
-"""Take the pictures of the two guides and the README again, by walking through the guides.
+"""Take the pictures of the guides and the README again, by walking through the guides.
 
 xvfb-run -s "-screen 0 1440x900x24" python docs/review_pictures.py
 """
@@ -15,6 +15,8 @@ from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QApplication
 
 from napari_gmfusion.widgets.annotate.dock import AnnotateWidget, dock
+from napari_gmfusion.widgets.detect.dock import DetectWidget
+from napari_gmfusion.widgets.qt.docks import open_dock
 
 IMAGES = Path(__file__).parent / "images"
 LEFT_DOCKS = 300
@@ -39,6 +41,22 @@ def shoot(widget: AnnotateWidget, name: str, *, left: int = LEFT_DOCKS) -> None:
     picture = Image.open(BytesIO(bytes(buffer.data()))).convert("RGB")
     picture = picture.crop((left, 0, *picture.size))
     picture.save(IMAGES / f"{name}.png", optimize=True)
+
+
+def walk_through_a_stain(widget: AnnotateWidget) -> None:
+    viewer = widget.viewer
+    viewer.dims.ndisplay = 2
+    viewer.open_sample("napari-gmfusion", "simulated-volume")
+    detector = open_dock(viewer, DetectWidget, "Detect nuclei")
+    wait(widget)
+    detector.detect()
+    while detector.task.running:
+        QTest.qWait(50)
+    shoot(widget, "detect")
+    detector.annotate_button.click()
+    wait(widget)
+    press(widget, Qt.Key.Key_Return)
+    shoot(widget, "slices")
 
 
 def main() -> None:
@@ -67,6 +85,10 @@ def main() -> None:
     shoot(widget, "match-result")
     press(widget, Qt.Key.Key_Return)
     shoot(widget, "match-check")
+
+    viewer.layers.clear()
+    widget.recovery.hide()
+    walk_through_a_stain(widget)
     viewer.close()
 
 

@@ -207,7 +207,7 @@ def _appearance(
         raise InputError(f"no worm has all of the features {', '.join(titles)}")
     learnt = fit_appearance(looks, positions)
     # Features are standard scores, so a cell that no worm shows may look like any nucleus.
-    noise = np.where(seen.any(0)[:, None, None], learnt.field.noise, np.eye(len(titles)))
+    noise = np.where(seen.sum(0)[:, None, None] > 0, learnt.field.noise, np.eye(len(titles)))
     return titles, replace(learnt, field=replace(learnt.field, noise=noise))
 
 

@@ -12,6 +12,8 @@ from napari_gmfusion.review.pixels import Floats, Pixels
 
 PLANES = {"XY": (0, 1, 2), "XZ": (1, 0, 2), "ZY": (2, 1, 0)}
 """The array's axes through each slice, down it and across it."""
+NEAR = 2.5
+"""A nucleus in question is marked on a slice that misses its centre by up to so many radii."""
 CIRCLE = np.exp(2j * np.pi * np.linspace(0, 1, 33))[:, None].view(float)
 
 
@@ -82,10 +84,11 @@ class Neighbourhood:
         corners = ((ends - 0.5 - middle) * sides)[:, flat]
         offsets = (self.voxels - middle) * sides
         places, depths = offsets[:, flat], offsets[:, axes[0]]
+        loops: dict[int, list[Floats]] = {}
         if not picture.size:
-            picture, loops = np.zeros((1, 1, 1, 3), np.uint8), {}
+            picture = np.zeros((1, 1, 1, 3), np.uint8)
         elif self.pixels.labels is None:
-            near = np.flatnonzero(np.abs(depths) < self.radius)
+            near = np.flatnonzero(np.abs(depths) < self.radius).tolist()
             radii = np.sqrt(self.radius**2 - depths[near] ** 2)
             loops = {row: [places[row] + r * CIRCLE] for row, r in zip(near, radii, strict=True)}
         else:
@@ -99,11 +102,11 @@ class Neighbourhood:
                 for label in np.unique(plane)
                 if str(int(label)) in rows and label
             }
-        outlines = [
-            Outline(int(row), np.concatenate(each).mean(0), each) for row, each in loops.items()
-        ]
+        outlines = [Outline(row, np.concatenate(each).mean(0), each) for row, each in loops.items()]
         ring = self.radius * CIRCLE
-        missed = [row for row in self.wanted if row not in loops]
+        missed = [
+            row for row in self.wanted if row not in loops and abs(depths[row]) < NEAR * self.radius
+        ]
         outlines += [Outline(row, places[row], [places[row] + ring], cut=False) for row in missed]
         if self.expected is not None:
             place = ((self.expected - middle) * sides)[flat]

@@ -122,7 +122,7 @@ class Slices(QObject):
 
     def _focus(self) -> Focus | None:
         canvas = self._workspace.canvas
-        return canvas and canvas.framing.focus
+        return None if canvas is None else canvas.framing.focus
 
     def _dock(self) -> None:
         if self._dismissed:
