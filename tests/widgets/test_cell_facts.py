@@ -8,7 +8,8 @@ from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QApplication, QLineEdit
 
 from napari_gmfusion.review import Review
-from napari_gmfusion.widgets.annotate.canvas.palette import FACT_SCHEMES, Colouring
+from napari_gmfusion.widgets.annotate.canvas.fact_colours import TRANSMITTER
+from napari_gmfusion.widgets.annotate.canvas.palette import FACT_SCHEMES, Colouring, rgba
 from napari_gmfusion.widgets.annotate.dock import CHECK, MISSING, open_review
 from toyworms import read_rows, toy_atlas, toy_worm
 from widgets.user import LEFT
@@ -52,6 +53,14 @@ def test_the_lists_are_searched_and_filtered_by_facts(user, ids):
     nuclei.filter.setCurrentText("Interneuron")
     assert listed(nuclei.table) == {"ALA", "AVAL", "AVAR", "RIS"}
     assert nuclei.filter.findText("Intestine") < 0
+    user.widget.view.fields.colouring.value = Colouring.TRANSMITTER
+    user.wait()
+    drawn = {name: user.layer.face_color[user.review.state.rows[ids[name]]] for name in REAL}
+    swatches = {entry.values[1]: entry.colour for entry in nuclei.table.entries}
+    assert swatches["RIS"] == pytest.approx(rgba(TRANSMITTER.legend["GABA"]))
+    assert drawn["RIS"] == pytest.approx(swatches["RIS"], abs=0.01)
+    # Both are grey, for want of a transmitter, but only ALA is listed.
+    assert drawn["DL1"][:3].sum() < drawn["ALA"][:3].sum() / 2
 
     for name in ("RIS", "DL1"):
         user.widget.flow.act(lambda review, name=name: review.exclude(ids[name]))

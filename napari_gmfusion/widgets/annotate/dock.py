@@ -101,7 +101,7 @@ class AnnotateWidget(QWidget):
         self.recovery, self.status = Recovery(flow), StatusBar(flow)
         self.form, self.advanced = WormForm(viewer), Advanced()
         self.outcome, self.plot = Outcome(flow), EnergyPlot(flow)
-        self.card, self.nuclei = Card(flow), NucleusList(flow)
+        self.card, self.nuclei = Card(flow), NucleusList(flow, self._style)
         self.missing, self.view = MissingList(flow), ViewOptions(self._style)
         self.messages, self.files = Messages(flow), FileBar(flow)
         self.recording = RecordingViews(self, viewer, flow, self.workspace, self.form)
@@ -330,6 +330,7 @@ class AnnotateWidget(QWidget):
         self.card.name_field.setFocus()
 
     def _on_style(self) -> None:
+        self._lists.ask()
         self._legend.setText(legend(self._style.colouring, whole=False))
         if self.workspace.canvas is not None:
             self.workspace.canvas.redraw()

@@ -80,9 +80,9 @@ class NucleusList(QWidget):
     narrowed = Signal(object)
     """The ids of the listed nuclei, when they are others than before; None if all are listed."""
 
-    def __init__(self, flow: Flow) -> None:
+    def __init__(self, flow: Flow, style: palette.Style) -> None:
         super().__init__()
-        self._flow = flow
+        self._flow, self._style = flow, style
         self.table = Table(self.TITLES, sort_by=2)
         self.table.horizontalHeader().swapSections(
             3, 4
@@ -118,7 +118,8 @@ class NucleusList(QWidget):
             annotation.status,
             review.nuclei.names,
         )
-        colours = palette.colours(annotation, palette.Colouring.CONFIDENCE).tolist()
+        # As on the canvas, since one legend serves both.
+        colours = palette.colours(annotation, self._style.colouring).tolist()
         rows = zip(zip(*columns, strict=True), colours, strict=True)
         self.table.fill(
             [
