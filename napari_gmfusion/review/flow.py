@@ -28,7 +28,7 @@ from napari_gmfusion.review.work import Rerun, Work
 
 RESULT_SAVE_SECONDS = 0.15
 """A decision is saved at once. Its consequences can be solved for again, so they show first."""
-DRAFT_SECONDS = 1.5
+DRAFT_SECONDS = 2.5
 """A long run shows its names so far this often. Drawing them would only slow a short one."""
 PARTIAL_EXPORTS = (".dd", ".png")
 """These do not hold the names, so the work still counts as unsaved."""

@@ -14,7 +14,7 @@ from napari_gmfusion.widgets.annotate.canvas.marks import Picture, font, ink, wr
 from napari_gmfusion.widgets.annotate.canvas.panels import TITLE_PIXELS, panels
 
 HINT = "Dashed: where a name is expected. A line joins it to the nucleus that has the name."
-PREVIEW_HINT = "Preview: nothing is decided yet. Shorter lines speak for this choice."
+PREVIEW_HINT = "Preview: nothing is decided yet. The shorter the lines, the better the places fit."
 BAR = 330, 34
 """The room for the buttons of the views."""
 
