@@ -37,6 +37,7 @@ _CALL = 2**17  # the fixed cost of a sweep or a child
 _SWAP = 20  # weighing one swap
 
 _DEEP = 12  # a tree with more subproblems open is unlikely to be finished
+_OVERDUE = 24  # after so many steps, even a shallow tree no longer holds local search back
 _TOO_DEEP = 48  # and with so many it is given up, to spare memory
 _TREE_BYTES = 2**28
 _MOST_UNDECIDED = 150  # nor is there hope if so many nodes are left to branch on
@@ -81,9 +82,9 @@ class Default(BcaGreedy):
             return bound
         self._search_locally(best)
         proved = self._branch(best, best.enough - bound.estimate)
-        return (
-            Bound(proved, lambda: proved) if proved >= min(bound.estimate, best.enough) else bound
-        )
+        if proved < min(bound.estimate, best.enough):
+            return bound
+        return Bound(proved, lambda: proved)
 
     @property
     def _proof_is_near(self) -> bool:
@@ -114,6 +115,6 @@ class Default(BcaGreedy):
         if lookup is None:
             return
         self.population = self.population or Population(self.instance, lookup, self.seed)
-        share = self._share(not self._proof_is_near)
+        share = self._share(not self._proof_is_near or self.steps > _OVERDUE)
         child = self.population.moves * _SWAP * len(graph.size) * graph.n_labels + _CALL
         self.found.append(self.population.breed(best.choice, 1 + share // child))
