@@ -37,8 +37,7 @@ nav:
       - detection-accuracy.md
       - refit-accuracy.md
       - speed.md
-      - detection-accuracy.md
-      - refit-accuracy.md
+      - review-performance.md
       - solver-performance.md
   - development.md
 

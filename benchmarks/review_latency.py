@@ -131,11 +131,12 @@ def measure(
     alone = time.perf_counter() - began
 
     press(widget, Qt.Key.Key_Return)
-    waits, frames = [], []
+    waits, frames, solved = [], [], []
     pause(0.5)
     for number in range(1, decisions + 1):
         key, began = right_key(widget), time.perf_counter()
         press(widget, key)
+        solved.append(widget.flow.running)
         run_until(lambda: shows_result(widget))
         waits.append(time.perf_counter() - began)
         settle(widget)
@@ -147,6 +148,8 @@ def measure(
         "Annotate to final names, s": f"{final:.2f}",
         "The same, against the pipeline alone": f"{final / alone:.2f}",
         "Decision to updated names, median, s": f"{np.median(waits):.2f}",
+        "Decisions that were solved ahead": f"{solved.count(False)} of {decisions}",
+        "Median of the others, s": f"{np.median(np.compress(solved, waits)):.2f}",
         "Decision to updated names, longest, s": f"{max(waits):.2f}",
         "Decision to their frame, drawn in software, median, s": f"{np.median(frames):.2f}",
         "Longest hold in the first solve, ms": solving,
