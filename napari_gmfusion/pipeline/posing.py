@@ -43,7 +43,7 @@ CONVINCING, FAIR = 0.75, 0.6
 """The fit at which the search ends: before it has started from groups of nuclei, and after."""
 HOPELESS = 0.2
 RETRIES, RETRIED, WORTH_A_RETRY = 3, 2, 30.0
-"""A fit between hopeless and fair is tried again so often, from so many poses, for this gain."""
+"""A doubtful fit, unless hopeless, is tried again so often, from so many poses, for this gain."""
 SURPLUS = 0.15
 """One animal may have this share more nuclei than the atlas has cells."""
 CERTAIN = 0.999
@@ -92,9 +92,11 @@ def _found_anew(task: Task, drafts: bool) -> Posing:
         poses += yield from _within(steps, 1 - 0.5**number, 1 - 0.5 ** (number + 1))
         animals = by_animal(poses, least)
         enough = FAIR if kind is _from_groups else enough
-        if len(animals) >= wanted and _explains(task, animals, enough):
+        if explained := len(animals) >= wanted and _explains(task, animals, enough):
             break
-    else:
+    # One side of a slender worm fits fairly as the mirror image of the other.
+    slender = elongation(usual_cells(task.atlas)) > SLENDER
+    if not explained or (slender and fit_score(task, animals[0][0]) < CONVINCING):
         animals = by_animal(poses + (yield from _from_the_best(task, animals[0])), least)
     if wanted > len(animals):
         raise InputError(

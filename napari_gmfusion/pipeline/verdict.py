@@ -16,6 +16,8 @@ from napari_gmfusion.pipeline.task import Task
 POOR_FIT = 0.35
 HALF_TRUST, TRUST_WIDTH = 0.23, 0.03
 """The fit at which confidences halve, and how quickly they fall around it."""
+MIDDLING = (POOR_FIT, 0.6), (0.7, 1.0)
+"""Between these fits a pose is often partly wrong, and is trusted between these shares."""
 SURE_POSE = 0.9
 STRETCHED = 2.0
 FAR_PIN = 30.0
@@ -48,7 +50,7 @@ def fit_score(task: Task, pose: Alignment) -> float:
 
 def trust(score: float) -> float:
     """The probability that a worm with this fit score is of the atlas's kind and rightly posed."""
-    return float(expit((score - HALF_TRUST) / TRUST_WIDTH))
+    return float(expit((score - HALF_TRUST) / TRUST_WIDTH) * np.interp(score, *MIDDLING))
 
 
 def lost_nuclei(pose: Alignment) -> int:
