@@ -124,7 +124,7 @@ def test_a_cohort_is_refitted(gmfusion):
     assert set(load_atlas("refitted.npz").cells) == set(CELLS)
     refused = gmfusion("cohort refit out --out none.npz --reviewed-only")
     assert refused.status == 1
-    assert "0 of its worms" in refused.err
+    assert "no worm has been reviewed" in refused.err
 
 
 def test_the_demo_without_a_display_writes_a_file_and_says_why(gmfusion, monkeypatch):

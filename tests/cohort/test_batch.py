@@ -265,7 +265,7 @@ def test_a_damaged_record_costs_only_its_worm(run, tmp_path, content):
 def test_a_newer_record_is_refused(run, tmp_path):
     files = write_cohort(tmp_path / "in", 1)
     record = run(*files).cohort.home / "records" / "w1.json"
-    record.write_text(json.dumps(json.loads(record.read_text()) | {"version": 2}))
+    record.write_text(json.dumps(json.loads(record.read_text()) | {"version": 99}))
     with pytest.raises(InputError, match="newer napari-gmfusion"):
         run(*files)
 

@@ -188,5 +188,5 @@ def test_any_cloud_gets_a_valid_annotation(blind, seed):
 
 
 def test_an_unknown_mirror_setting_is_refused():
-    with pytest.raises(InputError, match="auto, no, yes, not True"):
+    with pytest.raises(InputError, match="'auto', 'no', 'yes', 'same', not True"):
         Settings(mirror=True)
