@@ -50,7 +50,7 @@ def about_the_hand(
     if doubt < RAREST or len(task.hands) == 1:
         return []
     joint = [
-        sum(weights[k] * tables[k].toarray() for k in np.flatnonzero(hand))
+        sum(weights[k] * tables[k].toarray() for k in np.flatnonzero(hand).tolist())
         for hand in (~other, other)
     ]
     telling = information(np.array(joint), np.array([1 - doubt, doubt]))

@@ -15,7 +15,7 @@ from napari_gmfusion.nuclei import Nuclei
 from napari_gmfusion.pipeline.annotation import Annotation
 from napari_gmfusion.pipeline.settings import Constraints
 from napari_gmfusion.pipeline.task import Task
-from napari_gmfusion.pipeline.verdict import fit_score, pose_probabilities, trust
+from napari_gmfusion.pipeline.verdict import certainty, fit_score, same_pose, trust
 
 NEAR = 4.0
 """Nuclei within so many spacings of a decision are named again."""
@@ -25,10 +25,8 @@ RIVAL = 0.01
 """Two nuclei vie for a name if one has it and the other might, with this probability."""
 FOREGONE = 0.99
 """To confirm a name as sure as this tells nothing about the others."""
-SAME_POSE = 0.5
-"""A pose has changed once its nuclei have moved by this many spacings on average."""
 SAME_CERTAINTY = 0.03
-"""Or once the probability that it is right, by its rivals and its fit, has changed by this much."""
+"""All is named again once the pose's probability, by its rivals and its fit, changes by more."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,10 +54,10 @@ class Surroundings:
         ids = [task.nuclei.ids[row] for row in task.rows.tolist()]
         before = np.array([earlier.get(nucleus, -1) for nucleus in ids])
         same = (before >= 0) & _unedited(task, previous, before)
-        moved = np.linalg.norm(aligned[same] - previous.aligned[before[same]], axis=1)
-        belief = pose_probabilities(poses)[0] * trust(fit_score(task, poses[0]))
-        swayed = abs(belief - previous.fit.certainty * trust(previous.fit.score))
-        if not same.any() or moved.mean() > SAME_POSE or swayed > SAME_CERTAINTY:
+        if not (same.any() and same_pose(aligned[same], previous.aligned[before[same]])):
+            return None
+        belief = certainty(poses) * trust(fit_score(task, poses[0]))
+        if abs(belief - previous.fit.certainty * trust(previous.fit.score)) > SAME_CERTAINTY:
             return None
 
         had = np.where(before >= 0, previous.assignment[before], -1)

@@ -22,6 +22,8 @@ SURE_POSE = 0.9
 STRETCHED = 2.0
 FAR_PIN = 30.0
 """Deviations from its place that a right name reaches in about one L1 larva of twelve."""
+SAME_POSE = 0.5
+"""Two poses differ once their nuclei lie this many spacings apart on average."""
 POSE_TEMPERATURE = 12.0
 """Neighbouring nuclei are not the independent witnesses that a pose's score takes them for."""
 STRETCH_NUCLEI = 50
@@ -37,6 +39,16 @@ SUREST_HAND = 20.0
 
 def pose_probabilities(poses: Sequence[Alignment]) -> Floats:
     return softmax([pose.merit / POSE_TEMPERATURE for pose in poses])
+
+
+def certainty(poses: Sequence[Alignment]) -> float:
+    """The probability of the first pose, with those rivals that are the same but for details."""
+    alike = [same_pose(pose.aligned, poses[0].aligned) for pose in poses]
+    return min(float(pose_probabilities(poses)[alike].sum()), 1.0)
+
+
+def same_pose(aligned: Floats, other: Floats) -> bool:
+    return bool(np.linalg.norm(aligned - other, axis=1).mean() <= SAME_POSE)
 
 
 def typical_evidence(task: Task) -> float:
@@ -71,7 +83,7 @@ def judge(task: Task, poses: Sequence[Alignment]) -> Fit:
     return Fit(
         score=score,
         mirrored=best.mirrored,
-        certainty=float(chances[0]),
+        certainty=certainty(poses),
         warnings=tuple(_warnings(task, best, score, hand)),
         animals=best.animals,
         mirror_odds=mirror_odds(poses) * trust(score),

@@ -18,6 +18,8 @@ HAND_IN_DOUBT = (
 NONE_LIKELY = "These names are in doubt, but no column is likely. If none is right, press O."
 UNLIKELY = 0.5
 SWATCHES = "Left square: the colour seen. Right: the colour expected."
+NEARLY = 0.009
+"""Just under one hundredth."""
 NOTABLE = 1.5
 """A smaller factor between two choices is within the error of the evidence."""
 OVERWHELMING = 100
@@ -34,7 +36,7 @@ def rounded_shares(question: Question) -> list[float]:
     hundredths = 100 * exact / exact.sum()
     rounded = np.floor(hundredths)
     rounded[np.argsort(rounded - hundredths, kind="stable")[: round(100 - rounded.sum())]] += 1
-    extreme = np.clip(exact, *np.where(rounded == 0, [[0], [0.009]], [[0.991], [1]]))
+    extreme = np.where(rounded == 0, np.minimum(exact, NEARLY), np.maximum(exact, 1 - NEARLY))
     return np.where((rounded == 0) | (rounded == 100), extreme, rounded / 100).tolist()
 
 

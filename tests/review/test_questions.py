@@ -14,6 +14,7 @@ from napari_gmfusion import InputError
 from napari_gmfusion.nuclei import Nuclei
 from napari_gmfusion.pipeline import Settings, build_atlas, load_atlas, simulate_worm
 from napari_gmfusion.pipeline.asking import information
+from napari_gmfusion.pipeline.posing import find_pose
 from napari_gmfusion.pipeline.question import Arrangement, Question
 from napari_gmfusion.review import Review, load_review, save_review, wording
 from napari_gmfusion.review.edits import PointEdit
@@ -131,6 +132,19 @@ def test_a_decision_changes_its_surroundings_and_nothing_far_away(larva, tmp_pat
     if how in ("confirm", "reject"):
         assert review.name_of(partner) == question.names(1)[partner]
     assert_consistent(review)
+
+
+def test_a_search_that_finds_the_same_pose_twice_leaves_far_confidences_alone(larva, monkeypatch):
+    def twice(*arguments):
+        poses = yield from find_pose(*arguments)
+        return [poses[0], replace(poses[0], aligned=poses[0].aligned + 0.1)]
+
+    monkeypatch.setattr("napari_gmfusion.pipeline.run.find_pose", twice)
+    before = larva.annotation.confidence
+    larva.confirm_names(next(questions(larva.state)).names(1))
+    larva.solve()
+    assert larva.annotation.fit.certainty == pytest.approx(1)
+    assert np.mean(larva.annotation.confidence == before) > 0.6
 
 
 def test_a_name_comes_back_when_its_rejection_is_cleared(larva):
