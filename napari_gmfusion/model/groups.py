@@ -42,8 +42,9 @@ def groups(namings: Ints, present: Ints, wanted: Flags) -> list[Group]:
     differs = namings != present
     doubtful = np.flatnonzero(differs.mean(0) >= RAREST)
     doubts = _Doubts(namings[:, doubtful], present[doubtful])
-    offers = [doubts.around(lead) for lead in np.flatnonzero(wanted[doubtful])]
-    found, asked = [], set()
+    offers = [doubts.around(lead) for lead in np.flatnonzero(wanted[doubtful]).tolist()]
+    found: list[Group] = []
+    asked: set[int] = set()
     for group in sorted(filter(None, offers), key=lambda group: -group.gain):
         if group.nuclei[0] not in asked:
             asked.update(group.nuclei)

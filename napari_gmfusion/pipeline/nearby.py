@@ -113,6 +113,9 @@ class Surroundings:
                 alternatives[row] = tuple(entry for entry in ranked if entry[0] not in pinned)
 
         ids, template = fresh.nuclei.ids, self.task.atlas.template
+        partners = None
+        if template is not None:
+            partners = tuple(template.ids[cell] if cell >= 0 else "" for cell in assignment)
         untouched = {ids[row] for row in rows}
         kept = tuple(q for q in previous.questions if untouched.issuperset(q.nuclei))
         lapsed = {
@@ -125,7 +128,7 @@ class Surroundings:
             confidence=confidence,
             alternatives=tuple(alternatives),
             status=tuple(status),
-            partners=template and tuple(template.ids[c] if c >= 0 else "" for c in assignment),
+            partners=partners,
             questions=tuple(question for question in kept if not question.settles_hand),
         )
         return merged, reached | [ids[row] in lapsed for row in self.task.rows]
