@@ -29,7 +29,7 @@ DROPPED = 0.03
 
 
 def simulated_recording(
-    frames: int = 100, seed: int = 1, *, worm: Nuclei | None = None, vigour: float = 1.0
+    frames: int = 100, seed: int = 2, *, worm: Nuclei | None = None, vigour: float = 1.0
 ) -> dict[int, Nuclei]:
     """A head that bends, rolls and turns, with every true name and a channel of `activity`.
 

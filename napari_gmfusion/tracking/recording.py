@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from napari_gmfusion.errors import InputError, explain
-from napari_gmfusion.io import ROW_COLUMN, AmbiguousInputError, Frames, open_frames, without_results
+from napari_gmfusion.io import ROW_COLUMN, Frames, open_frames, without_results
 from napari_gmfusion.io.parts import parts_of
 from napari_gmfusion.model.checks import check_cloud
 from napari_gmfusion.nuclei import COLOURS, Nuclei
@@ -18,6 +18,8 @@ from napari_gmfusion.progress import Report
 from napari_gmfusion.tracking.sharing import WORKER_DIED, Workers
 
 FEWEST_FRAMES = 2
+HOPELESS = 50
+"""If none of so many frames can be read, the fault is the file's or an option's."""
 NO_CHANNELS = (ROW_COLUMN, "track", "track_confidence")
 INTENSITY = "mean_"
 
@@ -139,15 +141,15 @@ class Reading:
                 self._problems[number] = (result or WORKER_DIED).removeprefix(
                     f"{self._path.name}: "
                 )
+            failed = list(self._problems.values())
+            if not self.frames and len(failed) >= min(HOPELESS, len(numbers)):
+                raise InputError(f"{self._path.name}: {failed[0]}")
             yield (len(self.frames) + len(self._problems)) / len(numbers)
 
 
 def _read(frames: Frames, number: int) -> Nuclei | str:
     try:
         return frames.read(number)
-    except AmbiguousInputError as question:
-        # It would be asked of every frame. Only a plain error comes back whole from a worker.
-        raise InputError(str(question)) from question
     except (InputError, MemoryError) as error:
         return explain(error)
 

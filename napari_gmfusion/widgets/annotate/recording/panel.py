@@ -52,12 +52,12 @@ class RecordingPanel(QWidget):
                 " · not tracked yet" if work.frame in tracking.recording.frames else " is missing"
             )
         if overview and overview.sureness:
-            count = len(overview.moments)
-            words += f" · {count:,} doubtful moment{'s' * (count != 1)} in all"
+            words += f" · {len(overview.moments):,} to check in all"
         self.title.setText(words)
         self.problem.setText(f"This frame has no tracks: {problem}.")
         self.problem.setVisible(bool(problem))
-        self.cell.setText(cell + " (not found here)" * bool(cell and self._flow.nucleus is None))
+        absent = " (not found here)" * (self._flow.nucleus is None)
+        self.cell.setText(cell + absent if cell else "Select a cell for its trace")
         if (wanted := (overview, cell, self.channel.value)) != self._traced:
             self._traced = wanted
             self.trace.show_values(overview.trace(cell, self.channel.value) if overview else {})

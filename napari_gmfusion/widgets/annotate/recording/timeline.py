@@ -79,7 +79,7 @@ class Strip(_OverTime):
             doubt = max(doubt for _, doubt in group)
             colour = VERMILION if doubt > 1 else GREY if doubt < 0 else SKY
             colour = ORANGE if FULL_DOUBT / 2 < doubt <= 1 else colour
-            tall = 2 + (STRIP_HEIGHT - 2) * min(max(doubt, 0) / FULL_DOUBT, 1)
+            tall = 2 + (STRIP_HEIGHT - 2) * math.sqrt(min(max(doubt, 0) / FULL_DOUBT, 1))
             area = QRectF(left, STRIP_HEIGHT - tall, math.ceil(width), tall)
             painter.fillRect(area, QColor(colour))
 
@@ -98,9 +98,6 @@ class Trace(_OverTime):
         assert self._flow.recording is not None
         painter.setPen(QColor(GREY))
         if not self.values:
-            painter.drawText(
-                self.rect(), Qt.AlignmentFlag.AlignCenter, "Select a cell for its trace"
-            )
             return
         low, high = min(self.values.values()), max(self.values.values())
         area, flags = self.rect().adjusted(4, 0, -4, 0), Qt.AlignmentFlag
