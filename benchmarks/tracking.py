@@ -11,6 +11,7 @@ import os
 import time
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -102,11 +103,12 @@ def speed() -> None:
 
 
 def scaling() -> None:
-    times = [
-        seconds(lambda: track(named_in(simulated_recording(count), 1)))  # noqa: B023
-        for count in (300, 3000)
-    ]
-    print(f"3000 frames take {times[1] / times[0]:.1f} times as long as 300")
+    before = None
+    for count in (30, 300, 3000):
+        taken = seconds(partial(track, named_in(simulated_recording(count), 1)))
+        if before:
+            print(f"{count} frames take {taken / before:.1f} times as long as a tenth", flush=True)
+        before = taken
 
 
 if __name__ == "__main__":

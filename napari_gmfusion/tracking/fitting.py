@@ -195,7 +195,7 @@ def _add_cells(
     """Make a cell of each place where many frames have a nucleus left over, and count them."""
     spare = {
         k: rows
-        for k in np.flatnonzero(good)
+        for k in np.flatnonzero(good).tolist()
         if len(rows := np.setdiff1d(np.arange(len(aligned[k])), matches.rows[k]))
     }
     if not spare:

@@ -117,6 +117,7 @@ def _correlation(pairs: Floats, axis: int | None = None) -> Floats:
 
 def _between(values: list[Floats], correlations: list[Floats]) -> tuple[Floats, Floats]:
     """The mean of a Markov chain's link given one or two others, and its share of the variance."""
-    (one, other), (r, s) = [*values, 0.0][:2], [*correlations, 0.0][:2]
+    nothing = np.zeros(())
+    (one, other), (r, s) = [*values, nothing][:2], [*correlations, nothing][:2]
     both = 1 - (r * s) ** 2
     return (r * (1 - s**2) * one + s * (1 - r**2) * other) / both, (1 - r**2) * (1 - s**2) / both
