@@ -24,6 +24,7 @@ nav:
       - images.md
       - atlases.md
       - cohorts.md
+      - recordings.md
       - review.md
   - Reference:
       - formats.md
@@ -36,6 +37,7 @@ nav:
       - accuracy.md
       - detection-accuracy.md
       - refit-accuracy.md
+      - tracking-accuracy.md
       - speed.md
       - review-performance.md
       - solver-performance.md
