@@ -99,9 +99,9 @@ def parameters(options: Any) -> dict[str, Parameter]:
     return found
 
 
-def check(options: object, names: Collection[str] | None = None) -> None:
+def check(options: Any, names: Collection[str] | None = None) -> None:
     """Refuse bad values in a described dataclass, or in some of its fields."""
-    for name, parameter in parameters(type(options)).items():
+    for name, parameter in parameters(options.__class__).items():
         if names is None or name in names:
             parameter.check(getattr(options, name))
 

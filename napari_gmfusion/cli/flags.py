@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Collection
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from napari_gmfusion.cli.terminal import UsageError
 from napari_gmfusion.errors import InputError
@@ -32,7 +32,7 @@ def options_of(args: Namespace, options: type[Options], **others: Any) -> Option
     """A described dataclass as the flags gave it, but for `others`."""
     given = {
         name: dict(value) if parameter.kind is dict else value
-        for name, parameter in parameters(options).items()
+        for name, parameter in parameters(cast(type, options)).items()
         if (value := getattr(args, name, None)) is not None
     }
     try:

@@ -61,7 +61,7 @@ def straightened(
     body = unbend(points, line[spare : SAMPLES - spare])
     hand = -1 if mirrored else 1
     across = body[:, 1] + 1j * body[:, 2]
-    stations = np.linspace(*np.quantile(body[rows, 0], [0, 1]), 40)
+    stations = np.linspace(body[rows, 0].min(), body[rows, 0].max(), 40)
     near = gaussian_kernel(stations[:, None] / reach, body[rows, :1] / reach)
     turns = near @ ((places[:, 1] + 1j * hand * places[:, 2]) * across[rows].conj())
     degree = min(int(np.ptp(stations) / TWIST_REACH), 8)

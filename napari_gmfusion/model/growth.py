@@ -107,7 +107,7 @@ def _placed(
 ) -> Fronts:
     """The best few ways to lay a group on the atlas."""
     ends = body.along[[0, -1]]
-    stations = np.linspace(*ends, int(np.clip(np.ptp(ends), TRIED, MOST_PLACES)))
+    stations = np.linspace(ends[0], ends[1], int(np.clip(np.ptp(ends), TRIED, MOST_PLACES)))
     flips = [np.diag([d, 1, -d if hand else d]) for hand, d in product(hands, (1, -1))]
     turns = axes @ np.array([[f @ roll(360 * k / ROLLS) for k in range(ROLLS)] for f in flips])
     local = (cloud.points[within] - middle) @ turns

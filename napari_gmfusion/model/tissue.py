@@ -36,7 +36,7 @@ def tissue_modes(points: Floats) -> Floats:
     slide = ex * _room(points)[:, None]
     across = np.inf
     # How far a motion reaches along and across the body, and its directions at full size.
-    motions = {
+    motions: dict[tuple[float, float], list[Floats]] = {
         (30, across): [1.0 * ex, 0.5 * ey, 0.5 * ez, 0.09 * twist],
         (10, across): [
             *(0.35 * ex, 0.15 * ey, 0.15 * ez, 0.03 * twist, 0.02 * swell),

@@ -34,7 +34,7 @@ class Task:
         if constraints is None:
             pins = {} if settings.ignore_names else nuclei.pins
             constraints = Constraints(pins=pins, excluded=nuclei.excluded)
-        _check(nuclei, constraints)
+        check_constraints(nuclei, constraints)
         rows = np.setdiff1d(np.arange(len(nuclei)), list(constraints.excluded)).astype(np.int64)
         check_cloud(nuclei.positions[rows], nuclei.label)
         basis = Basis(atlas.identity, settings, replace(constraints, pins=dict(constraints.pins)))
@@ -70,7 +70,7 @@ class Task:
         return HANDS[self.settings.mirror]
 
 
-def _check(nuclei: Nuclei, constraints: Constraints) -> None:
+def check_constraints(nuclei: Nuclei, constraints: Constraints) -> None:
     for row in (*constraints.pins, *constraints.excluded, *(r for r, _ in constraints.rejected)):
         if not 0 <= row < len(nuclei):
             raise InputError(f"{nuclei.label}: a decision is about row {row}, which it lacks")

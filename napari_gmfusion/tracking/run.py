@@ -11,7 +11,7 @@ from napari_gmfusion.method import Method
 from napari_gmfusion.nuclei import Nuclei, Status
 from napari_gmfusion.pipeline import Atlas, Constraints, Settings, warm_up
 from napari_gmfusion.pipeline.runtime import on_one_core
-from napari_gmfusion.pipeline.task import _check as check_constraints
+from napari_gmfusion.pipeline.task import check_constraints
 from napari_gmfusion.review.decisions import UNDECIDED, Decision, Decisions
 from napari_gmfusion.tracking.following import Stretch, follow
 from napari_gmfusion.tracking.learning import learn

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from magicgui.widgets import FileEdit
 from qtpy.QtWidgets import QWidget
 
 from napari_gmfusion.cohort.batch import Batch
@@ -61,16 +62,21 @@ class BatchForm(QWidget):
         self._refresh()
 
     def request(self) -> BatchRequest:
-        folder = self.worms.value.expanduser()
+        folder = _path(self.worms) or Path()
         return BatchRequest(
             folder=folder,
-            out=(self.out.value or folder / "results").expanduser(),
+            out=_path(self.out) or folder / "results",
             atlas=self.reference.source,
-            template=self.template.value and self.template.value.expanduser(),
+            template=_path(self.template),
             settings=Settings(**self.settings.values()),
             reading=ReadOptions(**self.reading.values()),
         )
 
     def _refresh(self) -> None:
         self.template.visible = self.reference.source is None
-        self.start.setEnabled(self.worms.value is not None)
+        self.start.setEnabled(_path(self.worms) is not None)
+
+
+def _path(field: FileEdit) -> Path | None:
+    text = field.line_edit.value.strip()
+    return Path(text).expanduser() if text else None

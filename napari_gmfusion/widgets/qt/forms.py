@@ -1,6 +1,6 @@
 """magicgui forms, made from the same descriptions of settings as the command line's flags."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from enum import Enum
 from pathlib import Path
@@ -19,6 +19,12 @@ LARGEST = {int: 2**31 - 1, float: 100_000.0}
 DECIMALS = 4
 LETTER_WIDTH = 0.5
 """In ems, on average."""
+PLAIN_FIELDS: dict[type, Callable[[], Any]] = {
+    bool: CheckBox,
+    str: LineEdit,
+    list: NamesField,
+    Path: path_field,
+}
 
 
 class Form(Container[Any]):
@@ -128,7 +134,7 @@ def _bare_field(parameter: Parameter) -> Any:
         return NumbersField({word: _number(parameter) for word in parameter.about.metavar.split()})
     if kind in (int, float):
         return _number(parameter)
-    return {bool: CheckBox, str: LineEdit, list: NamesField, Path: path_field}[kind]()
+    return PLAIN_FIELDS[kind]()
 
 
 def _number(parameter: Parameter) -> SpinBox | FloatSpinBox:
