@@ -13,7 +13,7 @@ from qtpy.QtGui import QTextDocument
 from qtpy.QtTest import QTest
 
 from napari_gmfusion.nuclei import COLOURS
-from napari_gmfusion.pipeline import Settings
+from napari_gmfusion.pipeline import Fit, Settings
 from napari_gmfusion.widgets.annotate.canvas.palette import Colouring
 from napari_gmfusion.widgets.annotate.dock import CHECK, VIEW, annotate_layer, dock
 from napari_gmfusion.widgets.annotate.panel.form import WormForm
@@ -241,3 +241,12 @@ def test_a_hand_is_remembered_for_its_atlas_until_it_is_forgotten(widget, autosa
     later.choose_atlas("l1")
     later.specimen.mirror.native.setCurrentText("Find out")
     assert WormForm(widget.viewer).specimen.mirror.value == "auto"
+
+
+def test_only_a_hand_that_was_surely_found_can_be_remembered(widget):
+    specimen = widget.form.specimen
+    for odds, offered in [(1.0, False), (8.0, True)]:
+        specimen.follow(Settings(), Fit(score=1.0, mirrored=True, mirror_odds=odds))
+        assert specimen.remember.native.isVisible() == offered
+    specimen.remember.value = True
+    assert WormForm(widget.viewer).specimen.mirror.value == "yes"

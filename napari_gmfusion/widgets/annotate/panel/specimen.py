@@ -3,6 +3,7 @@
 from magicgui.widgets import CheckBox
 from napari.utils.notifications import show_warning
 
+from napari_gmfusion.cohort.pooling import LEANS
 from napari_gmfusion.errors import InputError
 from napari_gmfusion.parameters import parameters
 from napari_gmfusion.pipeline import Fit, Settings
@@ -60,7 +61,9 @@ class SpecimenForm(OptionsForm):
 
     def _show_choices(self) -> None:
         self.animal.visible = self.animal.value > 1 or bool(self._fit and self._fit.animals > 1)
-        known = self.mirror.value != "auto" or self._fit is not None
+        # A guess, once remembered, would swap left and right in every later worm.
+        found = self._fit is not None and abs(self._fit.mirror_odds) >= LEANS
+        known = self.mirror.value != "auto" or found
         self.remember.visible = known and self._atlas is not None
         with self.remember.changed.blocked():
             self.remember.value = self.mirror.value == remembered_hand(self._atlas)
