@@ -1,7 +1,7 @@
 """The settings of the solver. They stand apart so that `gmfusion solve` loads nothing of worms."""
 
-from dataclasses import dataclass
-from typing import Annotated
+from dataclasses import dataclass, fields
+from typing import Annotated, Any
 
 import gmfusion
 from napari_gmfusion.parameters import COUNT, SEED, About
@@ -29,3 +29,8 @@ class Method:
     ] = 4
     threads: Annotated[int, About("Threads", "threads for one problem", "N", COUNT)] = 1
     seed: Annotated[int, About("Seed", "the seed of all random choices", "N", SEED)] = 0
+
+
+def solver_arguments(method: Method) -> dict[str, Any]:
+    """For `gmfusion.solve` and `gmfusion.iterate`. `Settings` gives only its solver's part."""
+    return {field.name: getattr(method, field.name) for field in fields(Method)}

@@ -25,7 +25,7 @@ LARGEST_NUMBER = 1e9
 
 _DAMAGE = (
     *(ValueError, LookupError, TypeError, AttributeError, RuntimeError, OverflowError),
-    *(EOFError, MemoryError, zipfile.BadZipFile, zlib.error),
+    *(EOFError, zipfile.BadZipFile, zlib.error),
 )
 
 
@@ -75,23 +75,35 @@ def write(path: Path, header: Mapping[str, Any], arrays: Mapping[str, Any]) -> N
 @contextmanager
 def opened(path: Path) -> Iterator[Contents]:
     """Whatever goes wrong in the block is told as damage to this file."""
+    too_large = f"unpacks to over {LARGEST >> 20} MB, an atlas's limit"
+    # An atlas is small, so only a false size in the file can exhaust the memory.
+    with unpacked(path, LARGEST, too_large, "damaged, or not an atlas", MemoryError) as file:
+        if file.header.get("format") != FORMAT:
+            raise InputError(f"{path}: not an atlas; `gmfusion atlas build` makes one")
+        if file.header["version"] > VERSION:
+            raise InputError(
+                f"{path}: a newer napari-gmfusion wrote this atlas "
+                f"(format version {file.header['version']}); upgrade to open it"
+            )
+        yield file
+
+
+@contextmanager
+def unpacked(
+    path: Path, largest: int, too_large: str, damaged: str, *more_damage: type[Exception]
+) -> Iterator[Contents]:
+    """Any file in this container, with its own limit in bytes and its own words for a refusal."""
+    damage: tuple[type[Exception], ...] = (*_DAMAGE, *more_damage)
     try:
         with zipfile.ZipFile(path) as archive:
-            if sum(entry.file_size for entry in archive.infolist()) > LARGEST:
-                raise InputError(f"{path}: unpacks to over {LARGEST >> 20} MB, an atlas's limit")
+            if sum(entry.file_size for entry in archive.infolist()) > largest:
+                raise InputError(f"{path}: {too_large}")
         with np.load(path, allow_pickle=False) as arrays:
             header = json.loads(arrays["header"].tobytes()) if "header" in arrays else {}
-            if header.get("format") != FORMAT:
-                raise InputError(f"{path}: not an atlas; `gmfusion atlas build` makes one")
-            if header["version"] > VERSION:
-                raise InputError(
-                    f"{path}: a newer napari-gmfusion wrote this atlas "
-                    f"(format version {header['version']}); upgrade to open it"
-                )
             yield Contents(header, arrays)
     except InputError:
         raise
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror or error}") from error
-    except _DAMAGE as error:
-        raise InputError(f"{path}: damaged, or not an atlas ({error})") from error
+    except damage as error:
+        raise InputError(f"{path}: {damaged} ({error})") from error

@@ -7,6 +7,7 @@ from threading import Event
 import numpy as np
 
 import gmfusion
+from napari_gmfusion.method import solver_arguments
 from napari_gmfusion.model.alignment import Alignment, candidates, refit
 from napari_gmfusion.model.confidence import posterior
 from napari_gmfusion.model.costs import matching_costs
@@ -51,11 +52,7 @@ def match(
         for result in gmfusion.iterate(
             costs.problem(),
             time_limit=None,
-            iterations=settings.iterations,
-            threads=settings.threads,
-            seed=settings.seed,
-            generator=settings.generator,
-            fuser=settings.fuser,
+            **solver_arguments(settings),
             initial=costs.likeliest(),
             forced=() if around else list(zip(*givens.pins, strict=True)),
             stop=stop,

@@ -1,7 +1,6 @@
 """The file that holds a recording, its tracks and a person's decisions: plain arrays and JSON."""
 
 import json
-import zipfile
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -15,7 +14,7 @@ import numpy as np
 
 from napari_gmfusion.errors import InputError
 from napari_gmfusion.files import atomic_write, spare_inputs
-from napari_gmfusion.model.atlas_file import Contents, field_arrays
+from napari_gmfusion.model.atlas_file import Contents, field_arrays, unpacked
 from napari_gmfusion.pipeline import SHIPPED_ATLASES, Atlas, Settings, load_atlas, template_atlas
 from napari_gmfusion.review import encoding
 from napari_gmfusion.review.decisions import Decisions
@@ -43,10 +42,6 @@ _BY_NUCLEUS = {
     "chances": np.float32,
     "aligned": np.float32,
 }
-_DAMAGE = (
-    *(ValueError, LookupError, TypeError, AttributeError, OverflowError, RuntimeError),
-    *(EOFError, zipfile.BadZipFile, zlib.error),
-)
 
 
 class NewerFileError(InputError):
@@ -151,25 +146,13 @@ def describe(path: Path) -> tuple[str, int]:
 @contextmanager
 def opened(path: Path) -> Iterator[Contents]:
     """Whatever goes wrong in the block is told as damage to this file."""
-    try:
-        with zipfile.ZipFile(path) as archive:
-            if sum(entry.file_size for entry in archive.infolist()) > LARGEST:
-                raise InputError(f"{path}: is over the limit of {LARGEST >> 30} GB for saved work")
-        with np.load(path, allow_pickle=False) as arrays:
-            header = json.loads(arrays["header"].tobytes())
-            if header["format"] != FORMAT:
-                raise InputError(f"{path}: is not the saved work on a recording")
-            if header["version"] > VERSION:
-                raise NewerFileError(
-                    f"{path}: was saved by a newer napari-gmfusion; update to open it"
-                )
-            yield Contents(header, arrays)
-    except InputError:
-        raise
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror or error}") from error
-    except _DAMAGE as error:
-        raise InputError(f"{path}: is damaged, or is not saved work ({error})") from error
+    too_large = f"is over the limit of {LARGEST >> 30} GB for saved work"
+    with unpacked(path, LARGEST, too_large, "is damaged, or is not saved work") as file:
+        if file.header["format"] != FORMAT:
+            raise InputError(f"{path}: is not the saved work on a recording")
+        if file.header["version"] > VERSION:
+            raise NewerFileError(f"{path}: was saved by a newer napari-gmfusion; update to open it")
+        yield file
 
 
 # A decision is saved at once, and changes neither of these large parts.

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import expit
 
 import gmfusion
-from napari_gmfusion.method import Method
+from napari_gmfusion.method import Method, solver_arguments
 from napari_gmfusion.model.arrays import Floats, Ints, best_in_groups
 from napari_gmfusion.model.confidence import posterior
 from napari_gmfusion.model.costs import matching_costs
@@ -68,11 +68,7 @@ def sight(givens: Givens, pose: Pose, fit: float, method: Method) -> Sighting:
     best = gmfusion.solve(
         costs.problem(),
         time_limit=None,
-        iterations=method.iterations,
-        threads=method.threads,
-        seed=method.seed,
-        generator=method.generator,
-        fuser=method.fuser,
+        **solver_arguments(method),
         initial=costs.likeliest(),
         forced=list(zip(*givens.pins, strict=True)),
     ).assignment
