@@ -7,6 +7,7 @@ from pathlib import Path
 from napari_gmfusion.cli import worm_flags
 from napari_gmfusion.cli.flags import add_flags
 from napari_gmfusion.cli.terminal import progress_bar, tell, warn
+from napari_gmfusion.cohort.workers import WORKER_DIED
 from napari_gmfusion.errors import InputError
 from napari_gmfusion.io import ReadOptions, read_nuclei
 from napari_gmfusion.io.text import listed
@@ -14,7 +15,7 @@ from napari_gmfusion.pipeline import SHIPPED_ATLASES, Atlas, load_atlas, templat
 from napari_gmfusion.progress import Report
 from napari_gmfusion.tracking import Tracking
 from napari_gmfusion.tracking.job import TrackJob
-from napari_gmfusion.tracking.sharing import WORKER_DIED, Workers
+from napari_gmfusion.tracking.sharing import Workers
 
 MOST_LINES = 20
 """Of notes, and of frames with a problem. The table of frames has them all."""
@@ -95,7 +96,7 @@ def _tell_of(tracking: Tracking, table: Path) -> None:
     for warning in tracking.warnings:
         warn(f"{recording.label}: {warning}")
     assert tracking.names is not None
-    titles, total = tracking.names.titles, len({*frames, *problems})
+    titles, total = tracking.names.titles, len(recording.numbers)
     tell(
         f"{table}: {len(titles)} tracks, {sum(map(bool, titles))} of them named, through "
         f"{total - len(problems)} of {total} frames",

@@ -94,7 +94,7 @@ def _nuclei(tracking: Tracking) -> Columns:
 
 def _frames(tracking: Tracking) -> Columns:
     frames, problems = tracking.recording.frames, tracking.problems
-    numbers = sorted({*frames, *problems})
+    numbers = tracking.recording.numbers
     sightings = [tracking.sighting(number) for number in numbers]
     return {
         "frame": numbers,

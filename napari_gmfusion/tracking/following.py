@@ -15,7 +15,7 @@ from napari_gmfusion.nuclei import Nuclei
 from napari_gmfusion.pipeline.runtime import blas
 from napari_gmfusion.tracking.learning import LOST, SOUND, usual_placing
 from napari_gmfusion.tracking.neighbours import Neighbours, glimpse
-from napari_gmfusion.tracking.posing import FINE, Animal, Pose, find_pose, placing_of, refined
+from napari_gmfusion.tracking.posing import Animal, Pose, find_pose, placing_of
 from napari_gmfusion.tracking.sighting import UNFIT, Sighting, fit_of, sight
 
 
@@ -30,18 +30,12 @@ def follow(animal: Animal, method: Method, stretch: Stretch) -> dict[int, Sighti
     """For each wanted frame its sighting, or why it has none."""
     with blas().limit(limits=1):
         poses, results = _poses(animal, stretch.frames)
-        glimpses = {
-            number: glimpse(animal.atlas, s.aligned, s.shape.means, *found.pairs, probability)
-            for number, (s, found, probability) in poses.items()
-        }
+        glimpses = {number: glimpse(animal.atlas, pose) for number, pose in poses.items()}
         neighbours = Neighbours.of(animal.atlas, glimpses)
         for number in poses.keys() & stretch.wanted:
             state, fit = poses[number].state, fit_of(animal, poses[number])
             givens = gather_givens(neighbours.atlas_for(number), stretch.frames[number])
-            resumed = refined(givens, state.aligned, FINE[2:], state.shape.means)
-            afresh = refined(givens, state.aligned, FINE)
-            pose = max(resumed, afresh, key=lambda pose: pose.evidence)
-            results[number] = sight(givens, pose, fit, method)
+            results[number] = sight(givens, state.aligned, state.shape.means, fit, method)
     return {number: results[number] for number in stretch.wanted}
 
 

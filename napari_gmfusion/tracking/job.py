@@ -16,7 +16,7 @@ from napari_gmfusion.tracking import saved
 from napari_gmfusion.tracking.export import write_tracking
 from napari_gmfusion.tracking.recording import Reading
 from napari_gmfusion.tracking.result import Tracking
-from napari_gmfusion.tracking.run import TrackProgress, iter_track
+from napari_gmfusion.tracking.run import TrackProgress, resumed, steps
 from napari_gmfusion.tracking.sharing import Pace, Workers
 
 
@@ -51,40 +51,41 @@ class TrackJob:
         digest, earlier = hashlib.sha256(described.encode()).hexdigest(), self._earlier()
         if earlier and earlier.input_digest == digest:
             reading.frames |= earlier.tracking.recording.frames
+        view = saved.View(first=reading.first, movies=tuple(map(self._link, reading.movies)))
 
-        pace = Pace()
+        def unfollowed() -> saved.Saved:
+            return saved.Saved(Tracking(recording=reading.recording()), digest, view=view)
+
         # What is known already must not give way to a recording that is only half read.
-        keep = reading.slow and not (earlier and earlier.tracking.animal)
+        keep, pace = reading.movies and not (earlier and earlier.tracking.animal), Pace()
         for fraction in reading.steps(self.workers):
             if keep and pace.due:
                 with pace.showing():
-                    saved.write(
-                        saved.Saved(Tracking(recording=reading.recording()), digest), self.work
-                    )
+                    saved.write(unfollowed(), self.work)
             yield TrackProgress(stage="Reading the frames", fraction=fraction)
-        recording = reading.recording()
-        if earlier and earlier.tracking.recording.identity != recording.identity:
-            if earlier.tracking.decisions:
-                self._set_aside("The nuclei have changed since they were corrected")
-            earlier = None
-        if earlier is None and reading.slow:
-            saved.write(saved.Saved(Tracking(recording=recording), digest), self.work)
+        work = unfollowed()
+        recording = work.tracking.recording
+        if earlier and earlier.tracking.recording.identity == recording.identity:
+            work = earlier if earlier.input_digest == digest else replace(earlier, view=view)
+        elif earlier and earlier.tracking.decisions:
+            self._set_aside("The nuclei have changed since they were corrected")
+        tracking = resumed(work.tracking, recording, self.atlas, self.settings)
+        work = replace(work, tracking=tracking, input_digest=digest)
+        if reading.movies:
+            saved.write(work, self.work)
 
-        history = (earlier.past, earlier.future) if earlier else ((), ())
-        for step in iter_track(
-            recording,
-            self.atlas,
-            settings=self.settings,
-            previous=earlier.tracking if earlier else None,
-            workers=self.workers.count,
-            scheduler=self.workers.scheduler,
-        ):
+        for step in steps(tracking, self.workers):
             if step.tracking is not None:
-                saved.write(saved.Saved(step.tracking, digest, *history), self.work)
-            if step.tracking is not None and step.tracking.finished:
-                yield replace(step, stage="Writing the tables", tracking=None)
-                write_tracking(step.tracking, self.table)
+                saved.write(replace(work, tracking=step.tracking), self.work)
+                if step.tracking.finished:
+                    yield replace(step, stage="Writing the tables", tracking=None)
+                    write_tracking(step.tracking, self.table)
             yield step
+
+    def _link(self, movie: Path) -> saved.Movie:
+        options = {key: getattr(self.reading, key) for key in ("voxel_size", "axes", "stack")}
+        options["kind"] = "stain" if movie == self.reading.image else self.reading.kind
+        return saved.Movie(path=str(movie.absolute()), options=options)
 
     def _earlier(self) -> saved.Saved | None:
         try:

@@ -4,21 +4,21 @@ The first atlases are stiff and hold only what most frames agree on. A supple on
 first matches' mistakes as ways in which the animal moves.
 """
 
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from napari_gmfusion.errors import InputError
 from napari_gmfusion.model.arrays import Floats
 from napari_gmfusion.model.atlas import Atlas
 from napari_gmfusion.model.features import USUAL_FEATURES
 from napari_gmfusion.model.fitting import MOST_CELLS
-from napari_gmfusion.model.geometry import spacing
+from napari_gmfusion.model.geometry import carry, spacing
 from napari_gmfusion.model.givens import gather_givens
 from napari_gmfusion.nuclei import Nuclei
 from napari_gmfusion.tracking.fitting import Round, first_atlas, fit_round, likeliest
-from napari_gmfusion.tracking.halves import find_halves
 from napari_gmfusion.tracking.motion import Posture
 from napari_gmfusion.tracking.posing import FINE, MODES, Animal, Pose, find_pose, refined
 
@@ -46,6 +46,8 @@ SOUND = 0.7
 """The share of the usual evidence from which a pose is surely right, and no other is tried."""
 LOST = 0.45
 """The share below which it is searched for."""
+CRUMPLED = 0.8
+"""Postures are too unlike to average if that shrinks distances between neighbours to this share."""
 
 
 @dataclass(eq=False)
@@ -60,10 +62,10 @@ class _Key:
 def learn(frames: Sequence[Nuclei]) -> Iterator[float | Animal]:
     """Yield the share of the work that is done, and at last what was learnt. Names play no part."""
     frames = _spread(frames, ROUNDS[-1].frames)
-    usual = np.quantile([len(frame) for frame in frames], FULLNESS)
-    fullest = sorted(frames, key=lambda frame: abs(len(frame) - usual))
+    full = np.quantile([len(frame) for frame in frames], FULLNESS)
+    fullest = sorted(frames, key=lambda frame: abs(len(frame) - full))
     if len(fullest[0]) > MOST_CELLS:
-        raise InputError(f"{frames[0].label}: {usual:.0f} nuclei a frame; {MOST_CELLS} is the most")
+        raise InputError(f"{frames[0].label}: {full:.0f} nuclei a frame; {MOST_CELLS} is the most")
     posture = Posture.of(fullest[:TEMPLATES])
     atlas = yield from _best_template(fullest[:TEMPLATES], posture)
 
@@ -94,27 +96,29 @@ def learn(frames: Sequence[Nuclei]) -> Iterator[float | Animal]:
             yield (done := done + 1) / total
     typical = float(np.median([key.pose.state.evidence for key in keys]))
     atlas = replace(atlas, typical_evidence=(max(typical, CHANCE),) * 2)
-    yield _animal(atlas, posture, keys)
-
-
-def _animal(atlas: Atlas, posture: Posture, keys: Sequence[_Key]) -> Animal:
     usual = float(np.median([key.pose.evidence for key in keys]))
-    keys = [key for key in keys if key.pose.evidence >= min(LOST * usual, usual)]
-    rows = [likeliest(key.pose) for key in keys]
+    posed = [key for key in keys if key.pose.evidence >= min(LOST * usual, usual)]
+    yield Animal(atlas, posture, usual, _portrait(atlas, posed))
 
-    def by_track(values: Callable[[_Key], Floats]) -> Floats:
-        table = np.array([values(key)[own] for key, own in zip(keys, rows, strict=True)], float)
-        table[np.array(rows) < 0] = np.nan
-        return table
 
-    offsets = by_track(lambda key: key.pose.state.aligned)
-    offsets -= [key.pose.state.shape.means for key in keys]
-    measures = {}
+def _portrait(atlas: Atlas, keys: Sequence[_Key]) -> Nuclei:
+    rows, columns = [likeliest(key.pose) for key in keys], {}
     for title in keys[0].frame.columns:
-        if all(np.asarray(key.frame.columns.get(title, "")).dtype.kind in "iuf" for key in keys):
-            table = by_track(lambda key: key.frame.columns[title])  # noqa: B023
-            measures[title] = np.ma.median(np.ma.masked_invalid(table), axis=0).filled(np.nan)
-    return Animal(atlas, posture, usual, find_halves(atlas.means, offsets), measures)
+        every = [np.asarray(key.frame.columns.get(title, "")) for key in keys]
+        if all(column.dtype.kind in "iuf" for column in every):
+            table = [np.r_[column, np.nan][own] for column, own in zip(every, rows, strict=True)]
+            columns[title] = np.ma.median(np.ma.masked_invalid(table), axis=0).filled(np.nan)
+
+    # The atlas is straightened, which also takes out the curves that the animal has at rest.
+    straight, bodies = (atlas.means - atlas.means.mean(0)) * atlas.unit, []
+    for key in keys:
+        body = carry(key.pose.state.shape.means, key.pose.state.aligned, key.frame.positions)
+        body -= body.mean(0)
+        bodies.append(body @ Rotation.align_vectors(straight, body)[0].as_matrix().T)
+    mean, (one, other) = np.mean(bodies, axis=0), atlas.edges.T
+    lengths = [np.linalg.norm(each[one] - each[other], axis=1) for each in (mean, *bodies)]
+    crumpled = np.quantile(lengths[0] / np.mean(lengths[1:], axis=0), 0.05) < CRUMPLED
+    return Nuclei(straight if crumpled else mean, columns=columns)
 
 
 def usual_placing(atlas: Atlas) -> Floats:

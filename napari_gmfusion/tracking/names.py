@@ -9,7 +9,9 @@ from scipy.optimize import linear_sum_assignment
 from scipy.special import softmax
 
 from napari_gmfusion.io import as_labelling
+from napari_gmfusion.io.text import listed
 from napari_gmfusion.model.arrays import Floats, Ints
+from napari_gmfusion.model.field import student_cost
 from napari_gmfusion.nuclei import Nuclei, name_key
 from napari_gmfusion.pipeline import Annotation, Atlas, Constraints, Settings, annotate
 from napari_gmfusion.tracking.posing import Animal
@@ -17,16 +19,31 @@ from napari_gmfusion.tracking.sighting import Sighting
 
 SURPRISE = 0.01
 """How often a pinned nucleus belongs to a track that seemed out of the question."""
+NEARNESS = 3.0
+"""What lying at a track's very place counts for, beside a sure match with it."""
 TRACKLESS = 0.1
-"""The weight of its having no track at all, beside a track that is seen in every frame."""
-LATEST = 1.1
+"""The weight of a pin's having no track at all, beside a track that is seen in every frame."""
+SHARPNESS = 1.5
+"""Those weights are cautious, and understate the log odds by this factor."""
+LATEST = 1.02
 """Where frames disagree, the one decided last counts for this much beside the first."""
+RUNNER_UP = 0.6
+"""A name that loses its best track takes another only with this share of that one's votes."""
+COVERED = 10.0
+"""A nucleus within this `Sighting.gaps` of a cell's place leaves no room for another there."""
+MERGED = 0.9
+"""How often one that lies at the very place does hold the cell. At `COVERED` it is half that."""
 SURE = 0.9
 """A name that is ruled out for a nucleus so sure of its track is ruled out for that track."""
 ALIKE = 0.6
 """The fit of a still to the animal's own atlas from which it is taken for one more frame."""
 STEADY = 0.4
 """An atlas is shown the tracks that have a nucleus in this share of the frames."""
+FAINTEST = 1e-3
+"""A name that is less likely is not offered."""
+
+Ranked = tuple[tuple[str, float], ...]
+"""Names with their probabilities."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +52,7 @@ class Names:
     """Each track's name, or empty text."""
     belief: Floats
     """By tracks twice: the probability that the first is the cell that the second is named as."""
-    others: Mapping[int, tuple[tuple[str, float], ...]] = field(default_factory=dict)
+    others: Mapping[int, Ranked] = field(default_factory=dict)
     """By track, what else an atlas would call it."""
     warnings: tuple[str, ...] = ()
 
@@ -45,47 +62,96 @@ class Names:
         ids = {f"#{track + 1}": track for track in range(len(self.titles))}
         return ids | {name_key(title): track for track, title in enumerate(self.titles) if title}
 
+    @cached_property
+    def offers(self) -> list[Ranked]:
+        """All that each track may be called, its id too if it has no name."""
+        return [
+            tuple((self.titles[cell], float(row[cell])) for cell in np.flatnonzero(row >= FAINTEST))
+            + self.others.get(track, ())
+            + ((f"#{track + 1}", 1.0),) * (not self.titles[track])
+            for track, row in enumerate(self.belief)
+        ]
+
+    def borne(self, atlas: Atlas, sighting: Sighting) -> tuple[Ints, Floats]:
+        """For each nucleus the track whose name it bears, or -1, and the probability of that.
+
+        Nuclei that touch are often found as one. So where a named track has no nucleus, an unnamed
+        one that covers its place bears the name.
+        """
+        named = np.flatnonzero(np.not_equal(self.titles, ""))
+        cells = np.where(np.isin(sighting.tracks, named), sighting.tracks, -1)
+        chances = sighting.chances * (sighting.options >= 0)
+        free, missing = np.flatnonzero(cells < 0), np.setdiff1d(named, cells)
+        gaps = sighting.gaps(atlas, free, missing)
+        pairs = paired(COVERED - gaps)
+        rows, lent = free[pairs[0]], missing[pairs[1]]
+        cells[rows] = lent
+        confidence = (chances * self.belief[sighting.options, cells[:, None]]).sum(1)
+        merged = MERGED / (1 + (gaps[pairs] / COVERED) ** 2) * self.belief[lent, lent]
+        confidence[rows] += (1 - confidence[rows]) * merged
+        return cells, confidence.clip(0, 1) * sighting.trust
+
 
 def pinned_names(
     animal: Animal, sightings: Mapping[int, Sighting], constraints: Mapping[int, Constraints]
 ) -> Names:
     """Give each name to the track that its nuclei are likeliest to be on, all pins together."""
-    count = len(animal.atlas.cells)
+    count, ids = len(animal.atlas.cells), set(animal.atlas.cells)
     spelling: dict[str, str] = {}
     votes: dict[str, Floats] = {}
-    ids = set(animal.atlas.cells)
     for weight, number in zip(np.linspace(1, LATEST, len(constraints)), constraints, strict=True):
-        if (sighting := sightings.get(number)) is None:
-            continue
         pins = {row: name for row, name in constraints[number].pins.items() if name not in ids}
-        chances = np.zeros((len(pins), count + 1))  # the last for no track, and for the padding
-        np.put_along_axis(chances, sighting.options[[*pins]], sighting.chances[[*pins]], axis=1)
-        chances[:, -1] = np.maximum(1 - chances[:, :-1].sum(1), 0)
-        support = weight * np.log1p(sighting.trust * chances / SURPRISE)
-        for name, own in zip(pins.values(), support, strict=True):
-            key = name_key(name)
-            spelling[key], votes[key] = name, votes.get(key, 0) + own
+        if pins and (sighting := sightings.get(number)):
+            shares = _pinned_tracks(animal.atlas, sighting, np.array([*pins]))
+            support = np.log1p(sighting.trust / SURPRISE * shares / shares.max(1, keepdims=True))
+            for name, own in zip(pins.values(), weight * support, strict=True):
+                key = name_key(name)
+                spelling[key], votes[key] = name, votes.get(key, 0) + own
     titles, belief = [""] * count, np.zeros((count, count))
     if not votes:
         return Names(tuple(titles), belief)
 
-    support = np.array(list(votes.values()))
-    prior = np.log(np.r_[animal.atlas.presence, TRACKLESS])
-    merit = np.where(support > np.log(2), support + prior, -np.inf)
-    merit[:, -1] = support[:, -1] + prior[-1]
-    gains = np.maximum(merit[:, :-1] - merit[:, -1:], 0)
-    names, shares = list(spelling.values()), softmax(merit, axis=1)
-    for name, track in zip(*linear_sum_assignment(gains, maximize=True), strict=True):
-        if gains[name, track] > 0:
-            titles[track], belief[:, track] = names[name], shares[name, :-1]
+    support, names = np.array(list(votes.values())), list(spelling.values())
+    shares = softmax(support, axis=1) * -np.expm1(-support)  # no votes, no share
+    shares /= shares.sum(1, keepdims=True)
+    eligible = support >= RUNNER_UP * support.max(1, keepdims=True)
+    for name, track in zip(*paired((eligible * support - support[:, -1:])[:, :-1]), strict=True):
+        titles[track], belief[:, track] = names[name], shares[name, :-1]
     warnings = []
     if lost := [name for name in names if name not in titles]:
-        some = ", ".join(lost[:5]) + f" and {len(lost) - 5} more" * (len(lost) > 5)
         warnings.append(
             f"These names stay in the frames where they were given, as their nuclei are seldom "
-            f"found or have other names elsewhere: {some}."
+            f"found or have other names elsewhere: {listed(lost)}."
         )
     return Names(tuple(titles), belief, warnings=tuple(warnings))
+
+
+def _pinned_tracks(atlas: Atlas, sighting: Sighting, rows: Ints) -> Floats:
+    """The probability that each pinned nucleus is each track's cell, and in a last column none's.
+
+    One wrong link would cost a cell in every frame. So a track whose place is near counts too,
+    even if the matching has another nucleus for it, which may be a piece of this one. And a track
+    that is seldom seen is often made of such pieces.
+    """
+    tracks = np.arange(len(atlas.cells))
+    chances = np.zeros((len(rows), len(tracks) + 1))  # the padding of the options goes last
+    np.put_along_axis(chances, sighting.options[rows], sighting.chances[rows], axis=1)
+    none = TRACKLESS * (SURPRISE + np.maximum(1 - chances[:, :-1].sum(1, keepdims=True), 0))
+    near = NEARNESS * np.exp(-student_cost(sighting.gaps(atlas, rows, tracks), 3))
+    gains = np.log((chances[:, :-1] + near) * atlas.presence**2 / none + 1e-30)
+    # To take another pin's track costs what that pin loses by a swap, or by moving to a free one.
+    pins, taken = paired(gains)
+    other = np.delete(gains[pins], taken, axis=1).max(1, initial=0) * np.ones((len(rows), 1))
+    other[pins] = np.maximum(other[pins], gains[np.ix_(pins, taken)].T)
+    gains[:, taken] += other - gains[pins, taken]
+    return softmax(SHARPNESS * np.c_[gains, np.zeros(len(rows))], axis=1)
+
+
+def paired(gains: Floats) -> tuple[Ints, Ints]:
+    """The rows and columns of the matching that gains most."""
+    rows, columns = linear_sum_assignment(np.maximum(gains, 0), maximize=True)
+    gaining = gains[rows, columns] > 0
+    return rows[gaining], columns[gaining]
 
 
 class Namer:
@@ -111,7 +177,7 @@ class Namer:
             for row, name in said[number].rejected
             if sightings[number].sureness[row] >= SURE
         }
-        others: dict[int, tuple[tuple[str, float], ...]] = {}
+        others: dict[int, Ranked] = {}
         if (found := self._as_frame) is not None:
             assert self.atlas.template is not None
             tracks, lent = found.assignment.tolist(), self.atlas.template.names
@@ -147,9 +213,9 @@ class Namer:
 
     @cached_property
     def _unaided(self) -> Annotation:
-        animal, tracks = self.animal, self._tracks
-        columns = {title: column[tracks] for title, column in animal.measures.items()}
-        worm = Nuclei(animal.atlas.means[tracks] * animal.atlas.unit, columns=columns)
+        portrait, tracks = self.animal.portrait, self._tracks
+        columns = {title: column[tracks] for title, column in portrait.columns.items()}
+        worm = Nuclei(portrait.points[tracks], columns=columns)
         return annotate(worm, self.atlas, settings=self.settings)
 
     def _as_worm(self, pinned: Names, rejected: set[tuple[int, str]]) -> Annotation:

@@ -12,12 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_gmfusion.model.arrays import Floats, Ints
+from napari_gmfusion.model.arrays import Floats
 from napari_gmfusion.model.atlas import Atlas
 from napari_gmfusion.model.covariance import WILD
 from napari_gmfusion.model.field import Field, mahalanobis
 from napari_gmfusion.model.pair_model import general_edges
 from napari_gmfusion.model.tissue import AFFINE_MODES
+from napari_gmfusion.tracking.posing import Pose
 
 MOST_PERSISTENCE = 0.85
 """A neighbour may be wrong, so it never outweighs the frame's own evidence."""
@@ -90,19 +91,17 @@ class Neighbours:
         )
 
 
-def glimpse(
-    atlas: Atlas, aligned: Floats, expected: Floats, tracks: Ints, nuclei: Ints, chances: Floats
-) -> Glimpse:
-    """From the probability of some pairs of a track and a nucleus."""
+def glimpse(atlas: Atlas, pose: Pose) -> Glimpse:
     shape, count = atlas.shape, len(atlas.cells)
+    state, (tracks, nuclei), chances = pose.state, pose.found.pairs, pose.probability
     modes = shape.modes.reshape(3 * count, -1)
     weighted = modes.T / np.diagonal(shape.noise, axis1=1, axis2=2).ravel()
-    departure = (expected - shape.means).ravel()
+    departure = (state.shape.means - shape.means).ravel()
     posture = np.linalg.solve(weighted @ modes + np.eye(modes.shape[1]), weighted @ departure)
     bent = shape.means + shape.modes @ posture
     order = np.argsort(chances, kind="stable")  # so that each track's likeliest is written last
     offsets, sure = np.zeros((count, 3)), np.zeros(count)
-    offsets[tracks[order]] = (aligned[nuclei] - bent[tracks])[order]
+    offsets[tracks[order]] = (state.aligned[nuclei] - bent[tracks])[order]
     sure[tracks[order]] = chances[order]
     offsets /= np.maximum(mahalanobis(offsets, np.linalg.inv(shape.noise)) / WILD, 1)[:, None]
     seen = np.bincount(tracks, chances, count).clip(0, 1) - atlas.presence

@@ -1,6 +1,6 @@
 """Lay a frame on the animal's atlas, with as little search as will do."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -15,7 +15,6 @@ from napari_gmfusion.model.givens import Givens
 from napari_gmfusion.model.tissue import AFFINE_MODES
 from napari_gmfusion.nuclei import Nuclei
 from napari_gmfusion.pipeline import Settings, annotate
-from napari_gmfusion.tracking.halves import Halves
 from napari_gmfusion.tracking.motion import HALF_TURN, Posture
 
 MODES = 64
@@ -52,9 +51,8 @@ class Animal:
     posture: Posture
     usual: float
     """The `Pose.evidence` of a usual frame."""
-    halves: Halves
-    measures: Mapping[str, Floats]
-    """Each track's median of the columns that an atlas may know, such as colours."""
+    portrait: Nuclei
+    """A nucleus for each track, as the animal lies on average, with its usual measurements."""
 
 
 def refined(

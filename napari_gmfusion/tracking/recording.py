@@ -6,16 +6,18 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache, partial
 from pathlib import Path
 from typing import Any
+from uuid import UUID, uuid4
 
 import numpy as np
 
+from napari_gmfusion.cohort.workers import WORKER_DIED
 from napari_gmfusion.errors import InputError, explain
 from napari_gmfusion.io import ROW_COLUMN, Frames, open_frames, without_results
 from napari_gmfusion.io.parts import parts_of
 from napari_gmfusion.model.checks import check_cloud
 from napari_gmfusion.nuclei import COLOURS, Nuclei
 from napari_gmfusion.progress import Report
-from napari_gmfusion.tracking.sharing import WORKER_DIED, Workers
+from napari_gmfusion.tracking.sharing import Workers
 
 FEWEST_FRAMES = 2
 HOPELESS = 50
@@ -45,6 +47,11 @@ class Recording:
     def label(self) -> str:
         """What messages call it."""
         return self.source.name if self.source else "the recording"
+
+    @cached_property
+    def numbers(self) -> list[int]:
+        """Of all frames, also those that could not be read."""
+        return sorted({*self.frames, *self.problems})
 
     @cached_property
     def channels(self) -> tuple[str, ...]:
@@ -110,17 +117,20 @@ class Reading:
         """Those that are read. What an earlier run read may be put here."""
         self._path, self._options, self._problems = path, dict(options), dict[int, str]()
         self._opened = open_frames(path, **options)
+        self.first = self._opened.first
+        """The number of the frame with which a movie begins."""
         if len(self._opened.numbers) < FEWEST_FRAMES:
             raise InputError(
                 f"{path.name}: has only one time point; a recording is a table with a column of "
                 "frames (--column frame=TITLE) or an image with an axis of time (--axes tzyx)"
             )
 
-    @property
-    def slow(self) -> bool:
-        """Whether images are read, and not only a table."""
-        points = parts_of(self._path, self._options.get("encoding")).points
-        return points is None or self._options.get("image") is not None
+    @cached_property
+    def movies(self) -> list[Path]:
+        """The images that are read, which takes far longer than a table does."""
+        points, mask, image = parts_of(self._path, self._options.get("encoding"))
+        own = [image, mask] if points is None else []
+        return [Path(path) for path in (self._options.get("image"), *own) if path]
 
     def recording(self) -> Recording:
         return Recording(self.frames, dict(self._problems), self._path)
@@ -129,18 +139,16 @@ class Reading:
         """Read the frames that are left, and yield the share that is done."""
         numbers = self._opened.numbers
         left = [number for number in numbers if number not in self.frames]
-        if workers.shared and self.slow:
-            options = tuple(self._options.items())
-            results = workers.map(partial(_read_elsewhere, self._path.absolute(), options), left)
+        if workers.shared and self.movies:
+            results = workers.map(_File(self._path.absolute(), self._options).read, left)
         else:
             results = Workers().map(partial(_read, self._opened), left)
         for number, result in results:
             if isinstance(result, Nuclei):
                 self.frames[number] = replace(result, source=self._path)
             else:
-                self._problems[number] = (result or WORKER_DIED).removeprefix(
-                    f"{self._path.name}: "
-                )
+                why = result or WORKER_DIED
+                self._problems[number] = why.removeprefix(f"{self._path.name}: ")
             failed = list(self._problems.values())
             if not self.frames and len(failed) >= min(HOPELESS, len(numbers)):
                 raise InputError(f"{self._path.name}: {failed[0]}")
@@ -154,22 +162,21 @@ def _read(frames: Frames, number: int) -> Nuclei | str:
         return explain(error)
 
 
-def _read_elsewhere(path: Path, options: tuple[tuple[str, Any], ...], number: int) -> Nuclei | str:
-    return _read(
-        _opened(_Request(repr((path, path.stat().st_mtime_ns, options)), path, options)), number
-    )
-
-
 @dataclass(frozen=True)
-class _Request:
-    key: str
-    path: Path = field(compare=False)
-    options: tuple[tuple[str, Any], ...] = field(compare=False)
+class _File:
+    """Sent with each task to a worker, which opens the file only once for all its copies."""
+
+    path: Path
+    options: Mapping[str, Any] = field(compare=False)
+    token: UUID = field(default_factory=uuid4)
+
+    def read(self, number: int) -> Nuclei | str:
+        return _read(_opened(self), number)
 
 
 @lru_cache(maxsize=1)
-def _opened(request: _Request) -> Frames:
-    return open_frames(request.path, **dict(request.options))
+def _opened(file: _File) -> Frames:
+    return open_frames(file.path, **file.options)
 
 
 def _varies(column: np.ndarray) -> bool:

@@ -18,14 +18,13 @@ from napari_gmfusion.review.decisions import (
     with_given_exclusions,
     with_given_names,
 )
-from napari_gmfusion.tracking.correcting import Corrector, Demands
-from napari_gmfusion.tracking.labels import Labeller, Labels
-from napari_gmfusion.tracking.names import Namer, Names, pinned_names
+from napari_gmfusion.tracking.correcting import Demands, carried_over, rematched
+from napari_gmfusion.tracking.labels import Labels
+from napari_gmfusion.tracking.names import Namer, Names, Ranked, pinned_names
 from napari_gmfusion.tracking.posing import Animal
 from napari_gmfusion.tracking.recording import Recording
 from napari_gmfusion.tracking.sighting import UNRELATED, UNRELATED_DOUBT, Sighting
 
-NOTHING = Constraints()
 Corrections = Mapping[int, tuple[Demands, Mapping[int, Sighting]]]
 """By the frame that was decided on: what was asked of it, and the frames that this changed."""
 
@@ -101,7 +100,9 @@ class Tracking:
         labels = self.labels(frame)
         others = tuple(tuple(name for name, _ in ranked) for ranked in self.alternatives(frame))
         nuclei = self.recording.frames[frame]
-        return Labelling(nuclei, labels.names, labels.confidence, labels.status, others)
+        return Labelling(
+            nuclei, tuple(labels.names), labels.confidence.copy(), tuple(labels.status), others
+        )
 
     def tracks(self, frame: int) -> NDArray[np.int64]:
         """The track of each nucleus in one frame: an id from 1, or 0 for none.
@@ -109,7 +110,7 @@ class Tracking:
         Args:
             frame: The frame's number.
         """
-        return self.labels(frame).tracks.astype(np.int64)
+        return self.labels(frame).tracks.copy()
 
     def traces(self, channel: str) -> Traces:
         """A table of cells by time. The named cells come first.
@@ -121,13 +122,13 @@ class Tracking:
         if channel not in recording.channels:
             known = ", ".join(recording.channels) or "none"
             raise InputError(f"{recording.label}: has no channel {channel}; it has {known}")
-        frames = sorted({*recording.frames, *recording.problems})
+        frames = recording.numbers
         rows: dict[str, NDArray[np.float64]] = {}
         for column, number in enumerate(frames):
             nuclei = recording.frames.get(number)
             if nuclei is None or channel not in nuclei.columns:
                 continue
-            for cell, value in zip(self.cells(number), nuclei.columns[channel], strict=True):
+            for cell, value in zip(self.labels(number).cells, nuclei.columns[channel], strict=True):
                 if cell:
                     if cell not in rows:
                         rows[cell] = np.full(len(frames), np.nan)
@@ -137,12 +138,6 @@ class Tracking:
         return Traces(tuple(cells), tuple(frames), values)
 
     # All that follows is internal.
-
-    def cells(self, frame: int) -> list[str]:
-        """What each nucleus of a frame goes by: its name, or else its track's id."""
-        labels = self.labels(frame)
-        pairs = zip(labels.names, labels.tracks.tolist(), strict=True)
-        return [name or f"#{track}" * (track > 0) for name, track in pairs]
 
     @property
     def sources(self) -> list[Path]:
@@ -165,23 +160,24 @@ class Tracking:
         if frame not in self._labels:
             if frame not in self.recording.frames:
                 raise InputError(f"{self.recording.label}: has no nuclei in frame {frame}")
-            count, said = len(self.recording.frames[frame]), self.constraints.get(frame, NOTHING)
-            sighting = self.sighting(frame) if self.names else None
-            labels = self._labeller.labels(count, sighting, said)
-            ids, marks = self.recording.frames[frame].ids, self.decisions.get(frame, {})
-            if unsure := {id_ for id_, mark in marks.items() if mark.status is Status.UNSURE}:
-                pairs = zip(ids, labels.status, strict=True)
-                status = tuple(Status.UNSURE if id_ in unsure else own for id_, own in pairs)
-                labels = replace(labels, status=status)
+            nuclei, sighting = self.recording.frames[frame], self.sighting(frame)
+            if self.names and self.animal and sighting:
+                labels = Labels.of(self.names, self.animal.atlas, sighting)
+            else:
+                labels = Labels.blank(len(nuclei))
+            if frame in self.constraints:
+                labels.obey(self.constraints[frame])
+            marks = self.decisions.get(frame, {})
+            for row, id_ in enumerate(nuclei.ids if marks else ()):
+                if id_ in marks and marks[id_].status is Status.UNSURE:
+                    labels.status[row] = Status.UNSURE
             self._labels[frame] = labels
         return self._labels[frame]
 
-    def alternatives(
-        self, frame: int, *, ids: bool = False
-    ) -> tuple[tuple[tuple[str, float], ...], ...]:
+    def alternatives(self, frame: int, *, ids: bool = False) -> tuple[Ranked, ...]:
         if self.names is None or (sighting := self.sighting(frame)) is None:
             return ((),) * len(self.recording.frames[frame])
-        return self._labeller.alternatives(sighting, self.labels(frame), ids=ids)
+        return self.labels(frame).alternatives(self.names, sighting, ids=ids)
 
     def binding(self, frame: int) -> Decisions:
         """The decisions about a frame, with what the input says of it."""
@@ -211,15 +207,17 @@ class Tracking:
             if namer is None or (namer.animal, namer.atlas, namer.settings) != wanted:
                 namer = Namer(*wanted)
             names = namer.completed(names, sightings, constraints)
-        corrector = Corrector(animal, self.recording.frames, sightings, self.settings)
-        corrections = {}
-        with blas().limit(limits=1):
-            for number in sorted(constraints.keys() & sightings.keys()):
-                demands = Demands.of(constraints[number], names, animal, sightings[number])
-                if number in self.corrections and self.corrections[number][0] == demands:
-                    corrections[number] = self.corrections[number]
-                elif not demands.met_by(sightings[number]):
-                    corrections[number] = demands, corrector.corrected(number, demands, constraints)
+        atlas, corrections = animal.atlas, {}
+        for number in sorted(constraints.keys() & sightings.keys()):
+            frame, old = self.recording.frames[number], sightings[number]
+            demands = Demands.of(constraints[number], names, atlas, old)
+            if number in self.corrections and self.corrections[number][0] == demands:
+                corrections[number] = self.corrections[number]
+            elif not demands.met_by(old):
+                with blas().limit(limits=1):
+                    new = rematched(atlas, frame, old, demands, self.settings)
+                around = carried_over(atlas, sightings, number, new)
+                corrections[number] = demands, around | {number: new}
         return replace(self, names=names, corrections=corrections, namer=namer)
 
     @cached_property
@@ -232,12 +230,6 @@ class Tracking:
             if number == origin or number not in self.constraints
         ]
         return {n: self.corrections[origin][1][n] for _, n, origin in sorted(reached, reverse=True)}
-
-    @cached_property
-    def _labeller(self) -> Labeller:
-        if self.names is None or self.animal is None:
-            return Labeller.blank()
-        return Labeller(self.names, self.animal.halves)
 
     @cached_property
     def _labels(self) -> dict[int, Labels]:

@@ -1,11 +1,13 @@
 """Track a recording: learn the animal's atlas, follow it through time, and name the tracks."""
 
 from collections import deque
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import closing
 from dataclasses import dataclass, fields, replace
 from functools import partial
+from typing import Any
 
+from napari_gmfusion.cohort.workers import WORKER_DIED
 from napari_gmfusion.errors import InputError
 from napari_gmfusion.method import Method
 from napari_gmfusion.nuclei import Nuclei, Status
@@ -18,7 +20,7 @@ from napari_gmfusion.tracking.learning import learn
 from napari_gmfusion.tracking.posing import Animal
 from napari_gmfusion.tracking.recording import FEWEST_FRAMES, Recording
 from napari_gmfusion.tracking.result import Tracking
-from napari_gmfusion.tracking.sharing import WORKER_DIED, Pace, Workers
+from napari_gmfusion.tracking.sharing import Pace, Workers
 
 STRETCH = 48
 """The frames in one task: enough to measure how long things last."""
@@ -75,38 +77,15 @@ def iter_track(
     return steps(tracking, Workers(workers, scheduler))
 
 
-def track(
-    recording: Recording,
-    atlas: Atlas | None = None,
-    *,
-    settings: Settings = DEFAULTS,
-    constraints: Mapping[int, Constraints] | None = None,
-    previous: Tracking | None = None,
-    workers: int | None = 1,
-    scheduler: str | None = None,
-) -> Tracking:
+def track(recording: Recording, atlas: Atlas | None = None, **options: Any) -> Tracking:
     """Give each nucleus of a recording a track and a name: the last result of `iter_track`.
 
     Args:
         recording: The nuclei. Their names, in any frames, are pins.
-        atlas: What names the tracks that no pin names: an atlas, or the `template_atlas` of a
-            named still of the same animal.
-        settings: The choices behind the run.
-        constraints: Further decisions, by frame number. They overrule the recording's names.
-        previous: An earlier result for these nuclei, whose frames are not followed again.
-        workers: How many processes share the frames. 1 is this one; None is one for each core.
-        scheduler: The address of a Dask scheduler, whose workers then share them.
+        atlas: What names the tracks that no pin names.
+        **options: Those of `iter_track`.
     """
-    every = iter_track(
-        recording,
-        atlas,
-        settings=settings,
-        constraints=constraints,
-        previous=previous,
-        workers=workers,
-        scheduler=scheduler,
-    )
-    final = deque(every, maxlen=1).pop().tracking
+    final = deque(iter_track(recording, atlas, **options), maxlen=1).pop().tracking
     assert final is not None
     return final
 
@@ -172,7 +151,7 @@ def steps(tracking: Tracking, workers: Workers) -> Iterator[TrackProgress]:
 
 
 def _stretches(frames: Mapping[int, Nuclei]) -> Iterator[Stretch]:
-    numbers: Sequence[int] = list(frames)
+    numbers = list(frames)
     count = max(round(len(numbers) / STRETCH), 1)
     for part in range(count):
         first, last = (len(numbers) * end // count for end in (part, part + 1))

@@ -4,7 +4,7 @@ import json
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from functools import lru_cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -20,7 +20,6 @@ from napari_gmfusion.review import encoding
 from napari_gmfusion.review.decisions import Decisions
 from napari_gmfusion.review.history import Step
 from napari_gmfusion.tracking.fitting import own_atlas
-from napari_gmfusion.tracking.halves import Halves
 from napari_gmfusion.tracking.motion import Posture
 from napari_gmfusion.tracking.posing import Animal
 from napari_gmfusion.tracking.recording import Recording
@@ -48,6 +47,32 @@ class NewerFileError(InputError):
     """A file that is sound, and beyond this release."""
 
 
+@dataclass(frozen=True, kw_only=True)
+class Movie:
+    """A link to one layer of an image file that lay under the nuclei, or else to all of them."""
+
+    path: str
+    options: Mapping[str, Any] = field(default_factory=dict)
+    """The `ReadOptions` that it is known to need."""
+    reader: str = ""
+    """The plugin that opened it, if that was another."""
+    fingerprint: str = ""
+    """Of the layer's first frame."""
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    """The layer's name, place and look."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class View:
+    """How the recording is shown in napari."""
+
+    first: int | None = None
+    """The number of the frame that the slider counts as 0, if that is known."""
+    placement: Mapping[str, Any] = field(default_factory=dict)
+    """Of the nuclei's layer, as in a still's `Backdrop`."""
+    movies: tuple[Movie, ...] = ()
+
+
 @dataclass(frozen=True, eq=False)
 class Saved:
     tracking: Tracking
@@ -56,6 +81,7 @@ class Saved:
     past: Steps = ()
     future: Steps = ()
     """The decisions that undo and redo lead to, the nearest last."""
+    view: View = View()
 
 
 def save_tracking(tracking: Tracking, path: Path | str) -> None:
@@ -95,6 +121,7 @@ def write(saved: Saved, path: Path) -> None:
         "decisions": _changes({}, tracking.decisions),
         "undo": list(_from_steps(tracking.decisions, saved.past)),
         "redo": list(_from_steps(tracking.decisions, saved.future)),
+        "view": asdict(saved.view),
     }
     arrays: dict[str, Any] = {"frames": _frames_bytes(recording)}
     if atlas is not None and atlas.template is not None:
@@ -113,7 +140,7 @@ def write(saved: Saved, path: Path) -> None:
 
 def read(path: Path) -> Saved:
     """The names are yet to be resolved."""
-    with opened(path) as file:
+    with _open(path) as file:
         header, packed = file.header, file.arrays["frames"].tobytes()
         frames = json.loads(zlib.decompressobj().decompress(packed, LARGEST))
         recording = Recording(
@@ -133,18 +160,18 @@ def read(path: Path) -> Saved:
             failures=_by_frame(header["failures"]),
         )
         past, future = (_to_steps(decisions, header[key], recording) for key in ("undo", "redo"))
-        return Saved(tracking, str(header["input_digest"]), past, future)
+        return Saved(tracking, str(header["input_digest"]), past, future, _to_view(header["view"]))
 
 
 def describe(path: Path) -> tuple[str, int]:
     """The recording's name, and how many decisions there are."""
-    with opened(path) as file:
+    with _open(path) as file:
         count = sum(len(said) for _, said in file.header["decisions"])
         return Path(file.header["source"] or "a recording").name, count
 
 
 @contextmanager
-def opened(path: Path) -> Iterator[Contents]:
+def _open(path: Path) -> Iterator[Contents]:
     """Whatever goes wrong in the block is told as damage to this file."""
     too_large = f"is over the limit of {LARGEST >> 30} GB for saved work"
     with unpacked(path, LARGEST, too_large, "is damaged, or is not saved work") as file:
@@ -169,6 +196,13 @@ def _atlas_bytes(atlas: Atlas) -> np.ndarray:
         return np.fromfile(path, np.uint8)
 
 
+def _to_view(saved: Mapping[str, Any]) -> View:
+    kinds = {"path": str, "options": dict, "reader": str, "fingerprint": str, "settings": dict}
+    movies = (Movie(**{k: kind(one[k]) for k, kind in kinds.items()}) for one in saved["movies"])
+    first = None if saved["first"] is None else int(saved["first"])
+    return View(first=first, placement=dict(saved["placement"]), movies=tuple(movies))
+
+
 def _to_atlas(file: Contents) -> Atlas | None:
     if "still" in file.header:
         return template_atlas(encoding.to_nuclei(file.header["still"]))
@@ -189,8 +223,7 @@ def _from_animal(animal: Animal) -> tuple[dict[str, Any], dict[str, Any]]:
         "typical_evidence": atlas.typical_evidence[0],
         "usual": animal.usual,
         "straighten": animal.posture.straighten,
-        "halves": [animal.halves.pairs.tolist(), animal.halves.shifts.tolist()],
-        "measures": {title: column.tolist() for title, column in animal.measures.items()},
+        "portrait": encoding.from_nuclei(animal.portrait),
     }
     fields = field_arrays("shape", atlas.shape) | field_arrays("appearance", atlas.appearance)
     return header, {"presence": atlas.presence, **fields}
@@ -199,10 +232,9 @@ def _from_animal(animal: Animal) -> tuple[dict[str, Any], dict[str, Any]]:
 def _to_animal(file: Contents) -> Animal:
     saved, presence = file.header["animal"], file.numbers("presence", -1)
     count, features = len(presence), tuple(map(str, saved["features"]))
-    pairs = np.array(saved["halves"][0], np.int64).reshape(-1, 2)
-    shifts = np.array(saved["halves"][1], float).reshape(len(pairs))
-    if not (((presence > 0) & (presence < 1)).all() and np.isin(pairs, range(count)).all()):
-        raise ValueError("a share or a track is out of range")
+    portrait = encoding.to_nuclei(saved["portrait"])
+    if not ((presence > 0) & (presence < 1)).all() or len(portrait) != count:
+        raise ValueError("the animal's parts do not fit each other")
     atlas = own_atlas(
         file.field("shape", count, 3),
         float(saved["unit"]),
@@ -211,9 +243,7 @@ def _to_animal(file: Contents) -> Animal:
         appearance=file.field("appearance", count, len(features)) if features else None,
         typical_evidence=(float(saved["typical_evidence"]),) * 2,
     )
-    measures = {t: np.array(c, float).reshape(count) for t, c in saved["measures"].items()}
-    posture = Posture(bool(saved["straighten"]))
-    return Animal(atlas, posture, float(saved["usual"]), Halves(pairs, shifts), measures)
+    return Animal(atlas, Posture(bool(saved["straighten"])), float(saved["usual"]), portrait)
 
 
 def _from_sightings(sightings: Mapping[int, Sighting]) -> dict[str, Any]:

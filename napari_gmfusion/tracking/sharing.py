@@ -6,9 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TypeVar
 
-from napari_gmfusion.cohort.workers import WORKER_DIED, available_cores, share_out
-
-__all__ = ["WORKER_DIED", "Pace", "Workers"]
+from napari_gmfusion.cohort.workers import available_cores, share_out
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")

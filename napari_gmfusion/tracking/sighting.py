@@ -1,6 +1,6 @@
 """Which nucleus of one frame belongs to which track, by graph matching."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import expit
@@ -8,16 +8,18 @@ from scipy.special import expit
 import gmfusion
 from napari_gmfusion.method import Method, solver_arguments
 from napari_gmfusion.model.arrays import Floats, Ints, best_in_groups
+from napari_gmfusion.model.atlas import Atlas
 from napari_gmfusion.model.confidence import posterior
 from napari_gmfusion.model.costs import matching_costs
+from napari_gmfusion.model.field import invert, mahalanobis
 from napari_gmfusion.model.givens import Givens
-from napari_gmfusion.tracking.posing import SHARP, Animal, Pose
+from napari_gmfusion.tracking.posing import FINE, SHARP, Animal, Pose, refined
 
 OPTIONS = 5
 """So many tracks are remembered for each nucleus."""
 SWEEPS = 200
-TEMPERATURE = 1.0
-"""The costs overstate their evidence by this much more than a still's do."""
+RADIUS = 0.2
+"""The spacings by which a nucleus's centre moves when it is cut in two, or joined to another."""
 UNRELATED = 1.75
 UNRELATED_DOUBT = 0.2
 """A few random clouds reach a usual evidence of up to about this; a real head, nearly 5."""
@@ -54,6 +56,11 @@ class Sighting:
         own = (self.chances * (self.options == self.tracks[:, None])).sum(1)
         return np.where(self.tracks >= 0, own, 1 - self.chances.sum(1)).clip(0, 1)
 
+    def gaps(self, atlas: Atlas, rows: Ints, tracks: Ints) -> Floats:
+        """The squared Mahalanobis distance of each of these nuclei from each track's place."""
+        precision = invert(atlas.shape.noise[tracks] + RADIUS**2 * np.eye(3))[0]
+        return mahalanobis(self.aligned[rows, None] - self.expected[tracks], precision)
+
 
 def fit_of(animal: Animal, pose: Pose) -> float:
     """An atlas of a few frames fits each of them, whether or not they have anything in common."""
@@ -61,9 +68,12 @@ def fit_of(animal: Animal, pose: Pose) -> float:
     return float(related * np.clip(pose.evidence / max(animal.usual, UNRELATED), 0, BEST_FIT))
 
 
-def sight(givens: Givens, pose: Pose, fit: float, method: Method) -> Sighting:
-    """Solve the frame's matching problem, and sample the matchings around the best."""
-    state = pose.state
+def sight(
+    givens: Givens, aligned: Floats, expected: Floats, fit: float, method: Method
+) -> Sighting:
+    """Refine a pose, solve the frame's matching problem, and sample matchings around the best."""
+    poses = refined(givens, aligned, FINE[2:], expected), refined(givens, aligned, FINE)
+    state = max(poses, key=lambda pose: pose.evidence).state
     costs = matching_costs(givens, state, SHARP)
     best = gmfusion.solve(
         costs.problem(),
@@ -72,8 +82,7 @@ def sight(givens: Givens, pose: Pose, fit: float, method: Method) -> Sighting:
         initial=costs.likeliest(),
         forced=list(zip(*givens.pins, strict=True)),
     ).assignment
-    warm = replace(costs, unary=costs.unary / TEMPERATURE, pairwise=costs.pairwise / TEMPERATURE)
-    chances = posterior(warm, best, SWEEPS, method.seed).probabilities[costs.nuclei >= 0]
+    chances = posterior(costs, best, SWEEPS, method.seed).probabilities[costs.nuclei >= 0]
     cells, nuclei = costs.pairs()
     tracks = np.full(costs.count, -1, np.int16)
     tracks[best[best >= 0]] = np.flatnonzero(best >= 0)

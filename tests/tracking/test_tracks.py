@@ -5,11 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.spatial import procrustes
+from scipy.spatial.distance import pdist, squareform
 from scipy.spatial.transform import Rotation
 
 from napari_gmfusion import Constraints, InputError, Nuclei, Settings, Status, template_atlas
+from napari_gmfusion.pipeline import load_atlas, simulate_worm
+from napari_gmfusion.samples.recording import simulated_recording
 from napari_gmfusion.tracking import Recording, iter_track, read_recording, run, track
-from napari_gmfusion.tracking.halves import find_halves
 from napari_gmfusion.tracking.neighbours import _between
 from realdata import DATA, needs_data
 from toyrecordings import body, named_in, share_right, tracked, truth
@@ -80,6 +83,7 @@ def test_a_later_name_renames_the_track_and_exclusions_hold():
     tracking = again(named_in(truth(), 1), constraints={12: said})
     assert tracking.labelling(22).names[truth()[22].names.index("C3")] == "AVAL"
     assert tracking.tracks(12)[gone] == 0
+    assert "C3" not in tracking.labelling(22).names
     assert "C3" in tracking.warnings[0]
 
 
@@ -137,15 +141,76 @@ def test_the_link_between_two_neighbours_is_that_of_the_gaussian():
     assert _between(list(values), [r, s]) == pytest.approx((weights @ values, 1 - weights @ [r, s]))
 
 
-def test_nuclei_that_merge_are_told_from_one_that_fades():
-    rng = np.random.default_rng(0)
-    means = np.array([[0, 0, 0], [0.7, 0, 0], [5, 0, 0], [5.7, 0, 0]])
-    offsets = rng.normal(0, 0.15, (100, 4, 3))
-    offsets[:40, [1, 3]] = np.nan
-    offsets[:40, 0, 0] += 0.35
-    halves = find_halves(means, offsets)
-    assert halves.pairs.tolist() == [[0, 1]]
-    assert halves.shifts == pytest.approx([0.5], abs=0.1)
+def with_sighting(tracking, number, **parts):
+    sighting = replace(tracking.sightings[number], **parts)
+    return replace(tracking, sightings=tracking.sightings | {number: sighting}).resolved()
+
+
+def test_a_nucleus_that_covers_a_missing_cell_bears_its_name_less_surely():
+    frames = named_in(truth(), 1)
+    frames[1] = replace(frames[1], names=[name * (name == "C5") for name in frames[1].names])
+    tracking, number = again(frames), 12
+    sighting, (own, other) = tracking.sightings[12], map(truth()[12].names.index, ("C5", "C6"))
+    tracks, options, aligned = (
+        getattr(sighting, p).copy() for p in ("tracks", "options", "aligned")
+    )
+    tracks[own], options[options == sighting.tracks[own]], aligned[own] = -1, -1, 99
+    faded = with_sighting(tracking, number, tracks=tracks, options=options, aligned=aligned.copy())
+    assert "C5" not in faded.labelling(number).names
+
+    aligned[other] = sighting.expected[sighting.tracks[own]] + (0.4, 0, 0)
+    merged = with_sighting(faded, number, aligned=aligned)
+    assert merged.labelling(number).names[other] == "C5"
+    assert 0.5 < merged.labelling(number).confidence[other] < 0.9
+    # To confirm that does not move the name to the other track.
+    said = {number: Constraints(pins={other: "C5"})}
+    confirmed = track(merged.recording, previous=merged, constraints=said)
+    assert confirmed.labelling(20).names[truth()[20].names.index("C5")] == "C5"
+    assert not confirmed.corrections
+
+
+def test_the_portrait_for_an_atlas_has_the_shape_of_the_animal_at_rest():
+    """This one is curved, which straightening would undo."""
+    head = simulate_worm(load_atlas("neuropal-head"), 2)
+    worm = Nuclei(head.points[:70], head.names[:70])
+    frames = simulated_recording(11, 2, worm=worm)
+    tracking = track(Recording(named_in(frames, 1)))
+    named = {name: row for row, name in enumerate(tracking.names.titles) if name}
+    found = tracking.animal.portrait.points[list(named.values())]
+    true = worm.points[list(map(worm.names.index, named))]
+    assert procrustes(found, true)[2] < 0.002
+
+
+def test_a_swap_in_one_frame_mends_names_that_were_given_swapped():
+    frames = named_in(truth(), 1)
+    swap = {"C1": "C2", "C2": "C1"}
+    frames[1] = replace(frames[1], names=[swap.get(name, name) for name in frames[1].names])
+    assert share_right(again(frames), truth(), swap) == 0
+    said = Constraints(pins={truth()[12].names.index(cell): cell for cell in swap})
+    mended = again(frames, constraints={12: said})
+    assert share_right(mended, dict(list(truth().items())[1:]), swap) == 1
+    assert mended.labelling(20).confidence[truth()[20].names.index("C1")] < 0.7  # one against one
+
+
+def test_a_swap_carries_over_to_the_frames_that_had_the_same_mistake():
+    """For a while two cells have slid past each other."""
+    frames, spell = dict(truth()), range(12, 17)
+    gaps = squareform(pdist(body().points)) + 9 * np.eye(len(body()))
+    pair = [body().names[row] for row in np.unravel_index(gaps.argmin(), gaps.shape)]
+    spell = [n for n in spell if n in frames and set(pair) <= set(frames[n].names)]
+    for number in spell:
+        points, rows = frames[number].points.copy(), list(map(frames[number].names.index, pair))
+        points[rows] = points[rows[::-1]] + [(0, 3, 0), (0, -3, 0)]
+        frames[number] = replace(frames[number], points=points)
+    recording = Recording(named_in(frames, 1, 2))
+    before = track(recording, previous=replace(tracked(), recording=recording, sightings={}))
+    during = {number: frames[number] for number in spell}
+    assert share_right(before, during, pair) < 0.3
+    middle = spell[len(spell) // 2]
+    said = Constraints(pins={frames[middle].names.index(cell): cell for cell in pair})
+    after = track(before.recording, previous=before, constraints={middle: said})
+    assert share_right(after, during, pair) == 1
+    assert share_right(after, frames, pair) > 0.95
 
 
 @needs_data

@@ -31,6 +31,8 @@ MANY_FRAMES = 400
 class RecordingFlow(Flow):
     """For a still it is `Flow`. For a recording, `review` is that of the frame in view."""
 
+    opening = Signal(object)
+    """The `RecordingWork` that is about to be opened."""
     turned = Signal()
     """Another frame is in view."""
     surveyed = Signal()
@@ -57,11 +59,6 @@ class RecordingFlow(Flow):
     def running(self) -> bool:
         return super().running or self._tracker.running
 
-    @property
-    def tracking(self) -> bool:
-        """Whether frames are still being followed."""
-        return self._tracker.running
-
     # Opening, saving and closing
 
     def load_steps(self, read: Steps) -> None:
@@ -78,6 +75,9 @@ class RecordingFlow(Flow):
         self._tracker.stop()
         self._surveyor.stop()
         self._saver.finish()
+        if isinstance(work, RecordingWork):
+            self._gather()
+            self.opening.emit(work)
         super().open(work)
         self._track()
 

@@ -70,18 +70,18 @@ def _titled(atlas: Atlas, titles: tuple[str, ...]) -> Atlas:
 def _annotation(tracking: Tracking, frame: int, nuclei: Nuclei, atlas: Atlas) -> Annotation | None:
     if tracking.names is None or (sighting := tracking.sighting(frame)) is None:
         return None
-    labels, names = tracking.labels(frame), tracking.cells(frame)
+    labels = tracking.labels(frame)
     places = {cell: place for place, cell in enumerate(atlas.cells)}
     aligned, titles = sighting.aligned.astype(float), tracking.names.titles
     wanted = (atlas.presence >= USUAL) & (np.not_equal(titles, "") | (not any(titles)))
     return Annotation(
         nuclei=nuclei,
         cells=atlas.cells,
-        assignment=np.array([places.get(name, -1) for name in names], np.int64),
-        names=tuple(names),
+        assignment=np.array([places.get(name, -1) for name in labels.cells], np.int64),
+        names=tuple(labels.cells),
         confidence=labels.confidence.astype(float),
         alternatives=tracking.alternatives(frame, ids=True),
-        status=labels.status,
+        status=tuple(labels.status),
         aligned=aligned,
         expected=carry(sighting.expected.astype(float), aligned, nuclei.points),
         fit=Fit(score=sighting.fit, mirrored=False, warnings=tracking.warnings),

@@ -41,7 +41,8 @@ def survey(tracking: Tracking) -> Iterator[Overview | None]:
     sureness, doubts, paths = {}, [], [np.empty((0, 5))]
     rows: dict[str, list[Moment]] = defaultdict(list)
     for number in sorted(tracking.sightings if tracking.names else ()):
-        labels, cells = tracking.labels(number), tracking.cells(number)
+        labels = tracking.labels(number)
+        cells = labels.cells
         sureness[number] = tracking.sureness(number)
         for row, cell in enumerate(cells):
             rows[cell].append(Moment(number, row))

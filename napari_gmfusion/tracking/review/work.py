@@ -9,6 +9,7 @@ from napari_gmfusion.errors import InputError
 from napari_gmfusion.pipeline import Atlas, Settings
 from napari_gmfusion.review import Review
 from napari_gmfusion.review.autosave import Autosave, Unsaved, unsaved_work
+from napari_gmfusion.review.backdrop import Backdrop
 from napari_gmfusion.review.history import History, Step
 from napari_gmfusion.review.work import Work
 from napari_gmfusion.tracking import saved
@@ -22,19 +23,22 @@ from napari_gmfusion.tracking.run import resumed
 class RecordingWork(Work):
     """Its `review` is that of one frame, and is made anew whenever anything changes."""
 
-    def __init__(self, work: saved.Saved, source: Any = None, first: int | None = None) -> None:
+    def __init__(self, work: saved.Saved, source: Any = None) -> None:
         self.tracking = work.tracking
         """The latest result, which may be behind the decisions."""
         self.history = History(work.tracking.decisions, work.past, work.future)
-        self.input_digest = work.input_digest
+        self.input_digest, self.movies = work.input_digest, work.view.movies
         self.overview: Overview | None = None
         self.stain: Any = None
         """The layer in which its nuclei were detected, if they were."""
+        self.file: Path | None = None
+        """Where it was read from, until its movies have been looked for."""
         frames = self.tracking.recording.frames
-        self.first = min(1, *frames) if first is None else first
+        self.first = min(1, *frames) if work.view.first is None else work.view.first
         """The number of the frame that napari's slider counts as 0."""
         self.frame = next((number for number in frames if any(frames[number].names)), min(frames))
         super().__init__(self._review(), Autosave(suffix=saved.SUFFIX), source)
+        self.review.backdrop = Backdrop(placement=work.view.placement)
 
     @classmethod
     def from_file(cls, path: Path, *, recovered: bool = False) -> "RecordingWork":
@@ -42,7 +46,7 @@ class RecordingWork(Work):
         if not stored.tracking.recording.frames:
             raise InputError(f"{path}: holds no frames yet; run `gmfusion track` again")
         work = cls(replace(stored, tracking=stored.tracking.resolved()))
-        work.recovered = path if recovered else None
+        work.file, work.recovered = path, path if recovered else None
         return work
 
     @property
@@ -56,8 +60,9 @@ class RecordingWork(Work):
 
     @property
     def stored(self) -> saved.Saved:
-        history = self.history
-        return saved.Saved(self.wanted, self.input_digest, [*history.past], [*history.future])
+        history, placement = self.history, self.review.backdrop.placement
+        view = saved.View(first=self.first, placement=placement, movies=self.movies)
+        return saved.Saved(self.wanted, self.input_digest, [*history.past], [*history.future], view)
 
     def show(self, frame: int | None = None) -> None:
         self.frame = self.frame if frame is None else frame

@@ -1,12 +1,14 @@
 """Layers that have several time points."""
 
+from pathlib import Path
+
 import numpy as np
 from napari.layers import Image, Labels, Layer, Points
 from napari.viewer import Viewer
 
 from napari_gmfusion.errors import InputError
 from napari_gmfusion.tracking.recording import FEWEST_FRAMES
-from napari_gmfusion.widgets.layers import axes_of
+from napari_gmfusion.widgets.layers import ORIGIN, axes_of
 
 
 def times_of(layer: Layer | None) -> list[int]:
@@ -23,6 +25,11 @@ def times_of(layer: Layer | None) -> list[int]:
     else:
         times = list(range(layer.level_shapes[0][0]))
     return times if len(times) >= FEWEST_FRAMES else []
+
+
+def path_of(layer: Layer) -> Path | None:
+    path = layer.metadata.get(ORIGIN, {}).get("source") or layer.source.path
+    return Path(path) if path else None
 
 
 def movies_under(viewer: Viewer, layer: Layer) -> list[Image]:

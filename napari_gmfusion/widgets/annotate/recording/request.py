@@ -4,7 +4,6 @@ import threading
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from pathlib import Path
 
 from napari.layers import Image, Labels, Layer, Points
 
@@ -16,8 +15,8 @@ from napari_gmfusion.nuclei import Nuclei
 from napari_gmfusion.pipeline import Atlas, Progress, Settings
 from napari_gmfusion.tracking import Recording, Tracking
 from napari_gmfusion.tracking.review.work import RecordingWork, Retrack
-from napari_gmfusion.tracking.saved import Saved
-from napari_gmfusion.widgets.annotate.recording.layers import times_of
+from napari_gmfusion.tracking.saved import Saved, View
+from napari_gmfusion.widgets.annotate.recording.layers import path_of, times_of
 from napari_gmfusion.widgets.layers import (
     ORIGIN,
     axes_of,
@@ -42,7 +41,7 @@ class RecordingRequest:
 
     def steps(self, _stop: threading.Event) -> Iterator[Progress | RecordingWork | Retrack]:
         layer, again, atlas, first = self.layer, self.again, self.atlas() if self.atlas else None, 1
-        if layer is None or (again and isinstance(layer, Labels) and not again.repainted):
+        if layer is None or (again and self._unchanged(again)):
             assert again is not None
             recording = again.tracking.recording
         else:
@@ -57,8 +56,7 @@ class RecordingRequest:
                 yield Progress(stage="Reading the frames", fraction=done / len(times))
             if not frames:
                 raise InputError(f"{layer.name}: {problems[min(problems)]}")
-            source = origin.get("source") or layer.source.path
-            recording = Recording(frames, problems, Path(source) if source else None)
+            recording = Recording(frames, problems, path_of(layer))
         if self.voxel_size is not None:
             sized = {n: replace(f, voxel_size=self.voxel_size) for n, f in recording.frames.items()}
             recording = replace(recording, frames=sized)
@@ -72,10 +70,18 @@ class RecordingRequest:
             )
             return
         tracking = Tracking(recording=recording, atlas=atlas, settings=self.settings)
+        saved = Saved(tracking, view=View(first=first))
         # A stain is no source of nuclei that could be edited, and must stay in view.
-        work = RecordingWork(Saved(tracking), None if isinstance(layer, Image) else layer, first)
+        work = RecordingWork(saved, None if isinstance(layer, Image) else layer)
         work.template, work.stain = self.template, layer if isinstance(layer, Image) else None
         yield work
+
+    def _unchanged(self, work: RecordingWork) -> bool:
+        """Whether the nuclei of a movie, which are slow to find, would come out as they are."""
+        some = next(iter(work.tracking.recording.frames.values()))
+        if isinstance(self.layer, Image):
+            return (self.voxel_size or axes_of(self.layer).voxel_size) == some.voxel_size
+        return isinstance(self.layer, Labels) and not work.repainted
 
     def _reader(self, layer: Layer) -> Callable[[int], Nuclei]:
         if isinstance(layer, Image):
@@ -95,5 +101,4 @@ class RecordingRequest:
         channels = [volume_of(movie, time) for movie in self.movies]
         intensities = Volume(channels, list(map(channel_name, self.movies))).intensities()
         nuclei = measure_labels(found.labels, voxel_size, intensities, stain.name)
-        source = stain.metadata.get(ORIGIN, {}).get("source") or stain.source.path
-        return replace(nuclei, notes=found.warnings, source=Path(source) if source else None)
+        return replace(nuclei, notes=found.warnings, source=path_of(stain))

@@ -3,7 +3,7 @@
 from functools import partial
 
 import numpy as np
-from napari.layers import Tracks
+from napari.layers import Layer, Tracks
 from napari.viewer import Viewer
 from qtpy.QtCore import QObject, QTimer
 
@@ -11,6 +11,7 @@ from napari_gmfusion.tracking.review.flow import RecordingFlow
 from napari_gmfusion.tracking.review.work import RecordingWork
 from napari_gmfusion.widgets.annotate.canvas.drawing import HELPER, transform_of
 from napari_gmfusion.widgets.annotate.canvas.nuclei_layer import NAME_ENDING
+from napari_gmfusion.widgets.annotate.recording.movies import shown_movies
 from napari_gmfusion.widgets.annotate.workspace import Workspace
 from napari_gmfusion.widgets.layers import axes_of
 from napari_gmfusion.widgets.qt.listening import Listening, Soon
@@ -40,9 +41,12 @@ class Slider(Listening):
         self.to(flow.surveyed, self._on_surveyed)
         self.callback(self._remove)
 
+    def _movie(self, work: RecordingWork) -> Layer | None:
+        return work.source or work.stain or next(iter(shown_movies(self._viewer, work)), None)
+
     def _clock(self, work: RecordingWork) -> tuple[float, float]:
         """The length of a frame on the slider, and the place there of the first."""
-        layer = work.source or work.stain
+        layer = self._movie(work)
         return (float(layer.scale[0]), float(layer.translate[0])) if layer else (1.0, 0.0)
 
     def _on_opened(self) -> None:
@@ -92,7 +96,7 @@ class Slider(Listening):
             self.tracks.data = data
         else:
             (length, start), placed = self._clock(work), transform_of(nuclei)
-            movie = work.source or work.stain
+            movie = self._movie(work)
             self.tracks = Tracks(
                 data,
                 name=nuclei.name.removesuffix(NAME_ENDING) + " (tracks)",

@@ -32,9 +32,8 @@ class _OverTime(QWidget):
     def _span(self) -> tuple[int, int]:
         """The first frame's number, and how many there would be with none left out."""
         assert self._flow.recording is not None
-        recording = self._flow.recording.tracking.recording
-        numbers = [*recording.frames, *recording.problems]
-        return min(numbers), max(numbers) - min(numbers) + 1
+        numbers = self._flow.recording.tracking.recording.numbers
+        return numbers[0], numbers[-1] - numbers[0] + 1
 
     def x_of(self, frames: object) -> np.ndarray:
         first, count = self._span
@@ -42,7 +41,7 @@ class _OverTime(QWidget):
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
         if (work := self._flow.recording) is not None:
-            numbers = list(work.tracking.recording.frames)
+            numbers = work.tracking.recording.numbers
             self._flow.turn_to(numbers[np.abs(self.x_of(numbers) - event.pos().x()).argmin()])
 
     mouseMoveEvent = mousePressEvent
@@ -70,7 +69,7 @@ class Strip(_OverTime):
         work = self._flow.recording
         assert work is not None
         sureness, problems = work.overview.sureness if work.overview else {}, work.tracking.problems
-        numbers = sorted({*work.tracking.recording.frames, *problems})
+        numbers = work.tracking.recording.numbers
         # Where frames share a pixel, the worst shows.
         doubts = [math.inf if n in problems else 1 - sureness.get(n, 2) for n in numbers]
         width = max((self.width() - 2 * INSET) / self._span[1], 1)

@@ -14,6 +14,7 @@ from napari_gmfusion.tracking.review.flow import RecordingFlow
 from napari_gmfusion.tracking.review.work import RecordingWork
 from napari_gmfusion.widgets.annotate.panel.form import WormForm
 from napari_gmfusion.widgets.annotate.recording.layers import movies_under, times_of
+from napari_gmfusion.widgets.annotate.recording.movies import note_movies, restore_movies
 from napari_gmfusion.widgets.annotate.recording.panel import RecordingPanel
 from napari_gmfusion.widgets.annotate.recording.request import RecordingRequest
 from napari_gmfusion.widgets.annotate.recording.slider import Slider
@@ -29,6 +30,8 @@ class RecordingViews:
     ) -> None:
         self._viewer, self._flow, self._workspace, self._form = viewer, flow, space, form
         self.panel, self.slider = RecordingPanel(flow), Slider(dock, viewer, flow, space)
+        self._lost = ""
+        """What to say of movies that are gone, once the work is open."""
         self.offer, self._words = QFrame(), plain_label()
         self.borrow = CheckBox(text="Also name by an atlas or a still")
         self.borrow.tooltip = "For a still of this animal, choose another worm under Name by"
@@ -41,7 +44,9 @@ class RecordingViews:
         form.layout().addWidget(self.check)
         for signal in (form.worm_chosen, self.borrow.changed, flow.surveyed):
             signal.connect(self._show_offer)
+        flow.opening.connect(self._restore_movies)
         flow.opened.connect(self._on_opened)
+        flow.gathering.connect(self._note_movies)
         self._show_offer()
 
     def holds(self, layer: Layer | None) -> bool:
@@ -89,7 +94,18 @@ class RecordingViews:
         overview = self._flow.recording and self._flow.recording.overview
         self.check.setVisible(bool(self.holds(layer) and overview and overview.moments))
 
+    def _restore_movies(self, work: RecordingWork) -> None:
+        self._lost = restore_movies(self._viewer, work)
+
+    def _note_movies(self) -> None:
+        if (work := self._flow.recording) is not None:
+            note_movies(self._viewer, work)
+
     def _on_opened(self) -> None:
+        self._note_movies()
+        if lost := self._lost:
+            self._lost = ""
+            self._flow.warned.emit(lost)
         if (work := self._flow.recording) is not None:
             atlas = work.tracking.atlas
             self.borrow.value = atlas is not None
