@@ -110,7 +110,7 @@ class Tracking:
         Args:
             frame: The frame's number.
         """
-        return self.labels(frame).tracks.copy()
+        return self.labels(frame).tracks.astype(np.int64)
 
     def traces(self, channel: str) -> Traces:
         """A table of cells by time. The named cells come first.
