@@ -149,7 +149,9 @@ def measure(
         "The same, against the pipeline alone": f"{final / alone:.2f}",
         "Decision to updated names, median, s": f"{np.median(waits):.2f}",
         "Decisions that were solved ahead": f"{solved.count(False)} of {decisions}",
-        "Median of the others, s": f"{np.median(np.compress(solved, waits)):.2f}",
+        "Median of the others, s": f"{np.median(np.compress(solved, waits)):.2f}"
+        if any(solved)
+        else "",
         "Decision to updated names, longest, s": f"{max(waits):.2f}",
         "Decision to their frame, drawn in software, median, s": f"{np.median(frames):.2f}",
         "Longest hold in the first solve, ms": solving,

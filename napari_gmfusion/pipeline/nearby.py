@@ -21,6 +21,9 @@ NEAR = 4.0
 """Nuclei within so many spacings of a decision are named again."""
 MARGIN = 1.0
 """Those this much farther are free to move meanwhile, or the rim would seem surer than it is."""
+FARTHEST = 9.0
+"""Those that vie with it for a name are named again too, but none beyond this. A cell that strays
+widely has rivals far apart, and what is said of one of them should not unsettle the others."""
 RIVAL = 0.01
 """Two nuclei vie for a name if one has it and the other might, with this probability."""
 FOREGONE = 0.99
@@ -70,13 +73,17 @@ class Surroundings:
         foregone = settled & (cells == had) & (previous.confidence[before] >= FOREGONE)
         news = ~same | (cells != had) | (decided & ~foregone)
         gone = np.setdiff1d(np.arange(len(earlier)), [*before, *basis.constraints.excluded])
+        # A name that is no longer pinned may belong anywhere, and is sought where it is expected.
+        lifted = set(basis.constraints.pins.values()) - set(task.constraints.pins.values())
+        homes = poses[0].shape.means[[cell in lifted for cell in previous.cells]]
 
-        places = np.r_[aligned[news], previous.aligned[gone]]
-        distance = KDTree(places).query(aligned, distance_upper_bound=NEAR + MARGIN)[0]
+        places = np.r_[aligned[news], previous.aligned[gone], homes]
+        distance = KDTree(places).query(aligned, distance_upper_bound=FARTHEST)[0]
         wishes = _Wishes(task, previous, before, had)
         upset = np.r_[had[news], cells[news], previous.assignment[gone]]
-        near = (distance < NEAR) | wishes.rivals_of(news) | wishes.wanting(upset)
-        loose = near | (distance < NEAR + MARGIN) | wishes.rivals_of(near)
+        within = distance < FARTHEST
+        near = (distance < NEAR) | (within & (wishes.rivals_of(news) | wishes.wanting(upset)))
+        loose = near | (distance < NEAR + MARGIN) | (within & wishes.rivals_of(near))
         return cls(task, previous, before, cells, near | decided, loose & ~settled)
 
     def part(self, costs: Costs) -> Part:

@@ -20,8 +20,11 @@ ASTRAY = 0.8
 """A pin this many spacings across the body from its cell speaks against the pose."""
 SLIDING, DEVIATIONS = 6, 4
 """Along the body it may be so many times farther, and always so many of its own deviations."""
-MANY_ASTRAY, FIRM_FIT = 0.3, 0.7
-"""The pose is searched anew if this share of the pins does, or any does and the fit is less."""
+FIRM_FIT = 0.7
+"""With a lesser fit, one such pin has the pose searched anew."""
+MANY_ASTRAY, OUTWEIGHED = 0.3, 200
+"""Otherwise it takes this share of the pins, and one for so many nuclei: a firm pose leads its
+mirror image by about a third of its score, which fewer pins cannot make up."""
 SURE = 0.7
 """The atlas bends to the names that have this share of the median confidence. Bent to the
 doubtful ones too, it would have them vouch for each other, and grow too sure."""
@@ -92,9 +95,8 @@ def still_holds(task: Task, state: Alignment, previous: Annotation) -> bool:
         previous.names[row : row + 1] != (task.constraints.pins[row],)
         for row in task.rows[pins.nuclei]
     ]
-    return not (
-        astray[new].any() and (astray.mean() > MANY_ASTRAY or previous.fit.score < FIRM_FIT)
-    )
+    many = astray.sum() > max(MANY_ASTRAY * len(astray), len(task.rows) // OUTWEIGHED)
+    return not (astray[new].any() and (many or previous.fit.score < FIRM_FIT))
 
 
 def turned(task: Task, state: Alignment, turn: Turn) -> Alignment:

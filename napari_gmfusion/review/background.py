@@ -1,5 +1,6 @@
 """Long work on another thread, in steps that can be stopped or superseded."""
 
+import gc
 import logging
 import sys
 import threading
@@ -18,6 +19,8 @@ Steps = Callable[[threading.Event], Iterable[Any]]
 """Yields its steps, and ends soon after the event is set."""
 
 SWITCH_SECONDS = 1e-4
+FULL_COLLECTIONS_APART = 2000
+"""In collections of young objects, of which a decision brings one or two."""
 
 logger = logging.getLogger(__name__)
 
@@ -36,6 +39,21 @@ def sharing_python() -> Iterator[None]:
     finally:
         if usual > 2 * SWITCH_SECONDS:  # else another thread lowered it, and restores it
             sys.setswitchinterval(usual)
+
+
+@contextmanager
+def collecting_rarely() -> Iterator[None]:
+    """Put off Python's full collections of garbage, each of which stops all threads for 0.2 s.
+
+    They go through all of napari's objects. napari still makes one for each layer that it removes.
+    """
+    usual = gc.get_threshold()
+    gc.set_threshold(*usual[:2], max(usual[2], FULL_COLLECTIONS_APART))
+    try:
+        yield
+    finally:
+        if usual[2] < FULL_COLLECTIONS_APART:  # else another viewer raised it, and restores it
+            gc.set_threshold(*usual)
 
 
 @dataclass(eq=False)

@@ -1,4 +1,4 @@
-"""The flow of a review: what is open, and when it is solved, saved and exported.
+"""The flow of a review: what is open, what is decided, and when it is saved and exported.
 
 A key runs a command, which calls `Flow.act`. That changes the `Review`, saves it, and solves it in
 the background. `poll` takes the new names in, and `changed` tells every view. No GUI is needed.
@@ -13,45 +13,32 @@ from typing import Any
 from psygnal import Signal
 
 from napari_gmfusion.errors import InputError
-from napari_gmfusion.pipeline import Annotation, Progress, warm_up
+from napari_gmfusion.pipeline import Progress
 from napari_gmfusion.review.backdrop import Backdrop
-from napari_gmfusion.review.background import Background, sharing_python
 from napari_gmfusion.review.export import export
-from napari_gmfusion.review.foresight import Foresight
 from napari_gmfusion.review.history import Step
-from napari_gmfusion.review.questions import alone, group_of
-from napari_gmfusion.review.queue import DOUBTFUL, queue
+from napari_gmfusion.review.questions import group_of
 from napari_gmfusion.review.review import Review
-from napari_gmfusion.review.selection import Selection
+from napari_gmfusion.review.solving import Solving
 from napari_gmfusion.review.state import State
 from napari_gmfusion.review.work import Rerun, Work
 
 RESULT_SAVE_SECONDS = 0.15
 """A decision is saved at once. Its consequences can be solved for again, so they show first."""
-DRAFT_SECONDS = 2.5
-"""A long run shows its names so far this often. Drawing them would only slow a short one."""
 PARTIAL_EXPORTS = (".dd", ".png")
 """These do not hold the names, so the work still counts as unsaved."""
 
 
-class Flow(Selection):
+class Flow(Solving):
     """The one model that the panels and the canvas listen to, and tell what the user did."""
 
     opened = Signal()
     """Another review is open, or none, or the same with other inputs."""
-    changed = Signal()
-    """The review, its names or its points are different."""
-    progressed = Signal(object)
-    """A `Progress`, or None when nothing is being read or solved."""
-    started = Signal()
-    """Something has begun in the background: call `poll` until `at_rest`."""
     gathering = Signal()
     """The work is about to be saved, exported or let go: views hand in their last edits."""
     closing = Signal()
     """The last moment of the open review."""
     name_wanted = Signal()
-    said = Signal(str)
-    warned = Signal(str)
     reviewed = Signal(object)
     """The `Review`, each time that it has settled and been saved after a decision."""
 
@@ -60,41 +47,11 @@ class Flow(Selection):
         self._cause: Step | None = None
         self._unreported = False
         self._save_at: float | None = None
-        self._revision = 0
-        self._result: Annotation | None = None
-        self._draft: Annotation | None = None
-        self._draft_at = 0.0
-
-        # Each has its own thread, so that a file that fails to open does not end a solve.
-        self._backgrounds = [Background() for _ in range(5)]
-        self._compiler, self._loader, self._solver, self._exporter, self._packer = self._backgrounds
+        self._exporter, self._packer = self._background(), self._background()
         self._packer.stepped.connect(self._on_backdrop)
         self._loader.stepped.connect(self._on_loaded)
-        self._solver.stepped.connect(self._on_step)
-        self._solver.finished.connect(self._on_solved)
         self._exporter.stepped.connect(self._on_exported)
         self._exporter.finished.connect(self.changed)
-        for background in self._backgrounds:
-            background.finished.connect(self._on_ended)
-            background.failed.connect(self._on_failed)
-        self.changed.connect(self._keep_question_true)  # before any view hears of it
-        self._foresight = Foresight(self._solver)
-        self.changed.connect(self._look_ahead)
-        self.selected.connect(self._look_ahead)
-
-    @property
-    def running(self) -> bool:
-        """Whether a worm is being read or solved."""
-        return self._loader.running or self._solver.running
-
-    @property
-    def restarting(self) -> bool:
-        """Whether the names are about to change again, after a decision."""
-        return self._solver.running and bool(self.review and self.review.state.posed)
-
-    @property
-    def compiling(self) -> bool:
-        return self._compiler.running
 
     @property
     def exporting(self) -> bool:
@@ -106,22 +63,13 @@ class Flow(Selection):
         return self._save_at is None and not any(each.running for each in self._backgrounds)
 
     def poll(self) -> None:
-        """Take in what the background has done. All signals are sent on the caller's thread."""
-        for background in self._backgrounds:
-            background.deliver()
-        if self._solver.running and self._draft and time.monotonic() >= self._draft_at:
-            self._show_draft()
+        super().poll()
         if self._save_at is not None and time.monotonic() >= self._save_at:
             self._autosave()
             if not self._solver.running:
                 self._report()
 
     # Opening, saving and closing
-
-    def compile(self) -> None:
-        """Get the solver ready while the user is still choosing a worm."""
-        self._compiler.call(_compile)
-        self.started.emit()
 
     def load(self, stage: str, read: Callable[[], Work | Rerun]) -> None:
         """Call `read` in the background, and open what it returns. Until then all goes on."""
@@ -286,98 +234,26 @@ class Flow(Selection):
             question = None
         self.select(step.nucleus, show=True, question=question)
 
-    def _go_on(self) -> None:
-        if self.going_on:
-            self._ask_next(insist=True)
-
-    # Solving
-
-    def stop(self) -> None:
-        """Give up reading and solving, and work on from the names as they stand."""
-        solving = self._solver.running
-        self._loader.stop()
-        self._solver.stop()
-        if solving and self.review is not None:
-            self._show_draft()
-            self.review.halt()
-        self._go_on()
-        self.progressed.emit(None)
-        self.changed.emit()
-        if solving and self.annotation is not None:
-            self.said.emit("Stopped. The names are the best found so far.")
-        elif solving:
-            self.said.emit("Stopped before any names were found. Press Annotate again to go on.")
-
     def _solve(self) -> None:
-        review = self.review
-        self._foresight.stop()
-        if review is None or review.settled:
-            self._solver.stop()
-            self._on_ended()
+        settled = self.review is None or self.review.settled
+        super()._solve()
+        if settled:
             self._report()
-            return
-        self._revision, self._result, self._draft = review.revision, None, None
-        self._draft_at = time.monotonic() + DRAFT_SECONDS
-        if foreseen := self._foresight.result_for(review.state):
-            self._solver.stop()
-            self._result = foreseen
-            self._on_solved()
-            self._on_ended()
-        else:
-            self._solver.start(review.state.steps)
-            self.progressed.emit(Progress(stage="Starting", fraction=0.0))
-        self.started.emit()
-
-    def _look_ahead(self) -> None:
-        review = self.review
-        if review and review.settled and self.nucleus and self.row is not None:
-            question = self.question or alone(self.nucleus, review.state)
-            self._foresight.look_ahead(review.state, question)
-        else:
-            self._foresight.stop()
-
-    def _on_step(self, step: Progress) -> None:
-        self.progressed.emit(step)
-        if step.annotation is not None:
-            self._result = self._draft = step.annotation
-
-    def _show_draft(self) -> None:
-        draft, self._draft, self._draft_at = self._draft, None, time.monotonic() + DRAFT_SECONDS
-        review = self.review
-        if draft and review and review.receive(draft, revision=self._revision, final=False):
-            self.changed.emit()
 
     def _on_solved(self) -> None:
-        review, result = self.review, self._result
+        review = self.review
         assert review is not None
-        assert result is not None
         warm = review.state.posed
-        if not review.receive(result, revision=self._revision):
+        super()._on_solved()
+        if not review.settled:
             return
         self._save_at = time.monotonic() + RESULT_SAVE_SECONDS
-        self._go_on()
-        self.changed.emit()
         if warm and self._cause and not self.exporting:
             renamed = len(review.state.changed)
             news = [self._cause.description, *[f"{renamed} renamed"] * bool(renamed)]
-            if not queue(review.annotation, DOUBTFUL):
+            if not review.doubts:
                 news.append("No doubtful nuclei are left")
             self.said.emit(". ".join(news) + ".")
-
-    def _on_ended(self) -> None:
-        if not self.running:
-            self.progressed.emit(None)
-
-    def _on_failed(self, message: str) -> None:
-        self.going_on &= self._solver.running
-        self._on_ended()
-        self.changed.emit()
-        self.warned.emit(message)
-
-
-def _compile() -> None:
-    with sharing_python():  # or the window would stand still until Numba is done
-        warm_up()
 
 
 def _export(

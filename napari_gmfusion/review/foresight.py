@@ -1,12 +1,12 @@
 """Work out the likely answers to a question while a person is still looking at it."""
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
 
-from napari_gmfusion.pipeline import Annotation
+from napari_gmfusion.pipeline import Annotation, Progress
 from napari_gmfusion.pipeline.question import Question
-from napari_gmfusion.review.background import Background
+from napari_gmfusion.review.background import Background, Steps
 from napari_gmfusion.review.review import Review
 from napari_gmfusion.review.state import State
 
@@ -33,6 +33,16 @@ class Foresight:
     def result_for(self, state: State) -> Annotation | None:
         return next((result for task, result in self._known if task == _task(state)), None)
 
+    def steps_for(self, state: State) -> Steps:
+        """Those of the state, unless the run ahead that is just ending turns out to be its own."""
+
+        def steps(stop: threading.Event) -> Iterable[Progress]:
+            if result := self.result_for(state):
+                return [Progress(stage="Done", fraction=1.0, annotation=result)]
+            return state.steps(stop)
+
+        return steps
+
     def _work_out(self, state: State, question: Question, stop: threading.Event) -> Iterator[None]:
         chances = [each.probability for each in question.arrangements]
         likely = [choice for choice, chance in enumerate(chances) if chance >= LIKELY]
@@ -47,10 +57,9 @@ class Foresight:
                 continue
             # It is given no `stop`, so that a result is either whole or never reached.
             for step in trial.state.steps():
-                result = step.annotation
+                if (result := step.annotation) and result.basis:  # which no draft has
+                    self._known = [(_task(trial.state), result), *self._known][:MOST_ANSWERS]
                 yield
-            assert result is not None
-            self._known = [(_task(trial.state), result), *self._known][:MOST_ANSWERS]
 
 
 def _task(state: State) -> object:

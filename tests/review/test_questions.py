@@ -157,6 +157,33 @@ def test_a_name_comes_back_when_its_rejection_is_cleared(larva):
     assert larva.name_of(nucleus) == name
 
 
+def test_a_rival_far_away_keeps_its_confidence(larva):
+    result, question = larva.state.solved, next(questions(larva.state))
+    rows = [larva.state.rows[nucleus] for nucleus in question.nuclei]
+    far = cdist(result.aligned, result.aligned[rows]).min(1).argmax()
+    alternatives, confidence = list(result.alternatives), result.confidence.copy()
+    alternatives[far], confidence[far] = ((result.names[rows[0]], 0.4),), 0.6
+    result = replace(result, alternatives=tuple(alternatives), confidence=confidence)
+    review = Review(larva.nuclei, larva.atlas, settings=BLIND, annotation=result)
+    review.confirm_names(question.names(1))
+    review.solve()
+    assert review.annotation.confidence[far] == 0.6
+
+
+def test_one_stray_pin_starts_no_search_and_its_name_goes_home_when_it_is_cleared(larva):
+    before = larva.annotation
+    sure = np.flatnonzero(before.confidence > 0.99)
+    head, *_, tail = sure[np.argsort(before.aligned[sure, 0])]
+    larva.confirm(larva.nuclei.ids[tail], before.names[head])
+    assert "Aligning" not in {step.stage for step in larva.state.steps()}
+    larva.solve()
+    larva.clear(larva.nuclei.ids[tail])
+    larva.solve()
+    assert [larva.annotation.names[row] for row in (head, tail)] == [
+        before.names[row] for row in (head, tail)
+    ]
+
+
 def test_accepting_the_sure_names_moves_no_doubt(larva):
     before = larva.annotation.confidence
     larva.confirm_above(0.99)

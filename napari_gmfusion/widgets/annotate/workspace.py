@@ -9,11 +9,12 @@ from napari.utils.events import Event
 from napari.viewer import Viewer
 from qtpy.QtCore import QObject, QTimer
 
+from napari_gmfusion.review.background import collecting_rarely
 from napari_gmfusion.review.flow import Flow
 from napari_gmfusion.review.work import Work
 from napari_gmfusion.widgets.annotate.backdrop_layers import LayersUnder, placement_of, restore
 from napari_gmfusion.widgets.annotate.canvas.drawing import shows_image
-from napari_gmfusion.widgets.annotate.canvas.nuclei_layer import new_nuclei_layer
+from napari_gmfusion.widgets.annotate.canvas.nuclei_layer import made_like, new_nuclei_layer
 from napari_gmfusion.widgets.annotate.canvas.palette import Style
 from napari_gmfusion.widgets.annotate.canvas.review_canvas import ReviewCanvas
 from napari_gmfusion.widgets.layers import axes_of
@@ -108,24 +109,27 @@ class Workspace(QObject):
     def _on_opened(self) -> None:
         work = self._flow.work
         if work is not work_on(self.layer):
-            self._put_aside(work)
+            spare = self._put_aside(work)
             if work is not None:
-                self._show(work)
+                self._show(work, spare)
         if work is not None:
             self._hide(work.template)
             self._backdrop.ask()
 
-    def _show(self, work: Work) -> None:
+    def _show(self, work: Work, spare: Points | None) -> None:
         viewer = self._viewer
         work.interrupted = False
         if work.source not in viewer.layers:
             work.source = None
         layer = next((each for each in viewer.layers if work_on(each) is work), None)
         if layer is None:
-            layer = self._new_layer(work)
+            layer = self._new_layer(work, spare)
+        elif spare is not None:
+            viewer.layers.remove(spare)
         layer.visible = True
         if not shows_image(viewer):
             viewer.dims.ndisplay = 3
+        self._listening.enter_context(collecting_rarely())
         self._listening.to(viewer.layers.events.removed, self._on_removed)
         self._listening.to(viewer.layers.events.inserted, self._on_inserted)
         if isinstance(work.source, Labels):
@@ -158,7 +162,7 @@ class Workspace(QObject):
         if not isinstance(work.source, Labels):
             self._hide(work.source)
 
-    def _new_layer(self, work: Work) -> Points:
+    def _new_layer(self, work: Work, spare: Points | None) -> Points:
         if lost := restore(self._viewer, work):
             self._flow.warned.emit(lost)
         source = work.source
@@ -168,27 +172,34 @@ class Workspace(QObject):
         layer = new_nuclei_layer(
             work.review.nuclei, work.source, placement_of(work.review.backdrop)
         )
+        if spare is not None:
+            layer, layers = made_like(spare, layer), self._viewer.layers
+            layers.move(layers.index(layer), len(layers))
         layer.metadata[WORK] = _Attached(work, id(layer))
         return layer
 
-    def _put_aside(self, successor: Work | None) -> None:
-        """The named layer stays, but those opened from files, one after another, do not pile up."""
+    def _put_aside(self, successor: Work | None) -> Points | None:
+        """The named layer stays, but those opened from files, one after another, do not pile up.
+
+        Such a one is returned for the next worm: to remove it and add another takes half a second.
+        """
         self._waiting = False
         canvas, self.canvas = self.canvas, None
         self._listening.close()
         if canvas is None:
-            return
+            return None
         canvas.close()
         layers = self._viewer.layers
         hidden = [] if canvas.layer in layers else list(self._hidden)
         self._hidden.clear()
         # Not now: napari may be in the middle of removing layers itself.
         QTimer.singleShot(0, partial(_reveal, layers, hidden))
-        from_files = successor is not None and canvas.source is None and successor.source is None
-        if from_files:
-            layers.remove(canvas.layer)
-        elif successor is not None:
-            canvas.layer.visible = False
+        if successor is None or canvas.layer not in layers:
+            return None
+        if canvas.source is None and successor.source is None:
+            return canvas.layer
+        canvas.layer.visible = False
+        return None
 
     def _hide(self, layer: Layer | None) -> None:
         if layer is not None and layer.visible and layer is not self.layer:

@@ -42,6 +42,17 @@ def new_nuclei_layer(nuclei: Nuclei, source: Layer | None, placement: dict[str, 
     )
 
 
+def made_like(spare: Points, model: Points) -> Points:
+    """A layer that is in the viewer already, with the nuclei and the place of a new one."""
+    spare.visible, spare.mode, spare.selected_data = True, "pan_zoom", set()
+    spare.data, spare.features = model.data, {}
+    spare.name, spare.metadata = model.name, model.metadata
+    for name, value in transform_of(model).items():
+        if not np.array_equal(getattr(spare, name), value):
+            setattr(spare, name, value)
+    return spare
+
+
 def write_features(layer: Points, state: State) -> None:
     """For napari's status bar and table, and for File > Save."""
     features: dict[str, Any] = {"id": state.nuclei.ids, "name": state.nuclei.names}

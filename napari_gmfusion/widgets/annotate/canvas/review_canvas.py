@@ -160,6 +160,8 @@ class ReviewCanvas(Listening):
         self._editing.write_points()
         if self._flow.going_on:  # the next question comes in a moment, and is drawn once
             return
+        if self._flow.annotation is None and layer not in self._viewer.layers:
+            return  # there is nothing to see yet, and drawing would hold the solver up
         # napari's slices and tools work where the nuclei really are.
         if framing.straight and (self._viewer.dims.ndisplay == 2 or layer.mode != "pan_zoom"):
             framing.straight, self._travelling = False, True
