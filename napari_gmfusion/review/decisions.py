@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from napari_gmfusion.nuclei import Nuclei, Status, name_key
-from napari_gmfusion.pipeline.annotation import Annotation
+from napari_gmfusion.pipeline import Annotation, Atlas
 from napari_gmfusion.pipeline.settings import Constraints
 
 
@@ -51,6 +51,20 @@ def with_given_names(decisions: Decisions, nuclei: Nuclei, cells: Sequence[str])
 def with_given_exclusions(decisions: Decisions, nuclei: Nuclei) -> Decisions:
     given = {nuclei.ids[row]: Decision(status=Status.NOT_A_NUCLEUS) for row in nuclei.excluded}
     return {**given, **decisions}
+
+
+def carried_over(decisions: Decisions, nuclei: Nuclei, old: Atlas, new: Atlas) -> Decisions:
+    """Those that hold for these nuclei and a new atlas: not the pairs with a former template."""
+    void: set[str] = set()
+    if old.template is not None and new.cells_identity != old.cells_identity:
+        void = set(old.cells) - set(old.template.names)
+        if new.template is None:  # One that was refitted from the template has its cells.
+            void -= set(new.cells)
+    return {
+        nucleus: replace(said, rejected=said.rejected - void)
+        for nucleus in nuclei.ids
+        if (said := decisions.get(nucleus)) and said.name not in void
+    }
 
 
 def as_constraints(decisions: Decisions, nuclei: Nuclei) -> Constraints:

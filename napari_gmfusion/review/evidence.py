@@ -5,26 +5,32 @@ from functools import cached_property
 from itertools import combinations
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import chdtri, ndtr
 
 from napari_gmfusion.model.arrays import Flags, Floats, Ints
 from napari_gmfusion.model.confidence import TEMPERATURE
 from napari_gmfusion.model.features import normalised_features, usable_features
 from napari_gmfusion.model.field import Field, Prediction, mahalanobis, student_cost
 from napari_gmfusion.model.geometry import carry
+from napari_gmfusion.model.pair_model import STIFF_MODES
 from napari_gmfusion.nuclei import COLOURS
 from napari_gmfusion.pipeline import Annotation, Atlas
 from napari_gmfusion.pipeline.question import Question
 from napari_gmfusion.review.anatomy import axes_of_atlas
 
 PLACE, COLOUR, FEATURES, NEIGHBOURS = "Place", "Colour", "Features", "Neighbours"
+REST = "All else"
 MEANINGS = {
     PLACE: "How near each nucleus lies to where its name is expected",
     COLOUR: "How like the expected colour each nucleus is",
     FEATURES: "How like the expected measurements each nucleus is",
-    NEIGHBOURS: "All else: how they lie among the others, and whether those need these names",
+    NEIGHBOURS: "How they lie among the others, and whether those need these names",
+    REST: "The neighbours, and how rare it is for a nucleus to have no name",
 }
-DIRECTIONS = ("anterior to", "dorsal to", "left of")
+DIRECTIONS = ("anterior to", "dorsal to", "nearer the left flank than")
+UNNAMED_AS = 0.05
+"""To have no name counts like a name that fits as badly as this share of right ones do."""
+RAREST = 1e-12
 TELLING_ORDER = 0.7
 """Two cells must lie in one order this often for it to be worth a word."""
 VISIBLE_GAP = 0.1
@@ -40,8 +46,6 @@ class Clue:
     """In which the first lies from the second."""
     share: float
     """Of worms in which it does, by the atlas's spread."""
-    nuclei: tuple[str, str]
-    """The two that lie in this order in the worm."""
     arrangement: int
     """One that the order speaks for."""
 
@@ -57,28 +61,25 @@ class Evidence:
     def factors(self, question: Question) -> dict[str, Floats]:
         """By kind of evidence, how many times worse each arrangement is than the best by it.
 
-        Multiplied, they give the odds between the arrangements. Only those that name as many
-        nuclei as most do can be compared: the others get NaN, and if only one is left, none count.
+        Multiplied, they give the odds between the arrangements.
         """
         rows, cells = self._pairs(question)
-        chances = np.array([each.probability for each in question.arrangements])
-        counts = (cells >= 0).sum(1)
-        whole = (counts == np.bincount(counts).argmax()) & (chances > 0)
-        if whole.sum() < 2 or not np.isfinite(self._annotation.aligned[rows]).all():
+        chances = np.array([each.probability for each in question.arrangements]).clip(min=RAREST)
+        named = cells >= 0
+        if len(cells) < 2 or not np.isfinite(self._annotation.aligned[rows]).all():
             return {}
-        cells = cells[whole]
+        # As in the matching, an atlas that bends only a little has most of the say.
+        noise = self._atlas.shape.coarse(STIFF_MODES).noise
         offsets = self._annotation.aligned[rows] - self._expected(cells)
-        costs = {PLACE: _cost(offsets, self._atlas.shape.noise[cells], cells >= 0)}
+        costs = {PLACE: _cost(offsets, noise[cells], named)}
         if self._looks is not None:
             titles, values, field, predicted = self._looks
             spread = (field.noise + predicted.doubt)[cells]
             kind = COLOUR if set(titles) <= set(COLOURS) else FEATURES
-            costs[kind] = _cost(values[rows] - predicted.means[cells], spread, cells >= 0)
-        costs[NEIGHBOURS] = -np.log(chances[whole]) - sum(costs.values())
-        factors = {kind: np.full(len(whole), np.nan) for kind in costs}
-        for kind, cost in costs.items():
-            factors[kind][whole] = np.exp(cost - cost.min())
-        return factors
+            costs[kind] = _cost(values[rows] - predicted.means[cells], spread, named)
+        rest = REST if np.ptp(named.sum(1)) else NEIGHBOURS
+        costs[rest] = -np.log(chances) - sum(costs.values())
+        return {kind: np.exp(cost - cost.min()) for kind, cost in costs.items()}
 
     def clues(self, question: Question, rival: int) -> list[Clue]:
         """The most telling order of two cells for the present names, and that for a rival."""
@@ -100,13 +101,10 @@ class Evidence:
                 if not (gaps[0] * gaps[1] < 0 and min(np.abs(gaps)) >= VISIBLE_GAP):
                     continue
                 spread = np.sqrt(TEMPERATURE * axis @ (noise[first] + noise[second]) @ axis)
-                names = present if gaps[0] > 0 else other
-                ahead, behind = (question.nuclei[names.index(cell)] for cell in (first, second))
                 clue = Clue(
                     cells=(self._atlas.cells[first], self._atlas.cells[second]),
                     direction=direction,
                     share=float(ndtr(abs(usual) / spread)),
-                    nuclei=(ahead, behind),
                     arrangement=0 if gaps[0] > 0 else rival,
                 )
                 clues.append(clue)
@@ -159,6 +157,8 @@ class Evidence:
 
 def _cost(offsets: Floats, covariance: Floats, named: Flags) -> Floats:
     """Minus the log likelihood of each arrangement, tempered as the probabilities are."""
+    dimensions, volumes = offsets.shape[-1], np.linalg.slogdet(covariance)[1]
     distances = mahalanobis(offsets, np.linalg.inv(covariance))
-    costs = student_cost(distances, offsets.shape[-1]) + np.linalg.slogdet(covariance)[1] / 2
-    return (costs * named).sum(1) / TEMPERATURE
+    distances = np.where(named, distances, chdtri(dimensions, UNNAMED_AS))
+    volumes = np.where(named, volumes, volumes[named].mean())
+    return (student_cost(distances, dimensions) + volumes / 2).sum(1) / TEMPERATURE

@@ -3,12 +3,9 @@
 from collections.abc import Iterator
 from heapq import merge
 
-from napari_gmfusion.nuclei import Status
 from napari_gmfusion.pipeline.question import Arrangement, Question
-from napari_gmfusion.review.queue import queue
+from napari_gmfusion.review.queue import UNCHECKED, queue
 from napari_gmfusion.review.state import State
-
-UNCHECKED = (Status.PREDICTED, Status.UNNAMED)
 
 
 def questions(state: State) -> Iterator[Question]:

@@ -7,6 +7,8 @@ from napari_gmfusion.pipeline.annotation import Annotation
 
 DOUBTFUL = 0.9
 """The confidence below which a name deserves a look."""
+UNCHECKED = (Status.PREDICTED, Status.UNNAMED)
+"""The statuses that are the solver's word, and no person's."""
 
 
 def queue(annotation: Annotation, below: float = np.inf) -> list[str]:
@@ -14,8 +16,7 @@ def queue(annotation: Annotation, below: float = np.inf) -> list[str]:
     return [
         annotation.nuclei.ids[row]
         for row in np.argsort(annotation.confidence, kind="stable").tolist()
-        if annotation.status[row] in (Status.PREDICTED, Status.UNNAMED)
-        and annotation.confidence[row] < below
+        if annotation.status[row] in UNCHECKED and annotation.confidence[row] < below
     ]
 
 

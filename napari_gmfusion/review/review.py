@@ -11,7 +11,7 @@ from napari_gmfusion.pipeline import Atlas
 from napari_gmfusion.pipeline.annotation import Annotation
 from napari_gmfusion.pipeline.settings import Constraints, Settings, Turn
 from napari_gmfusion.review.backdrop import Backdrop
-from napari_gmfusion.review.decisions import UNDECIDED, Decision, Decisions
+from napari_gmfusion.review.decisions import UNDECIDED, Decision, Decisions, carried_over
 from napari_gmfusion.review.edits import PointEdit
 from napari_gmfusion.review.history import History, Step
 from napari_gmfusion.review.queue import DOUBTFUL, queue
@@ -139,16 +139,12 @@ class Review:
             name: In any letter case. Empty text says that no cell fits.
         """
         name = self._spelling(name)
-        rejected = self._said(nucleus).rejected - {name}
-        changes = {nucleus: Decision(status=Status.CONFIRMED, name=name, rejected=rejected)}
         words = f"Confirmed nucleus {nucleus} as {name or 'having no name'}"
         holder = self.holder_of(name)
         if holder is not None and holder != nucleus:
             words += f", taken from nucleus {holder}"
-            if self._said(holder).final:
-                words += ", where it was confirmed"
-                changes[holder] = Decision(rejected=self._said(holder).rejected)
-        return self._decide(changes, Step(words, nucleus))
+            words += ", where it was confirmed" * self._said(holder).final
+        return self._pin({nucleus: name}, Step(words, nucleus))
 
     def confirm_names(self, names: Mapping[str, str]) -> Step:
         """Pin several names, by nucleus id, in one step. An empty one says that none fits.
@@ -162,17 +158,9 @@ class Review:
         uses = Counter(name_key(name) for name in names.values() if name)
         if repeated := [name for name in names.values() if uses[name_key(name)] > 1]:
             raise InputError(f"{self.nuclei.label}: {repeated[0]} cannot name several nuclei")
-        changes = {
-            holder: Decision(rejected=said.rejected)
-            for holder, said in self.state.binding.items()
-            if name_key(said.name) in uses
-        }
-        for nucleus, name in names.items():
-            rejected = self._said(nucleus).rejected - {name}
-            changes[nucleus] = Decision(status=Status.CONFIRMED, name=name, rejected=rejected)
         listed = ", ".join(name or "no name" for name in names.values())
         words = f"Confirmed {listed if 0 < len(names) <= FEW_NAMES else f'{len(names)} names'}"
-        return self._decide(changes, Step(words, next(iter(names), None)))
+        return self._pin(names, Step(words, next(iter(names), None)))
 
     def set_status(self, nucleus: str, status: str) -> Step:
         """Make the decision that leaves a nucleus with this status."""
@@ -239,12 +227,9 @@ class Review:
         Args:
             confidence: The least confidence to accept, from 0 to 1.
         """
-        changes = {
-            id_: replace(self._said(id_), status=Status.CONFIRMED, name=self.name_of(id_))
-            for id_ in self.confirmable(confidence)
-        }
-        words = f"Confirmed {len(changes)} names of confidence {confidence:.0%} or more"
-        return self._decide(changes, Step(words))
+        names = {nucleus: self.name_of(nucleus) for nucleus in self.confirmable(confidence)}
+        words = f"Confirmed {len(names)} names of confidence {confidence:.0%} or more"
+        return self._pin(names, Step(words))
 
     def mark_done(self, done: bool = True) -> Step:
         """Say that the worm needs no more checking, whatever doubts are left.
@@ -315,27 +300,14 @@ class Review:
             nuclei: The same worm measured anew, with the same ids.
         """
         nuclei = nuclei or self.nuclei
-        decisions = {id_: self.decisions[id_] for id_ in nuclei.ids if id_ in self.decisions}
-        solved = self.state.solved
-        if atlas.identity != self.atlas.identity:
-            solved = None
-        if self.atlas.template is not None and atlas.cells_identity != self.atlas.cells_identity:
-            unnamed = set(self.atlas.cells) - set(self.atlas.template.names)
-            if atlas.template is None:  # One that was refitted from the template has its cells.
-                unnamed -= set(atlas.cells)
-            decisions = {
-                nucleus: replace(said, rejected=said.rejected - unnamed)
-                for nucleus, said in decisions.items()
-                if said.name not in unnamed
-            }
         return self._change(
             Step("Annotated again"),
             nuclei=nuclei,
             atlas=atlas,
             atlas_source=atlas_source,
             settings=settings or self.settings,
-            decisions=decisions,
-            solved=solved,
+            decisions=carried_over(self.decisions, nuclei, self.atlas, atlas),
+            solved=self.state.solved if atlas.identity == self.atlas.identity else None,
             posed=False,
             turns=(),
             changed={},
@@ -384,6 +356,19 @@ class Review:
             return name
         key = name_key(name)
         return next((cell for cell in known if name_key(cell) == key), name)
+
+    def _pin(self, names: Mapping[str, str], step: Step) -> Step:
+        """Any other nucleus that was confirmed with one of these names loses it."""
+        taken = {name_key(name) for name in names.values() if name}
+        changes = {
+            holder: Decision(rejected=said.rejected)
+            for holder, said in self.state.binding.items()
+            if name_key(said.name) in taken
+        }
+        for nucleus, name in names.items():
+            rejected = self._said(nucleus).rejected - {name}
+            changes[nucleus] = Decision(status=Status.CONFIRMED, name=name, rejected=rejected)
+        return self._decide(changes, step)
 
     def _mark(self, nucleus: str, status: Status, others: Sequence[str] = ()) -> Step:
         ids = (nucleus, *others)

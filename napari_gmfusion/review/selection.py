@@ -116,9 +116,7 @@ class Selection:
         if self.review is None or self.annotation is None:
             return
         state = self.review.state
-        found = next(
-            (each for each in questions(state) if each.nuclei[0] not in self._passed), None
-        )
+        found = next((each for each in questions(state) if not self._was_passed(each)), None)
         if found is None or (insist and found.arrangements[0].probability >= DOUBTFUL):
             first = next(questions(state), None)
             if found is None or (first and first.arrangements[0].probability < DOUBTFUL):
@@ -126,6 +124,11 @@ class Selection:
                 found = first
         group = found if found and len(found.nuclei) > 1 else None
         self.select(found.nuclei[0] if found else None, show=True, question=group)
+
+    def _was_passed(self, question: Question) -> bool:
+        """Questions overlap, and one about mostly the same nuclei would seem to be the same."""
+        passed = self._passed.intersection(question.nuclei)
+        return question.nuclei[0] in passed or 2 * len(passed) > len(question.nuclei)
 
     def _reach(self, nucleus: str) -> bool:
         """Whether the review has this nucleus."""

@@ -43,20 +43,21 @@ def rounded_shares(question: Question) -> list[float]:
 def explanation(question: Question, choice: int | None, review: Review, evidence: Evidence) -> str:
     """A line or two on a choice and its cells; with no choice, on the two likeliest."""
     rival, names = choice or 1, question.names(choice or 0)
+    offered = [name for each in question.arrangements for name in each.names]
     if len(question.nuclei) > 1:
-        paired = review.atlas.template is not None
-        why = "\n".join(ordering(clue, template=paired) for clue in evidence.clues(question, rival))
-        if question.other > UNLIKELY:
-            why = NONE_LIKELY
-        cells = kinds_of_cell(name for each in question.arrangements for name in each.names)
+        cells = kinds_of_cell(offered)
     else:
-        # Having no name cannot be weighed, so an unnamed nucleus's best candidate stands in.
-        own = 0 if question.arrangements[0].names[0] else 1
-        pair = own, max(rival, own + 1)
-        factors = evidence.factors(question) if pair[1] < len(question.arrangements) else {}
-        why = HAND_IN_DOUBT if question.settles_hand else weighing(question, factors, pair)
-        [name] = question.arrangements[min(choice or own, len(question.arrangements) - 1)].names
+        name = next(filter(None, offered[choice or 0 :]), "")
         cells = "\n".join(filter(None, [what_it_is(name), SWATCHES * evidence.knows_colours]))
+    paired, clues = review.atlas.template is not None, evidence.clues(question, rival)
+    if question.settles_hand:
+        why = HAND_IN_DOUBT
+    elif len(question.nuclei) > 1 and question.other > UNLIKELY:
+        why = NONE_LIKELY
+    elif clues:
+        why = "\n".join(ordering(clue, template=paired) for clue in clues)
+    else:
+        why = weighing(question, evidence.factors(question), rival)
     taken = "" if question.settles_hand else displacing(names, review)
     return "\n".join(filter(None, [f"{taken} {why}".strip(), cells]))
 
@@ -74,36 +75,35 @@ def kind_of_change(question: Question, choice: int) -> str:
 
 def standing_by(factors: Floats, choice: int) -> str:
     """How a choice does by one kind of evidence."""
-    if np.isnan(factors[choice]):
-        return ""
-    if np.nanmax(factors) < NOTABLE:
+    if factors.max() < NOTABLE:
         return "even"
     if factors[choice] > OVERWHELMING:
         return "far worse"
     return "best" if factors[choice] < NOTABLE else f"{_times(factors[choice])} worse"
 
 
-def weighing(question: Question, factors: Mapping[str, Floats], pair: tuple[int, int]) -> str:
-    """What speaks for each of two names for one nucleus."""
+def weighing(question: Question, factors: Mapping[str, Floats], rival: int) -> str:
+    """What speaks for the present names, and what for a rival."""
     sentences = []
-    for own, other in (pair, pair[::-1]):
+    for own, other in ((0, rival), (rival, 0)):
         reasons = [
             f"{kind.lower()} ({_times(worse[other] / worse[own])})"
             for kind, worse in factors.items()
             if worse[other] / worse[own] >= NOTABLE
         ]
         if reasons:
-            sentences.append(f"For {question.arrangements[own].names[0]}: {', '.join(reasons)}.")
-    return " ".join(sentences)
+            name, *others = question.arrangements[own].names
+            title = (own or "Keep") if others else (name or NO_NAME)
+            sentences.append(f"For {title}: {', '.join(reasons)}.")
+    return "\n".join(sentences)
 
 
 def ordering(clue: Clue, *, template: bool) -> str:
     """A clue, and the key of the choice that it speaks for."""
     first, second = clue.cells
     often = next(words for share, words in HOW_OFTEN.items() if clue.share >= share)
-    here = f"{clue.nuclei[0]} is {clue.direction} {clue.nuclei[1]}"
     rule = f"in the template {first} is" if template else f"{first} is {often}"
-    return f"For {clue.arrangement or 'Keep'}: {rule} {clue.direction} {second}; here {here}."
+    return f"For {clue.arrangement or 'Keep'}: {rule} {clue.direction} {second}."
 
 
 def displacing(names: Mapping[str, str], review: Review) -> str:

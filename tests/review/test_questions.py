@@ -20,6 +20,8 @@ from napari_gmfusion.review import Review, load_review, save_review, wording
 from napari_gmfusion.review.edits import PointEdit
 from napari_gmfusion.review.evidence import COLOUR, PLACE, Evidence
 from napari_gmfusion.review.questions import questions
+from napari_gmfusion.review.selection import Selection
+from napari_gmfusion.review.work import Work
 
 BLIND = Settings(ignore_names=True)
 FAR = 10
@@ -77,6 +79,20 @@ def test_the_queue_leads_with_groups_that_agree_with_the_confidences(larva):
         assert (
             doubts.max() - 1e-6 <= 1 - question.arrangements[0].probability <= doubts.sum() + 0.02
         )
+
+
+def test_skipping_a_group_also_skips_those_of_mostly_the_same_nuclei(larva):
+    def about(*rows):
+        names = tuple(larva.annotation.names[row] for row in rows)
+        nuclei = tuple(larva.nuclei.ids[row] for row in rows)
+        return Question(nuclei=nuclei, arrangements=(Arrangement(names, 0.5),), gain=9)
+
+    asked = about(0, 1, 2), about(3, 1, 2), about(4, 2)
+    result, card = replace(larva.state.solved, questions=asked), Selection()
+    card.work = Work(Review(larva.nuclei, larva.atlas, settings=BLIND, annotation=result))
+    card.advance()
+    card.advance()
+    assert card.question == asked[2]
 
 
 def test_one_step_settles_a_group_and_one_takes_it_back(larva):
@@ -255,21 +271,33 @@ def swap_of(review, names):
     [
         (
             ("V2L", "V1L"),
-            "For Keep: V1L is nearly always anterior to V2L; here {1} is anterior to {0}.",
+            "For Keep: V1L is nearly always anterior to V2L.",
         ),
-        (("V3L", "V3R"), "For Keep: V3L is nearly always left of V3R; here {0} is left of {1}."),
+        (("V3L", "V3R"), "For Keep: V3L is nearly always nearer the left flank than V3R."),
     ],
 )
 def test_the_clue_is_the_known_anatomy(larva, names, words):
     question, evidence = swap_of(larva, names), Evidence(larva.annotation, larva.atlas)
     said = wording.explanation(question, None, larva, evidence)
-    assert said.splitlines()[0] == words.format(*question.nuclei)
+    assert said.splitlines()[0] == words
     swapped = replace(question, arrangements=question.arrangements[::-1])
     assert wording.explanation(swapped, None, larva, evidence).startswith("For 1: ")
     factors = evidence.factors(question)
     assert factors[PLACE][0] == 1 < 100 < factors[PLACE][1]
     keep, swap = np.prod(list(factors.values()), axis=0)
     assert swap / keep == pytest.approx(0.6 / 0.3)
+
+
+def test_having_no_name_is_weighed_against_a_name(larva):
+    nucleus, evidence = larva.holder_of("V1L"), Evidence(larva.annotation, larva.atlas)
+
+    def said(name):
+        choices = Arrangement(("",), 0.5), Arrangement((name,), 0.5)
+        question = Question(nuclei=(nucleus,), arrangements=choices, gain=0.5)
+        return wording.explanation(question, None, larva, evidence)
+
+    assert "For V1L: place" in said("V1L")
+    assert "For no name: place (>100" in said("V6L")
 
 
 def test_expected_colours_are_like_those_of_the_right_nuclei(head):

@@ -43,7 +43,7 @@ def test_a_mirrored_head_is_shown_by_its_anatomy_and_beside_the_atlas(user):
     upwards = [(f"{c}V{side}", f"{c}D{side}") for c in ("IL2", "IL1", "OLQ") for side in "LR"]
     leftwards = [(f"{c}R", f"{c}L") for c in ("ASH", "AWC", "AVA", "ASE", "AIB")]
     assert (on_screen(*forwards), on_screen(*upwards)) == ((-1, 0), (0, -1))
-    assert seen_from(framing.body_axes(None), framing.view.axes) == "from the right"
+    assert seen_from(framing.body_axes(None), framing.view.axes) == "from the right · dorsal ↑"
     user.press("T")
     assert (on_screen(*forwards), on_screen(*leftwards)) == ((-1, 0), (0, 1))
     user.push(user.bar.buttons["G"])
@@ -62,9 +62,19 @@ def test_a_mirrored_head_is_shown_by_its_anatomy_and_beside_the_atlas(user):
     assert ((pixels > 0) & (pixels < [main.view.size[0], atlas_panel.view.corner[1]])).all()
 
     flow.show_preview(question.names(1))
+    main, atlas_panel, worm_panel, _ = user.pictures
+    written = {(tuple(caption.place), caption.text) for caption, _ in main.written}
+    faces = {(tuple(ball.place), ball.text) for ball in main.balls}
     for nucleus, name in question.names(1).items():
+        place = tuple(framing.geometry.nuclei[user.review.state.rows[nucleus]])
         if name != (now := user.review.name_of(nucleus)):
-            assert f"{nucleus} · {now or 'no name'} → {name or 'no name'}" in user.captions()
+            said = "" if (place, nucleus) in faces else f"{nucleus} · "
+            assert (place, f"{said}{now or 'no name'} → {name or 'no name'}") in written
+    landmarks = [
+        [caption.text for caption in panel.captions if not caption.urgent]
+        for panel in (atlas_panel, worm_panel)
+    ]
+    assert landmarks[0] == landmarks[1] != []
     assert not user.review.decisions
 
 
@@ -104,7 +114,7 @@ def test_the_user_gives_the_axes_and_straightens(user, toy):
     try:
         user.push(view_tab.right_near)
         user.press("T")
-        assert seen_from(framing.body_axes(None), framing.view.axes) == "from below"
+        assert seen_from(framing.body_axes(None), framing.view.axes) == "from below · left ↓"
         user.press("F")
         assert framing.view.axes == pytest.approx(stated, abs=1e-3)
         user.push(view_tab.reset_axes)

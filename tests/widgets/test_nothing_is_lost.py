@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 from qtpy.QtWidgets import QApplication
 
+from napari_gmfusion.nuclei import Nuclei
 from napari_gmfusion.pipeline import template_atlas
 from napari_gmfusion.review import Review, load_review, state
 from napari_gmfusion.widgets.annotate.dock import annotate_layer, dock, open_review
@@ -56,6 +57,39 @@ def test_stop_keeps_the_names_so_far(user, gate):
     user.press("Return")
     user.press("X")
     assert user.review.settled
+
+
+def test_stop_before_the_first_names_says_how_to_go_on(user, monkeypatch):
+    def stuck(*_, stop, **__):
+        stop.wait(60)
+        return ()
+
+    layer = user.viewer.add_points(WORM.points[:, ::-1])
+    with monkeypatch.context() as patch:
+        patch.setattr(state, "iter_annotate", stuck)
+        user.push(user.widget.form.annotate, wait=False)
+        wait_until(lambda: user.review)
+        user.push(user.widget.status.stop)
+    assert "Press Annotate again" in user.news
+    user.push(user.widget.form.annotate)
+    assert any(user.layer.features["name"])
+    assert list(user.viewer.layers) == [layer, user.layer]
+
+
+def test_the_next_saved_worm_takes_over_the_layer_and_nothing_of_the_last(user):
+    start(user)
+    user.press("X")
+    layer, decided = user.layer, user.review
+    image = user.viewer.add_image(np.zeros((2, 2, 2)), visible=False)
+    other = toy_worm(2)
+    other = Nuclei(other.points[:35] / [1, 1, 3], voxel_size=(1, 1, 3), source=Path("next.csv"))
+    open_review(user.viewer, Review(other, toy_atlas()))
+    user.wait()
+    assert list(user.viewer.layers) == [image, layer]
+    assert (layer.name, list(layer.scale)) == ("next (annotated)", [3, 1, 1])
+    assert np.array_equal(layer.data, other.points[:, ::-1])
+    assert tuple(layer.features["name"]) == user.review.annotation.names
+    assert (len(decided.decisions), user.review.history.last) == (1, None)
 
 
 def test_a_late_result_does_not_overwrite_a_newer_decision(user, gate):

@@ -11,7 +11,7 @@ from qtpy.QtWidgets import QLabel, QSizePolicy, QTabWidget, QWidget
 from napari_gmfusion.pipeline import Settings
 from napari_gmfusion.review import Review
 from napari_gmfusion.review.autosave import Autosave
-from napari_gmfusion.review.queue import DOUBTFUL, queue
+from napari_gmfusion.review.queue import DOUBTFUL
 from napari_gmfusion.review.work import Work
 from napari_gmfusion.tracking.review.flow import RecordingFlow
 from napari_gmfusion.widgets.annotate.canvas.drawing import HELPER
@@ -299,8 +299,7 @@ class AnnotateWidget(QWidget):
     def _fill_lists(self) -> None:
         if self.flow.restarting:  # they are slow to fill, and about to change again
             return
-        annotation = self.flow.annotation
-        doubtful = len(queue(annotation, DOUBTFUL)) if annotation else 0
+        doubtful = self.review.doubts if self.review else 0
         self.nuclei.refresh()
         self.outcome.refresh()
         missing = self.missing.refresh()

@@ -161,14 +161,8 @@ def turn_side_on(viewer: Viewer, world: Array) -> None:
     """In 3D, lay the worm across the screen by as small a turn as will do."""
     if (view := View.of(viewer)) is not None:
         axis = long_axis(world)
-        up = across(axis, view.axes[2])
-        turn(
-            viewer,
-            *(
-                d * (np.sign(d @ now) or 1)
-                for d, now in zip((axis, up), view.axes[:2], strict=True)
-            ),
-        )
+        wanted = np.array([axis, across(axis, view.axes[2])])
+        turn(viewer, *np.where((wanted * view.axes[:2]).sum(1, keepdims=True) < 0, -wanted, wanted))
 
 
 def frame(

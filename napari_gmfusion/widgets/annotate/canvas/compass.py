@@ -17,12 +17,13 @@ UNKNOWN = "Axes unknown:\nsee the View tab"
 
 
 def seen_from(body: Array | None, axes: Array) -> str:
-    """The side of the body that faces a view with these axes."""
+    """The side of the body that faces a view with these axes, and which way is up."""
     if body is None:
         return ""
-    away = body @ axes[2]
-    axis = int(np.abs(away).argmax())
-    return f"from {SIDES[axis][int(away[axis] > 0)]}"
+    _, up, away = axes @ body.T
+    upright, facing = int(np.abs(up).argmax()), int(np.abs(away).argmax())
+    arrow = "↑" if up[upright] > 0 else "↓"
+    return f"from {SIDES[facing][int(away[facing] > 0)]} · {AXES[upright]} {arrow}"
 
 
 def paint_compass(

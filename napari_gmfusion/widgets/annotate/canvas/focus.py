@@ -20,10 +20,10 @@ class Focus:
     rows: list[int]
     """The nuclei in question, the selected one first."""
     cells: list[int]
-    labels: list[str]
+    labels: Mapping[str, str]
     expected: Array
     spreads: Array
-    """For each candidate cell: its caption, where it is expected, and how widely."""
+    """For each candidate cell: its caption by its name, where it is expected, and how widely."""
     names: Mapping[int, str]
     """By row, for those nuclei and all that hold a candidate: the name, or the one previewed."""
     places: Array
@@ -63,7 +63,7 @@ class Focus:
             place=expected[0] if flow.cell in labels else geometry.nuclei[rows[0]],
             rows=rows,
             cells=cells,
-            labels=list(labels.values()),
+            labels=labels,
             expected=expected,
             spreads=anatomy.spreads(cells, expected),
             names=names,

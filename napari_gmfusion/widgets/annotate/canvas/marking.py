@@ -1,7 +1,6 @@
 """What is marked and named on the canvas, for one view of one moment."""
 
 from dataclasses import replace
-from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -33,6 +32,8 @@ from napari_gmfusion.widgets.annotate.canvas.marks import (
 FOCUS_RING, RENAMED_RING, DOUBT_RING, ENLARGED, TEMPLATE = 1.2, 1.45, 1.3, 1.5, 0.8
 FOCUS_ROOM = 1.4
 THINNEST_SECTION = 0.45
+ASTRAY = 2.5
+"""A spread so many spacings from the nucleus that has its name gets a caption of its own."""
 
 VEIL, END_ON_VEIL = 0.8, 0.94
 """How far the rest of the worm is dimmed. Seen end on, all of it lies behind a close-up."""
@@ -64,8 +65,7 @@ class Marking:
         self._listed = framing.is_listed()
         self._renamed = [state.rows[nucleus] for nucleus in state.changed if nucleus in state.rows]
         focus = framing.focus
-        names = [self.annotation.cells[cell] for cell in focus.cells] if focus else []
-        self.hues = dict(zip(names, cycle(self.inks.candidates)))
+        self.hues = self.inks.hues(focus.labels if focus else ())
         """The colour of each name in question, on its nucleus, its spread and its atlas cell."""
         radius = RING_RADIUS * geometry.spacing if self._over_image else geometry.radius
         radius = max(radius * view.zoom, LEAST_RADIUS_PIXELS)
@@ -107,45 +107,49 @@ class Marking:
         return replace(ball, colour=(ball.colour + self._framing.background) / 2)
 
     def add_focus(self, picture: Picture, focus: Focus, *, brief: bool = False) -> None:
-        """Each name has a colour: on the nucleus that has it, on its spread, and between them."""
-        annotation, view = self.annotation, picture.view
-        labels = {
-            annotation.cells[c]: text for c, text in zip(focus.cells, focus.labels, strict=True)
-        }
-        for row, name in focus.names.items():
-            place, hue = self._places[row], self.hues.get(name, self.inks.plain)
+        """Each name has a colour: on the nucleus that has it, on its spread, and between them.
+
+        A `brief` picture has no ids, and only the spreads of names that no nucleus has.
+        """
+        annotation, places = self.annotation, self._places[list(focus.names)]
+        ids = [annotation.nuclei.ids[row] for row in focus.names]
+        on_faces = picture.veil and all(map(picture.has_room_for, ids)) and not brief
+        hidden = picture.hidden(places, places, by_depth=True)
+        for at, (row, name) in enumerate(focus.names.items()):
+            place, hue = places[at], self.hues.get(name, self.inks.plain)
+            face = ids[at] if on_faces and not hidden[at] else ""
             if picture.veil:
-                ball = self.nucleus(row)
+                ball = replace(self.nucleus(row), text=face)
                 by_doubt = self._framing.style.colouring is palette.Colouring.CONFIDENCE
                 picture.balls.append(replace(ball, colour=SHADE * hue) if by_doubt else ball)
             picture.balls.append(Ball(place, hue, FOCUS_RING, ring=2.5 if row in focus.rows else 1))
             picture.obstacles += [place] * FOCUS_WEIGHT
-            text = (name if row in focus.rows else labels.get(name)) or NO_NAME
+            text = (name if row in focus.rows else focus.labels.get(name)) or NO_NAME
             if name != annotation.names[row] and not brief:
                 text = f"{annotation.names[row] or NO_NAME} → {name or NO_NAME}"
-            if row in focus.rows and not brief:
-                text = f"{annotation.nuclei.ids[row]} · {text}"
+            if row in focus.rows and not (brief or face):
+                text = f"{ids[at]} · {text}"
             picture.captions.append(Caption(place, hue, text, True, FOCUS_ROOM))
-        holders = {name: row for row, name in focus.names.items()}
+        holders, spacing = (
+            dict(zip(focus.names.values(), places, strict=True)),
+            self._geometry.spacing,
+        )
         for (name, label), place, spread in zip(
-            labels.items(), focus.expected, focus.spreads, strict=True
+            focus.labels.items(), focus.expected, focus.spreads, strict=True
         ):
-            hue = self.hues[name]
-            picture.spreads.append(Spread(place, spread, hue))
-            if name in holders:
-                picture.lines.append(
-                    Line(place, self._places[holders[name]], hue, short=FOCUS_ROOM)
-                )
-            else:
-                text = label + _out_of_slice(view, place, self._geometry.spacing)
+            hue, holder = self.hues[name], holders.get(name)
+            if holder is None or not brief:
+                picture.spreads.append(Spread(place, spread, hue))
+            if holder is not None and not brief:
+                picture.lines.append(Line(place, holder, hue, short=FOCUS_ROOM))
+            if holder is None or (not brief and np.linalg.norm(holder - place) > ASTRAY * spacing):
+                text = label + _out_of_slice(picture.view, place, spacing)
                 picture.captions.append(Caption(place, hue, text, True, 0.0, italic=True))
 
     def _add_neighbouring_slices(self) -> None:
         """napari shows a point only in the one slice through its centre."""
         away = self._view.depth(self._places) / (SLICE_REACH * self._geometry.spacing)
-        scales = np.sqrt(
-            np.maximum(1 - away**2, THINNEST_SECTION**2)
-        )  # as a ball's section shrinks
+        scales = np.sqrt(np.maximum(1 - away**2, THINNEST_SECTION**2))  # as a ball's section does
         for row in np.flatnonzero(self._seen).tolist():
             self.picture.balls.append(self.nucleus(row, scales[row], ring=1.2))
 
@@ -194,8 +198,8 @@ class Marking:
         self._add_lines(focus)
         if not framing.side_by_side:
             return
-        for cell, label in zip(focus.cells, focus.labels, strict=True) if focus else ():
-            hue = self.hues[self.annotation.cells[cell]]
+        for name, label in focus.labels.items() if focus else ():
+            cell, hue = self.annotation.cells.index(name), self.hues[name]
             picture.balls.append(Ball(cells[cell], colours[cell] if own else SHADE * hue, TEMPLATE))
             picture.balls.append(Ball(cells[cell], hue, TEMPLATE * FOCUS_RING, ring=1.5))
             picture.captions.append(Caption(cells[cell], hue, label, True))
@@ -232,6 +236,11 @@ class Marking:
         rank = annotation.confidence
         if self._close is not None:
             rank = np.linalg.norm(places - self._close.place, axis=1)
+        if self._close is not None and self.picture.veil:
+            # The name of a nucleus that is out of sight would seem to be that of the one before it.
+            hidden, asked = self.picture.hidden, places[list(self._close.names)]
+            wanted &= ~hidden(places, asked, by_depth=False)
+            wanted &= renamed | ~hidden(places, places[self.lit], by_depth=True)
         order = np.lexsort((rank, ~renamed))
         for row in order[wanted[order]].tolist():
             name = annotation.names[row]

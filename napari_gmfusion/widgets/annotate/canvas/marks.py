@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 from qtpy.QtCore import QLineF, QPointF, QRectF, Qt
 from qtpy.QtGui import (
     QBrush,
@@ -16,6 +17,7 @@ from qtpy.QtGui import (
     QPolygonF,
     QRadialGradient,
 )
+from scipy.spatial.distance import cdist
 
 from napari_gmfusion.widgets.annotate.canvas.camera import Array, View
 from napari_gmfusion.widgets.annotate.canvas.captions import place_captions
@@ -27,6 +29,9 @@ DEPTH_RADII = 7
 DEPTH_GROWTH, DEPTH_SHADE = 0.3, 0.3
 """The nearest ball is so much larger than napari's, and the farthest so much darker."""
 SPREAD_OPACITY = 0.1
+LEADER_PIXELS = 7
+"""An urgent caption that stands farther from its ball has a line to it."""
+LUMA = np.array([0.3, 0.59, 0.11, 0])
 
 _CORNERS = ((-1, -1), (-1, 1), (1, -1), (1, 1))
 _OUTLINES = {
@@ -45,6 +50,8 @@ class Ball:
     symbol: str = "disc"
     ring: float = 0.0
     """The width in pixels of its outline, if that is all that is drawn."""
+    text: str = ""
+    """Written on its face."""
 
 
 @dataclass(frozen=True)
@@ -127,6 +134,18 @@ class Picture:
             for at, offset in offsets.items()
         ]
 
+    def has_room_for(self, text: str) -> bool:
+        """Whether it can be written on a ball."""
+        return _size(text, False, False)[0] <= 2.5 * self.radius
+
+    def hidden(self, places: Array, others: Array, *, by_depth: bool) -> NDArray[np.bool_]:
+        """Whose balls are mostly covered by those of the others, or by the nearer of those."""
+        view = self.view
+        covers = cdist(view.pixels(places), view.pixels(others)) < self.radius
+        if by_depth:
+            covers &= view.depth(others) < view.depth(places)[:, None] - 1e-9
+        return np.asarray(covers.any(axis=1))
+
     def paint(self, painter: QPainter) -> None:
         area = QRectF(0, 0, *self.view.size)
         painter.save()
@@ -136,9 +155,9 @@ class Picture:
             painter.fillRect(area, ink(self.background, self.veil))
         self._paint_balls(painter, self.backdrop)
         self._paint_balls(painter, self.neighbours)
-        self._paint_balls(painter, [ball for ball in self.balls if not ball.ring])
         for spread in self.spreads:
             self._paint_spread(painter, spread)
+        self._paint_balls(painter, [ball for ball in self.balls if not ball.ring])
         ends = self.view.pixels(
             np.reshape([(each.start, each.end) for each in self.lines], (-1, 3))
         )
@@ -150,6 +169,8 @@ class Picture:
                 painter.drawLine(drawn)
         self._paint_balls(painter, [ball for ball in self.balls if ball.ring])
         for caption, room in self.written:
+            if caption.urgent and caption.scale:
+                self._paint_leader(painter, caption, room)
             style = font(bold=caption.urgent and not caption.italic, italic=caption.italic)
             write(painter, room, caption.text, caption.colour, self.background, style)
         painter.restore()
@@ -181,6 +202,19 @@ class Picture:
                 painter.drawPolygon(QPolygonF(outline))
             else:
                 painter.drawEllipse(QPointF(x, y), radius, radius)
+            if ball.text:
+                painter.setPen(QColor("black" if shaded[at] @ LUMA > 0.4 else "white"))
+                painter.setFont(font())
+                face = QRectF(x - 2 * radius, y - radius, 4 * radius, 2 * radius)
+                painter.drawText(face, Qt.AlignmentFlag.AlignCenter, ball.text)
+
+    def _paint_leader(self, painter: QPainter, caption: Caption, room: QRectF) -> None:
+        anchor = self.view.pixels(caption.place)
+        leader = QLineF(*np.clip(anchor, *np.reshape(room.getCoords(), (2, 2))), *anchor)
+        if (gap := leader.length() - caption.scale * self.radius) > LEADER_PIXELS:
+            leader.setLength(gap)
+            painter.setPen(QPen(ink(caption.colour), 1))
+            painter.drawLine(leader)
 
     def _paint_spread(self, painter: QPainter, spread: Spread) -> None:
         to_screen = self.view.axes[:2] * [[1], [-1]] * self.view.zoom

@@ -14,6 +14,7 @@ from napari_gmfusion.widgets.annotate.canvas.marks import Picture, font, ink, wr
 from napari_gmfusion.widgets.annotate.canvas.panels import TITLE_PIXELS, panels
 
 HINT = "Dashed: where a name is expected. A line joins it to the nucleus that has the name."
+PAIRED_HINT = "Long lines join the worm to its template. Dashed: where a name is expected."
 PREVIEW_HINT = "Preview: nothing is decided yet. The shorter the lines, the better the places fit."
 BAR = 330, 34
 """The room for the buttons of the views."""
@@ -63,12 +64,11 @@ class Overlay(QWidget):
             painter.drawRect(area)
             write(painter, head, picture.title, plain, main.background, font())
         if main.spreads and framing.close_up:
-            hint = PREVIEW_HINT if framing.flow.preview else HINT
+            hint = PAIRED_HINT if framing.side_by_side else HINT
+            hint = PREVIEW_HINT if framing.flow.preview else hint
             write(painter, self._hint_area(main, small), hint, plain, main.background, font())
         place = framing.place_of_compass(main.view)
         painter.setFont(font())
-        if main.veil:
-            painter.fillRect(compass.AREA.translated(*main.view.corner), ink(main.background, 0.7))
         compass.paint_compass(painter, framing.body_axes(place), main.view, plain, main.background)
         painter.end()
 

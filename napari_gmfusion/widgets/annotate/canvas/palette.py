@@ -1,8 +1,10 @@
 """What the colours and shapes on the canvas mean."""
 
 import zlib
+from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import StrEnum
+from itertools import cycle
 from typing import Annotated, NamedTuple
 
 import numpy as np
@@ -11,7 +13,7 @@ from numpy.typing import NDArray
 from napari_gmfusion.nuclei import Nuclei, Status
 from napari_gmfusion.parameters import About
 from napari_gmfusion.pipeline.annotation import Annotation
-from napari_gmfusion.review.queue import DOUBTFUL
+from napari_gmfusion.review.queue import DOUBTFUL, UNCHECKED
 from napari_gmfusion.widgets.annotate.canvas import fact_colours
 from napari_gmfusion.widgets.layers import face_colours
 from napari_gmfusion.widgets.qt.colours import (
@@ -44,7 +46,6 @@ STATUS_SYMBOLS = {
     Status.UNNAMED: "diamond",
     Status.NOT_A_NUCLEUS: "x",
 }
-SOLVERS_WORD = (Status.PREDICTED, Status.UNNAMED)
 
 
 class Colouring(StrEnum):
@@ -111,43 +112,30 @@ def rgba(colour: str) -> NDArray[np.float64]:
 class Inks(NamedTuple):
     """The colours of text and marks."""
 
-    selected: NDArray[np.float64]
     renamed: NDArray[np.float64]
     confirmed: NDArray[np.float64]
     plain: NDArray[np.float64]
     candidates: list[NDArray[np.float64]]
     """One for each name in question. They are paler than any that a nucleus is filled with."""
 
+    def hues(self, names: Iterable[str]) -> dict[str, NDArray[np.float64]]:
+        """Card, canvas and slices give the names in one order, and so the same colours."""
+        return dict(zip(names, cycle(self.candidates)))
+
 
 _ON_DARK = (
-    "#ffffff",
-    ORANGE,
-    "#2fc79b",
-    "#aeb3bb",
-    "#ff9fd8",
-    "#8ff0e4",
-    "#ffcf8a",
-    "#bdb0ff",
-    "#c5f58b",
+    (ORANGE, "#2fc79b", "#aeb3bb"),
+    "#ffffff #ff9fd8 #8ff0e4 #ffcf8a #bdb0ff #c5f58b #ff9488 #8fc4ff",
 )
 _ON_LIGHT = (
-    "#000000",
-    VERMILION,
-    GREEN,
-    "#50545a",
-    "#b0207a",
-    "#007c80",
-    "#9a5b00",
-    "#5638c8",
-    "#4a7a00",
+    (VERMILION, GREEN, "#50545a"),
+    "#000000 #b0207a #007c80 #9a5b00 #5638c8 #4a7a00 #c02818 #0050b0",
 )
 
 
 def inks(background: NDArray[np.float64]) -> Inks:
-    selected, renamed, confirmed, plain, *candidates = map(
-        rgba, _ON_DARK if background[:3].mean() < 0.5 else _ON_LIGHT
-    )
-    return Inks(selected, renamed, confirmed, plain, [selected, *candidates])
+    (renamed, confirmed, plain), candidates = _ON_DARK if background[:3].mean() < 0.5 else _ON_LIGHT
+    return Inks(rgba(renamed), rgba(confirmed), rgba(plain), list(map(rgba, candidates.split())))
 
 
 def confidence_colours(confidence: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -178,6 +166,6 @@ def colours(annotation: Annotation, colouring: Colouring) -> NDArray[np.float64]
     result = confidence_colours(annotation.confidence)
     status = np.array(annotation.status, dtype=str)
     for kind, colour in STATUS_COLOURS.items():
-        if colouring is Colouring.STATUS or kind not in SOLVERS_WORD:
+        if colouring is Colouring.STATUS or kind not in UNCHECKED:
             result[status == kind] = rgba(colour)
     return result

@@ -3,7 +3,9 @@
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 from qtpy.QtCore import QRectF
+from scipy.spatial.distance import cdist
 
 from napari_gmfusion.widgets.annotate.canvas import palette
 from napari_gmfusion.widgets.annotate.canvas.camera import Array, View
@@ -25,7 +27,7 @@ MARGIN = 0.7
 CLOSEST_PIXELS = 48
 """Between neighbouring nuclei."""
 NEIGHBOURS = 5
-"""Of the nuclei and cells that are not in question, so many are shown."""
+"""So many named nuclei around those in question are the landmarks, in worm and atlas alike."""
 BALL = 0.8
 """Smaller than on the canvas, so that fewer hide each other."""
 
@@ -48,16 +50,14 @@ def panels(framing: Framing, marking: Marking, focus: Focus, view: View) -> list
     ]
     zoom = min(CLOSEST_PIXELS / geometry.spacing, (room / (np.array(extents) + 2 * MARGIN)).min())
 
-    made = []
+    made, landmarks = [], _landmarks(geometry.nuclei, marking.annotation.assignment, focus)
     for place, (title, axes) in enumerate(
         [("Atlas", view.axes), ("Worm", turned), ("Atlas", turned)]
     ):
         seen = shown @ axes.T
-        centre = (seen.min(axis=0) + seen.max(axis=0)) / 2 @ axes + axes[
-            1
-        ] * TITLE_PIXELS / 2 / zoom
+        centre = (seen.min(axis=0) + seen.max(axis=0)) / 2 + [0, TITLE_PIXELS / 2 / zoom, 0]
         corner = view.corner + np.array([place * size[0], view.size[1] - height])
-        small = replace(view, centre=centre, axes=axes, zoom=zoom, size=size, corner=corner)
+        small = replace(view, centre=centre @ axes, axes=axes, zoom=zoom, size=size, corner=corner)
         side = seen_from(body, axes) or ("same view" if axes is view.axes else "turned by 90°")
         picture = Picture(
             replace(small, flat=False, eye=np.inf),
@@ -68,23 +68,25 @@ def panels(framing: Framing, marking: Marking, focus: Focus, view: View) -> list
             middle=focus.place,
         )
         if title == "Atlas":
-            _add_atlas(picture, framing, marking, focus, usual)
+            _add_atlas(picture, framing, marking, focus, usual, landmarks)
         else:
-            _add_worm(picture, framing, marking, focus)
+            marking.add_focus(picture, focus, brief=True)
+            for row in landmarks:
+                _add_neighbour(
+                    picture, marking, marking.nucleus(row), marking.annotation.names[row]
+                )
         picture.write_captions([QRectF(0, 0, size[0], TITLE_PIXELS)])
         made.append(picture)
     return made
 
 
-def _add_worm(picture: Picture, framing: Framing, marking: Marking, focus: Focus) -> None:
-    places, names = framing.geometry.nuclei, marking.annotation.names
-    marking.add_focus(picture, focus, brief=True)
-    for row in _around(places, list(focus.names), focus.place):
-        _add_neighbour(picture, marking, marking.nucleus(row), names[row])
-
-
 def _add_atlas(
-    picture: Picture, framing: Framing, marking: Marking, focus: Focus, usual: Array
+    picture: Picture,
+    framing: Framing,
+    marking: Marking,
+    focus: Focus,
+    usual: Array,
+    landmarks: list[int],
 ) -> None:
     cells = marking.annotation.cells
 
@@ -99,7 +101,7 @@ def _add_atlas(
         hue = marking.hues[cells[cell]]
         picture.balls += [ball(cell), Ball(usual[cell], hue, FOCUS_RING, ring=1)]
         picture.captions.append(Caption(usual[cell], hue, cells[cell], True, FOCUS_RING))
-    for cell in _around(usual, focus.cells, focus.place):
+    for cell in marking.annotation.assignment[landmarks].tolist():
         _add_neighbour(picture, marking, ball(cell), cells[cell])
 
 
@@ -109,7 +111,6 @@ def _add_neighbour(picture: Picture, marking: Marking, ball: Ball, name: str) ->
         picture.captions.append(Caption(ball.place, marking.inks.plain, name))
 
 
-def _around(places: Array, besides: list[int], middle: Array) -> list[int]:
-    anchors = places[besides] if besides else middle[None]
-    distances = np.linalg.norm(places[:, None] - anchors, axis=2).min(axis=1)
-    return [at for at in np.argsort(distances).tolist() if at not in besides][:NEIGHBOURS]
+def _landmarks(nuclei: Array, assignment: NDArray[np.int64], focus: Focus) -> list[int]:
+    nearest = np.argsort(cdist(nuclei, focus.places).min(axis=1)).tolist()
+    return [row for row in nearest if assignment[row] >= 0 and row not in focus.names][:NEIGHBOURS]

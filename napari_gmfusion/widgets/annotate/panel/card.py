@@ -17,7 +17,7 @@ from napari_gmfusion.widgets.annotate.panel.nucleus_view import NucleusView
 from napari_gmfusion.widgets.annotate.panel.swatches import Swatches
 from napari_gmfusion.widgets.qt.parts import button, grid, plain_label, plain_tip, row, stack
 
-QUESTION_LINES = 19
+QUESTION_LINES = 20
 """The height of the question, so that the buttons below it stay where they are."""
 ALWAYS = (
     *(commands.PREVIEW, commands.UNSURE, commands.BACK, commands.SKIP),

@@ -11,7 +11,7 @@ from napari_gmfusion.nuclei import Status
 from napari_gmfusion.pipeline import agreement
 from napari_gmfusion.review import Review
 from napari_gmfusion.review.flow import Flow
-from napari_gmfusion.review.queue import DOUBTFUL, missing_cells, queue
+from napari_gmfusion.review.queue import DOUBTFUL, UNCHECKED, missing_cells, queue
 from napari_gmfusion.widgets.annotate.canvas import palette
 from napari_gmfusion.widgets.annotate.commands import ADD
 from napari_gmfusion.widgets.annotate.panel.key_button import KeyButton
@@ -76,7 +76,7 @@ def _search_field(table: Table) -> QLineEdit:
 
 
 class NucleusList(QWidget):
-    TITLES = ("Id", "Name", "Sure", "Status", "Came as")
+    TITLES = ("Id", "Name", "Sure", "Came as")
     narrowed = Signal(object)
     """The ids of the listed nuclei, when they are others than before; None if all are listed."""
 
@@ -84,9 +84,6 @@ class NucleusList(QWidget):
         super().__init__()
         self._flow, self._style = flow, style
         self.table = Table(self.TITLES, sort_by=2)
-        self.table.horizontalHeader().swapSections(
-            3, 4
-        )  # if the dock is full, the status gives way
         self.search = _search_field(self.table)
         self.filter = narrow_combo()
         self.filter.setMaxVisibleItems(20)
@@ -114,8 +111,12 @@ class NucleusList(QWidget):
         columns = (
             review.nuclei.ids,
             annotation.names,
-            annotation.confidence.tolist(),
-            annotation.status,
+            [
+                sure if status in UNCHECKED else str(status)
+                for sure, status in zip(
+                    annotation.confidence.tolist(), annotation.status, strict=True
+                )
+            ],
             review.nuclei.names,
         )
         # As on the canvas, since one legend serves both.

@@ -7,7 +7,6 @@ from qtpy.QtWidgets import QWidget
 
 from napari_gmfusion.pipeline import Turn, agreement
 from napari_gmfusion.review.flow import Flow
-from napari_gmfusion.review.queue import DOUBTFUL, queue
 from napari_gmfusion.widgets.qt.parts import button, emphasise, plain_label, row, stack
 
 ROLL_DEGREES = 45.0
@@ -51,7 +50,7 @@ class Outcome(QWidget):
         self.setVisible(annotation is not None)
         if review is None or annotation is None:
             return
-        count = len(queue(annotation, DOUBTFUL))
+        count = review.doubts
         what = f"the {count} doubtful nuclei" if count > 1 else "the least sure nuclei"
         self.check.setText(f"Check {what}  →")
         self.notes.setText(" ".join(review.nuclei.notes))

@@ -4,6 +4,7 @@ from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QLabel, QWidget
 
 from napari_gmfusion.nuclei import COLOURS, Nuclei, Status
+from napari_gmfusion.review.queue import UNCHECKED
 from napari_gmfusion.widgets.annotate.canvas import palette
 from napari_gmfusion.widgets.qt.forms import OptionsForm
 from napari_gmfusion.widgets.qt.parts import button, plain_label, row, stack
@@ -24,7 +25,7 @@ def legend(colouring: palette.Colouring, *, whole: bool) -> str:
         return f'<span style="color: {colour}">{glyph}</span>&nbsp;{words.replace(" ", "&nbsp;")}'
 
     def of_status(status: Status) -> str:
-        own = colouring is palette.Colouring.STATUS or status not in palette.SOLVERS_WORD
+        own = colouring is palette.Colouring.STATUS or status not in UNCHECKED
         own = own and colouring in (palette.Colouring.CONFIDENCE, palette.Colouring.STATUS)
         colour = palette.STATUS_COLOURS[status] if own else palette.GREY
         return entry(GLYPHS[palette.STATUS_SYMBOLS[status]], colour, status)

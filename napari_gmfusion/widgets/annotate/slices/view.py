@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from itertools import cycle
 
 import numpy as np
 from napari.layers import Image
@@ -128,9 +127,9 @@ class SlicesView(QWidget):
         flow, annotation = self._flow, self._flow.annotation
         if annotation is None:
             return {}
-        focus, on_black = self._focus(), inks(np.zeros(4)).candidates
-        names = [annotation.cells[cell] for cell in focus.cells] if focus else []
-        hues = dict(zip(names, cycle(QColor.fromRgbF(*ink) for ink in on_black)))
+        focus = self._focus()
+        on_black = inks(np.zeros(4)).hues(focus.labels if focus else ())
+        hues = {name: QColor.fromRgbF(*ink) for name, ink in on_black.items()}
         looks: dict[int | None, Look] = {}
         for place, nucleus in enumerate(annotation.nuclei.ids):
             name, hue = flow.preview.get(nucleus, annotation.names[place]), None
