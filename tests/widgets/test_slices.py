@@ -8,7 +8,10 @@ from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QApplication
 
 from napari_gmfusion.imaging.measure import measure_labels
+from napari_gmfusion.tracking import run
 from napari_gmfusion.widgets.annotate.dock import CHECK, MISSING, annotate_layer
+from toyrecordings import tracked
+from toyrecordings import truth as true_frames
 from toyworms import TOY_VOXEL, toy_atlas, toy_stack
 from widgets.user import LEFT, PLAIN
 
@@ -106,3 +109,24 @@ def test_points_are_mended_by_clicks_and_closed_slices_stay_closed(user, start):
     select(user, "3")
     select(user, "4")
     assert len(user.viewer.window.dock_widgets) == 1
+
+
+def test_over_a_movie_the_slices_follow_the_frame_and_mend_nothing(user, monkeypatch):
+    animal, frames = tracked().animal, list(true_frames().values())[:4]
+    monkeypatch.setattr(run, "learn", lambda _: iter([animal]))
+    low = np.min([frame.points.min(0) for frame in frames], axis=0) - 2
+    places = [(time, *(p - low)[::-1]) for time, frame in enumerate(frames) for p in frame.points]
+    places = np.round(places).astype(int)
+    movie = np.zeros(places.max(0) + np.array([1, 3, 3, 3]), np.uint8)
+    movie[tuple(places.T)] = 255
+    user.viewer.add_image(movie)
+    user.viewer.add_points(places)
+    user.push(user.widget.form.annotate)
+    for time in (1, 3):
+        user.viewer.dims.set_current_step(0, time)
+        user.wait()
+        select(user, user.review.nuclei.ids[5])
+        view = user.widget.slices.view
+        for pane in view.panes:
+            assert pane.grab().toImage().pixelColor(middle_of(pane)).lightness() > 200
+    assert not view.split.isVisible()

@@ -9,6 +9,7 @@ from napari_gmfusion.review import Review, wording
 from napari_gmfusion.review.evidence import Evidence
 from napari_gmfusion.review.flow import Flow
 from napari_gmfusion.review.queue import queue
+from napari_gmfusion.tracking.review.work import RecordingWork
 from napari_gmfusion.widgets.annotate import commands
 from napari_gmfusion.widgets.annotate.commands import Command
 from napari_gmfusion.widgets.annotate.panel.group_view import GroupView
@@ -17,8 +18,9 @@ from napari_gmfusion.widgets.annotate.panel.nucleus_view import NucleusView
 from napari_gmfusion.widgets.annotate.panel.swatches import Swatches
 from napari_gmfusion.widgets.qt.parts import button, grid, plain_label, plain_tip, row, stack
 
-QUESTION_LINES = 20
-"""The height of the question, so that the buttons below it stay where they are."""
+GROUP_LINES, NUCLEUS_LINES = 20, 14
+"""The height of the question, so that the buttons below it stay where they are. A recording has
+no groups, and needs the room."""
 ALWAYS = (
     *(commands.PREVIEW, commands.UNSURE, commands.BACK, commands.SKIP),
     *(commands.OVERVIEW, commands.UNDO, commands.REDO),
@@ -96,7 +98,8 @@ class Card(QWidget):
             self._follow_preview()
             return
         self._shown = shown
-        self._question.setFixedHeight(QUESTION_LINES * (self.fontMetrics().height() + 1))
+        lines = NUCLEUS_LINES if isinstance(flow.work, RecordingWork) else GROUP_LINES
+        self._question.setFixedHeight(lines * (self.fontMetrics().height() + 1))
         self.group.setVisible(flow.question is not None)
         self.alone.setVisible(flow.question is None)
         for command, widget in self.buttons.items():

@@ -8,11 +8,13 @@ from napari.viewer import Viewer
 from qtpy.QtCore import QObject, Qt, QTimer
 from qtpy.QtWidgets import QMainWindow
 
-from napari_gmfusion.review.flow import Flow
+from napari_gmfusion.tracking.review.flow import RecordingFlow
 from napari_gmfusion.widgets.annotate.canvas.focus import Focus
+from napari_gmfusion.widgets.annotate.recording.layers import movies_under
 from napari_gmfusion.widgets.annotate.slices import layers
 from napari_gmfusion.widgets.annotate.slices.view import SlicesView
 from napari_gmfusion.widgets.annotate.workspace import Workspace
+from napari_gmfusion.widgets.layers import images_under
 from napari_gmfusion.widgets.qt.docks import DISPLAY_NAME
 from napari_gmfusion.widgets.qt.listening import Listening, Soon
 
@@ -28,7 +30,9 @@ LAYER_EVENTS = {
 
 
 class Slices(QObject):
-    def __init__(self, owner: QObject, viewer: Viewer, flow: Flow, workspace: Workspace) -> None:
+    def __init__(
+        self, owner: QObject, viewer: Viewer, flow: RecordingFlow, workspace: Workspace
+    ) -> None:
         super().__init__(owner)
         self._viewer, self._flow, self._workspace = viewer, flow, workspace
         self.view: SlicesView | None = None
@@ -45,6 +49,7 @@ class Slices(QObject):
         flow.changed.connect(self._on_changed)
         flow.selected.connect(self._on_selected)
         flow.previewed.connect(self._redraw)
+        flow.turned.connect(self._look.ask)
 
     def _on_layers(self, event: Event) -> None:
         if event.type in LAYER_EVENTS and self._flow.work is not None:
@@ -87,17 +92,25 @@ class Slices(QObject):
         if flow.work is None or layer is None or layer not in viewer.layers:
             self._undock()
             return
-        nuclei = flow.work.review.nuclei
-        labels = layers.segmentation_under(viewer, layer, self._workspace.source, nuclei)
+        nuclei, labels, frame = flow.work.review.nuclei, None, 0
+        if (recording := flow.recording) is None:
+            labels = layers.segmentation_under(viewer, layer, self._workspace.source, nuclei)
+            images = images_under(viewer, layer if labels is None else labels)
+        else:
+            given, frame = recording.source or recording.stain, recording.frame - recording.first
+            wanted = self.view or flow.nucleus or flow.cell  # a frame may be slow to read
+            movies = movies_under(viewer, given) if given and wanted else []
+            images = [movie for movie in movies if 0 <= frame < movie.level_shapes[0][0]]
         self._take_up(labels)
-        images = layers.images_of(viewer, layer, labels)
-        flow.work.pixels = layers.pixels_of(layer, labels, images, nuclei)
+        images = layers.one_image(images)
+        pixels = layers.pixels_of(layer, labels, images, nuclei, frame)
+        flow.work.pixels = None if recording else pixels  # whose nuclei cannot be mended
         if not images:
             self._undock()
         elif self.view is None and flow.annotation and (flow.nucleus or flow.cell):
             self._dock()
         if self.view is not None:
-            self.view.images = images
+            self.view.images, self.view.pixels, self.view.frame = images, pixels, frame
         self._unveil(labels if self.view is not None else None)
         self._redraw()
 

@@ -16,7 +16,7 @@ from napari_gmfusion.nuclei import Nuclei
 from napari_gmfusion.review import Review
 from napari_gmfusion.review.pixels import Pixels
 from napari_gmfusion.review.relabelling import Relabelling, catch_up, follow
-from napari_gmfusion.widgets.layers import axes_of, by_grid, channel_name, images_under, on_voxels
+from napari_gmfusion.widgets.layers import axes_of, by_grid, channel_name, on_voxels
 
 MOST_GAIN = 4.0
 """A dim neighbourhood is brightened up to this much, all channels alike so that hues stay."""
@@ -44,10 +44,9 @@ def segmentation_under(
     return None
 
 
-def images_of(viewer: Viewer, layer: Points, labels: Labels | None) -> list[Image]:
-    """The channels of one image under the worm: of one that is shown, if there is any."""
-    groups = by_grid(images_under(viewer, layer if labels is None else labels))
-    return max(groups, key=lambda group: any(image.visible for image in group), default=[])
+def one_image(images: Sequence[Image]) -> list[Image]:
+    """The channels of one of these: of one that is shown, if there is any."""
+    return max(by_grid(images), key=lambda group: any(each.visible for each in group), default=[])
 
 
 def shown_of(images: Sequence[Image]) -> list[Image]:
@@ -55,13 +54,15 @@ def shown_of(images: Sequence[Image]) -> list[Image]:
 
 
 def pixels_of(
-    layer: Points, labels: Labels | None, images: Sequence[Image], nuclei: Nuclei
+    layer: Points, labels: Labels | None, images: Sequence[Image], nuclei: Nuclei, frame: int
 ) -> Pixels | None:
     if labels is None and not images:
         return None
     grid = images[0] if labels is None else labels
     plain = [image for image in images if not image.rgb]
-    channels = Volume([_zyx(image) for image in plain], [channel_name(image) for image in plain])
+    channels = Volume(
+        [_zyx(image, frame) for image in plain], [channel_name(image) for image in plain]
+    )
     placement = np.eye(4, 3)
     if labels is None and len(nuclei):
         voxels = on_voxels(nuclei, layer, images[0]).points
@@ -69,19 +70,19 @@ def pixels_of(
             placement = fit_affine(nuclei.points, voxels)
     return Pixels(
         sides=np.abs(axes_of(grid).voxel_size[::-1]),
-        stains=[stain for image in shown_of(images) for stain in _stains(image)],
+        stains=[stain for image in shown_of(images) for stain in _stains(image, frame)],
         channels=channels.intensities(),
         labels=None if labels is None else _zyx(labels),
         placement=placement[:, ::-1],
     )
 
 
-def colours(images: Sequence[Image], boxes: Sequence[Box]) -> list[NDArray[np.uint8]]:
+def colours(images: Sequence[Image], frame: int, boxes: Sequence[Box]) -> list[NDArray[np.uint8]]:
     """Each box in red, green and blue, by the layers' own colours and contrast."""
     levels = []
     for image in images:
-        low, high = image.contrast_limits
-        levels.append([(finite(_zyx(image)[box]) - low) / ((high - low) or 1) for box in boxes])
+        voxels, (low, high) = _zyx(image, frame), image.contrast_limits
+        levels.append([(finite(voxels[box]) - low) / ((high - low) or 1) for box in boxes])
     brightest = max(level.max(initial=0) for each in levels for level in each)
     gain = 1 / np.clip(brightest, 1 / MOST_GAIN, 1)
     painted = []
@@ -129,11 +130,14 @@ class LabelFollower:
         return _zyx(self.layer)
 
 
-def _stains(image: Image) -> list[Any]:
-    return [_zyx(image)[..., hue] for hue in range(3)] if image.rgb else [_zyx(image)]
+def _stains(image: Image, frame: int) -> list[Any]:
+    voxels = _zyx(image, frame)
+    return [voxels[..., hue] for hue in range(3)] if image.rgb else [voxels]
 
 
-def _zyx(layer: Image | Labels) -> Any:
-    """At full resolution, and still lazy if it is."""
-    data, order = layer.data[0] if layer.multiscale else layer.data, axes_of(layer).places[::-1]
+def _zyx(layer: Image | Labels, frame: int = 0) -> Any:
+    """At full resolution, and still lazy if it is. Of a movie, one frame."""
+    data = layer.data[0] if layer.multiscale else layer.data
+    order = tuple(axis - (layer.ndim - 3) for axis in axes_of(layer).places[::-1])
+    data = data[frame] if layer.ndim == 4 else data
     return data if order == (0, 1, 2) else np.transpose(data, (*order, *range(3, data.ndim)))

@@ -12,7 +12,7 @@ from qtpy.QtWidgets import QCheckBox, QWidget
 from napari_gmfusion.imaging.measure import typical_spacing
 from napari_gmfusion.review import mending
 from napari_gmfusion.review.flow import Flow
-from napari_gmfusion.review.pixels import Floats
+from napari_gmfusion.review.pixels import Floats, Pixels
 from napari_gmfusion.widgets.annotate import commands
 from napari_gmfusion.widgets.annotate.canvas.focus import Focus
 from napari_gmfusion.widgets.annotate.canvas.palette import inks
@@ -41,6 +41,9 @@ class SlicesView(QWidget):
         super().__init__()
         self._flow, self._focus = flow, focus
         self.images: Sequence[Image] = ()
+        self.pixels: Pixels | None = None
+        self.frame = 0
+        """Of images that are movies."""
         self._scrolled = np.zeros(3)
         self._partner_shown = False
         self.redraw = Soon(self, self._draw)
@@ -78,11 +81,12 @@ class SlicesView(QWidget):
         flow = self._flow
         partner = commands.merge_partner(flow)
         for button in (self.merge, self.split, self.add):
+            button.setVisible(commands.pixels_under(flow) is not None)
             button.setEnabled(button.command.possible(flow))
         if flow.going_on:  # the next question comes in a moment
             return
         looks = self._looks(partner)
-        review, pixels = flow.review, commands.pixels_under(flow)
+        review, pixels = flow.review, self.pixels
         merged = review and partner and looks[review.state.rows[partner]].name
         self.merge.show_choice(f"Merge with {merged}" if merged else commands.MERGE.label)
         self.add.show_choice(f"Add {flow.cell}" if self.add.isEnabled() else commands.ADD.label)
@@ -93,8 +97,8 @@ class SlicesView(QWidget):
                 pane.show_cut(None, {}, 1.0)
             return
         voxels, centre = pixels.voxels(review.nuclei.points), pixels.voxels(place)
-        spacing, frame = typical_spacing(voxels * pixels.sides), self.panes[0].frame
-        half = np.maximum([frame.width() / 2, frame.height() / 2], 1)
+        spacing, area = typical_spacing(voxels * pixels.sides), self.panes[0].frame
+        half = np.maximum([area.width() / 2, area.height() / 2], 1)
         wanted = [at for at, look in looks.items() if look.colour and at is not None]
         farthest = np.abs((voxels[wanted] - centre) * pixels.sides).max(initial=0) / spacing
         zoom = min(half.min() / REACH, half.max() / min(farthest + 1, WIDEST)) / spacing
@@ -107,7 +111,7 @@ class SlicesView(QWidget):
             expected=centre if None in looks else None,
         )
         middle = centre + self._scrolled
-        cuts = around.cuts(middle, half / zoom, partial(colours, shown_of(self.images)))
+        cuts = around.cuts(middle, half / zoom, partial(colours, shown_of(self.images), self.frame))
         for pane, cut in zip(self.panes, cuts, strict=True):
             pane.bare = not self.outlines.isChecked()
             pane.show_cut(cut, looks, zoom)
