@@ -1,5 +1,7 @@
 """The errors that are meant for users' eyes."""
 
+from collections.abc import Iterable
+
 WARNING = "Warning: "
 """Begins a note that casts doubt on the nuclei, where others only tell what was done."""
 
@@ -10,6 +12,10 @@ class InputError(ValueError):
 
 class InUseError(InputError):
     """A file that cannot be replaced or moved, as while Excel has it open. It is as it was."""
+
+
+def warnings_in(notes: Iterable[str]) -> list[str]:
+    return [note.removeprefix(WARNING) for note in notes if note.startswith(WARNING)]
 
 
 def explain(error: BaseException) -> str:

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from napari_gmfusion.cli.flags import add_flags, options_of
-from napari_gmfusion.cli.terminal import complain, progress_bar, tell, warn
-from napari_gmfusion.cli.worm_flags import reading_of
-from napari_gmfusion.cohort.training import FitOptions, read_worms
+from napari_gmfusion.cli.terminal import progress_bar, tell, warn
+from napari_gmfusion.cli.worm_flags import reading_of, tell_of
+from napari_gmfusion.cohort.training import FitOptions, cautions, read_worms
 from napari_gmfusion.files import check_writable
 from napari_gmfusion.nuclei import Nuclei
 from napari_gmfusion.pipeline import Atlas, build_atlas
@@ -28,10 +28,11 @@ def given_worms(args: Namespace) -> tuple[list[Nuclei], bool]:
     reading = reading_of(args)
     check_writable(args.out)
     with progress_bar("Reading") as show:
-        worms, problems = read_worms(args.files, reading, show)
-    for problem in problems:
-        complain(problem)
-    return worms, bool(problems)
+        worms, inputs = read_worms(args.files, reading, show)
+    tell_of(inputs)
+    for line in cautions(worms):
+        warn(line)
+    return worms, bool(inputs.problems)
 
 
 def build_and_save(

@@ -48,8 +48,7 @@ def run_batch(args: Namespace, atlas: Atlas, *, apart_from: Sequence[Path] = ())
     _check_folder(args.out)
     reading = worm_flags.reading_of(args)
     inputs = find_worms(args.files, apart_from=apart_from)
-    for problem in inputs.problems:
-        complain(problem)
+    worm_flags.tell_of(inputs)
     settings = worm_flags.settings_of(args)
     batch = Batch(
         inputs.files,

@@ -4,9 +4,10 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from napari_gmfusion.cli.batch import add_batch_flags, run_batch
-from napari_gmfusion.cli.terminal import progress_bar, tell
+from napari_gmfusion.cli.terminal import progress_bar, tell, warn
 from napari_gmfusion.cli.worm_flags import reading_of
-from napari_gmfusion.cohort.training import read_template
+from napari_gmfusion.cohort.training import cautions, read_template
+from napari_gmfusion.errors import WARNING
 from napari_gmfusion.pipeline import template_atlas
 
 
@@ -21,5 +22,8 @@ def run(args: Namespace) -> int:
     with progress_bar("Reading the template") as show:
         template, apart_from = read_template(args.template, reading_of(args), show)
     for note in template.notes:
-        tell(f"note: {template.label}: {note}")
+        if not note.startswith(WARNING):
+            tell(f"note: {template.label}: {note}")
+    for line in cautions([template]):
+        warn(line)
     return run_batch(args, template_atlas(template), apart_from=apart_from)

@@ -6,7 +6,9 @@ from functools import partial
 from pathlib import Path
 
 from napari_gmfusion.cli.flags import add_flags, number, options_of
+from napari_gmfusion.cli.terminal import complain, tell
 from napari_gmfusion.cohort.cell_lists import listed_cells
+from napari_gmfusion.cohort.inputs import Inputs
 from napari_gmfusion.io import ReadOptions
 from napari_gmfusion.method import Method
 from napari_gmfusion.parameters import COUNT, parameters
@@ -17,6 +19,13 @@ def add_worms(parser: ArgumentParser, words: str = "worms") -> None:
     parser.add_argument(
         "files", nargs="+", type=Path, metavar="FILE", help=f"{words}, or folders of them"
     )
+
+
+def tell_of(inputs: Inputs) -> None:
+    for note in inputs.notes:
+        tell(f"note: {note}")
+    for problem in inputs.problems:
+        complain(problem)
 
 
 def add_atlas(parser: ArgumentParser) -> None:

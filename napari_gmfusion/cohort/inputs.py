@@ -8,7 +8,8 @@ from pathlib import Path
 
 from napari_gmfusion.cohort.folder import Cohort
 from napari_gmfusion.errors import InputError
-from napari_gmfusion.io import is_store, worm_files
+from napari_gmfusion.io import is_store, originals, worm_files
+from napari_gmfusion.io.text import listed
 
 
 @dataclass(frozen=True)
@@ -17,6 +18,8 @@ class Inputs:
     """Absolute, each once, in the order given."""
     problems: list[str]
     """A line for each path that gave no file, and each folder that could not be read."""
+    notes: list[str]
+    """A line on the files that were left out, as others were made from them."""
 
 
 def find_worms(paths: Iterable[Path], *, apart_from: Iterable[Path] = ()) -> Inputs:
@@ -24,9 +27,11 @@ def find_worms(paths: Iterable[Path], *, apart_from: Iterable[Path] = ()) -> Inp
     unwanted = {os.path.realpath(path) for path in apart_from}
     files: dict[str, Path] = {}
     problems: list[str] = []
+    spare: dict[Path, Path] = {}
     for path in (match for given in paths for match in expanded(given)):
         if os.path.lexists(path) and path.is_dir() and not is_store(path):
-            found = [f for f in _search(path, problems) if os.path.realpath(f) not in unwanted]
+            found = list(_search(path, problems, spare))
+            found = [file for file in found if os.path.realpath(file) not in unwanted]
             lack = "the folder holds no file that could be a worm"
         else:
             found = [path] if os.path.lexists(path) else []
@@ -38,7 +43,9 @@ def find_worms(paths: Iterable[Path], *, apart_from: Iterable[Path] = ()) -> Inp
             files.setdefault(os.path.realpath(file), file.parent.resolve() / file.name)
     if not files:
         raise InputError(problems[0] if problems else "no worm was given")
-    return Inputs(list(files.values()), problems)
+    left = [f"{file.name} for {made.name}" for file, made in spare.items()]
+    note = f"Left out files from which others were made: {len(left)} ({listed(left, 3)})."
+    return Inputs(list(files.values()), problems, [note] if left else [])
 
 
 def expanded(path: Path) -> list[Path]:
@@ -53,7 +60,7 @@ def expanded(path: Path) -> list[Path]:
     return [path]
 
 
-def _search(top: Path, problems: list[str]) -> Iterator[Path]:
+def _search(top: Path, problems: list[str], spare: dict[Path, Path]) -> Iterator[Path]:
     """The worms under a folder, less hidden files and the results of runs in folders below it."""
     seen = set()
     pending = [top]
@@ -64,8 +71,10 @@ def _search(top: Path, problems: list[str]) -> Iterator[Path]:
         seen.add(place)
         cohort = Cohort(folder)
         try:
-            results = set() if folder == top else cohort.result_files()
-            yield from (file for file in worm_files(folder) if file.name not in results)
+            files, results = worm_files(folder), cohort.result_files()
+            given = [file for file in files if file.name not in results]
+            spare |= originals(given)
+            yield from (file for file in (files if folder == top else given) if file not in spare)
             pending += [
                 below
                 for below in sorted(folder.iterdir(), reverse=True)

@@ -33,11 +33,13 @@ class Pool:
     def settled(self) -> bool:
         return abs(self.odds) >= SETTLED
 
+    @property
+    def hand(self) -> Mirror:
+        return "yes" if self.odds > 0 else "no"
+
     def mirror_for(self, own: float) -> Mirror:
         """The `mirror` setting for a worm with this evidence. With `auto` it keeps its own hand."""
-        if not self.settled or abs(own) >= BEYOND_DOUBT:
-            return "auto"
-        return "yes" if self.odds > 0 else "no"
+        return self.hand if self.settled and abs(own) < BEYOND_DOUBT else "auto"
 
     def warning_for(self, own: float) -> str:
         if not self.settled or own * self.odds > 0 or abs(own) < LEANS:
@@ -53,8 +55,8 @@ class Pool:
             return f"The worms do not settle a shared hand ({votes}), so each keeps its own."
         doubt = 1 / (1 + exp(min(abs(self.odds), BEYOND_DOUBT)))
         sure = "over 99%" if doubt < 0.01 else f"{1 - doubt:.0%}"
-        hand, flag = ("mirrored", "yes") if self.odds > 0 else ("not mirrored", "no")
+        words = "mirrored" if self.odds > 0 else "not mirrored"
         return (
-            f"Together the worms are {hand}, {sure} sure ({votes}). "
-            f"For others from this microscope, give --mirror {flag}."
+            f"Together the worms are {words}, {sure} sure ({votes}). "
+            f"For others from this microscope, give --mirror {self.hand}."
         )

@@ -12,7 +12,7 @@ from napari_gmfusion.cohort.hand import STATED, hand_is_chosen
 from napari_gmfusion.cohort.images import options_of
 from napari_gmfusion.cohort.measures import write_measures
 from napari_gmfusion.cohort.records import Record
-from napari_gmfusion.errors import WARNING, InputError, InUseError
+from napari_gmfusion.errors import WARNING, InputError, InUseError, warnings_in
 from napari_gmfusion.files import scratch_folder
 from napari_gmfusion.io import EXPORT_FORMATS, ReadOptions, names_table
 from napari_gmfusion.nuclei import Status
@@ -71,7 +71,7 @@ def write_results(cohort: Cohort, record: Record, review: Review, reading: ReadO
 def finish(cohort: Cohort, record: Record, review: Review, review_digest: str) -> Record:
     """Write what the tables need of a worm whose results are written, and its record last."""
     write_measures(review.annotation, cohort.measures(record.name))
-    doubts = [n.removeprefix(WARNING) for n in review.nuclei.notes if n.startswith(WARNING)]
+    doubts = warnings_in(review.nuclei.notes)
     record = replace(
         _described(record, review),
         state="done",

@@ -7,11 +7,12 @@ from pathlib import Path
 from typing import Annotated
 
 from napari_gmfusion.cohort.images import options_for, without_images
-from napari_gmfusion.cohort.inputs import expanded, find_worms
-from napari_gmfusion.errors import InputError
+from napari_gmfusion.cohort.inputs import Inputs, expanded, find_worms
+from napari_gmfusion.errors import InputError, warnings_in
 from napari_gmfusion.io import ReadOptions, is_store, read_nuclei
+from napari_gmfusion.io.text import listed
 from napari_gmfusion.model.features import USUAL_FEATURES, usable_features
-from napari_gmfusion.nuclei import Nuclei
+from napari_gmfusion.nuclei import Nuclei, Status
 from napari_gmfusion.parameters import About
 from napari_gmfusion.progress import Report
 
@@ -60,17 +61,26 @@ def read_template(
 
 def read_worms(
     paths: Iterable[Path], reading: ReadOptions, report: Report
-) -> tuple[list[Nuclei], list[str]]:
-    """The worms in these files and folders, and a line for each file that could not be read."""
-    inputs = find_worms(paths)
-    worms, problems = [], list(inputs.problems)
+) -> tuple[list[Nuclei], Inputs]:
+    """The worms in these files and folders. A file that cannot be read is one more problem."""
+    inputs, worms = find_worms(paths), []
     files = without_images(inputs.files, reading)
     for done, file in enumerate(files):
         report(f"Reading {file.name}", done / len(files))
         try:
             worms.append(read_nuclei(file, **vars(options_for(file, reading))))
         except InputError as error:
-            problems.append(str(error))
+            inputs.problems.append(str(error))
     if not worms:
-        raise InputError(problems[0])
-    return worms, problems
+        raise InputError(inputs.problems[0])
+    return worms, inputs
+
+
+def cautions(worms: Sequence[Nuclei]) -> list[str]:
+    """What speaks against taking these worms and their names for the truth."""
+    lines = [f"{worm.label}: {line}" for worm in worms for line in warnings_in(worm.notes)]
+    guessed = [(w.label, len(w.rows_marked(Status.PREDICTED) & w.pins.keys())) for w in worms]
+    if total := sum(count for _, count in guessed):
+        where = listed((label for label, count in guessed if count), 3)
+        lines.append(f"{where}: {total} names are marked as predicted, but are taken as true")
+    return lines

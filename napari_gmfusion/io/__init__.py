@@ -14,7 +14,7 @@ from napari_gmfusion.io.formats import (
     worm_stem,
 )
 from napari_gmfusion.io.options import ROLES, AmbiguousInputError, ReadOptions
-from napari_gmfusion.io.parts import companions, is_store, worm_files
+from napari_gmfusion.io.parts import companions, is_store, originals, worm_files
 from napari_gmfusion.io.reading import open_frames, read_nuclei
 from napari_gmfusion.io.tables.frames import ROW_COLUMN
 from napari_gmfusion.io.text import guard
@@ -36,6 +36,7 @@ __all__ = [
     "is_store",
     "names_table",
     "open_frames",
+    "originals",
     "read_nuclei",
     "without_results",
     "worm_files",

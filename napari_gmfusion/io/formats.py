@@ -15,8 +15,9 @@ class Listed(Enum):
     """Whether a file that is found in a folder counts as a worm."""
 
     ALWAYS = auto()
+    """But for an image that has its table or its segmentation beside it."""
     ALONE = auto()
-    """Unless another file is named after it, and so was made from it."""
+    """Unless any other file is named after it, and so was made from it."""
     NEVER = auto()
 
 
@@ -111,12 +112,13 @@ FORMATS = (
     _unread("an Imaris scene", ".ims", "export its spots' Position statistics", Listed.ALONE),
     _unread("a microscope's image", ".oib .oif .oir .vsi .dv .zvi .sld", _AS_TIFF, Listed.ALONE),
     _unread("an image", ".nii .nii.gz .mha .mhd .mrc .klb .v3dpbd .avi .mp4", _AS_TIFF),
-    _unread("a NumPy array", ".npy .npz", "save it as TIFF, as Cellpose can, or as CSV"),
+    _unread("a NumPy array", ".npy", "save it as TIFF, as Cellpose can, or as CSV"),
+    _unread("an atlas or NumPy's arrays", ".npz", "give an atlas to gmfusion annotate --atlas"),
     _unread("a MATLAB file", ".mat", "have NeuroPAL_ID save its neurons as CSV or NWB"),
     _unread("an HDF5 file", ".h5 .hdf5", f"{_AS_CSV}, or its image as TIFF"),
     _unread("another program's data", ".json .parquet .pkl .rds .jld2 .mastodon", _AS_CSV),
     _unread("one of Fiji's ROIs", ".roi", "measure it there, and save the results as CSV"),
-    _unread("saved work", ".gmreview", "open it in napari, and export the nuclei"),
+    _unread("saved work", ".gmreview .gmtrack", "open it in napari, and export the nuclei"),
     _unread("a graph matching problem", ".dd .dd.xz", "give it to gmfusion solve"),
 )
 _BY_SUFFIX = {suffix: row for row in FORMATS for suffix in row.suffixes}

@@ -1,6 +1,8 @@
 """The files that make up a worm: its points, its segmentation and its image."""
 
-from collections.abc import Iterator
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
@@ -8,6 +10,7 @@ from typing import NamedTuple
 from napari_gmfusion.errors import InputError
 from napari_gmfusion.io.formats import (
     TIFF,
+    Format,
     Listed,
     format_of,
     function,
@@ -18,6 +21,8 @@ from napari_gmfusion.io.formats import (
 from napari_gmfusion.io.images.stack import Snapshot, Stack, chosen_stack
 from napari_gmfusion.io.options import ReadOptions
 from napari_gmfusion.io.text import check_file, naming_errors
+
+_SEGMENTED = re.compile(r"mask|label|seg", re.IGNORECASE)
 
 
 class NoImageError(InputError):
@@ -39,7 +44,7 @@ def parts_of(path: Path, encoding: str | None = None) -> Parts:
             check_file(path)
         if kind.way_out:
             what = "a flat picture" if kind.write else kind.title
-            raise InputError(f"{path.name}: is {what}, which is not read; {kind.way_out}")
+            raise InputError(f"{path.name}: is {what}, which is not read as a worm; {kind.way_out}")
         if kind.links:
             return function(kind.links)(path, encoding)
     return Parts(path if kind.points else None, image=path if kind.image else None)
@@ -81,20 +86,30 @@ def worm_files(folder: Path | str) -> list[Path]:
     """The files in a folder that may each hold a worm, less those that belong to another."""
     files = [path for path in sorted(Path(folder).iterdir()) if _may_hold_worm(path)]
     others = {other.absolute() for path in files for other in companions(path)}
-    files = [path for path in files if path.absolute() not in others]
-    listed = [(worm_stem(p), format_of(p)) for p in files if format_of(p).listed == Listed.ALWAYS]
+    return [path for path in files if path.absolute() not in others]
 
-    def is_spare(path: Path) -> bool:
-        """Whether another file was made from it, as `a_masks.tif` is from `a.czi`."""
-        stem, kind = worm_stem(path), format_of(path)
-        return kind.listed == Listed.ALONE and any(
-            other.startswith(stem)
-            and not other[len(stem) :][:1].isalnum()
-            and (theirs.points or not kind.points)  # No image is made from points.
-            for other, theirs in listed
-        )
 
-    return [path for path in files if not is_spare(path)]
+def originals(files: Sequence[Path]) -> dict[Path, Path]:
+    """The files from which another was made, as `a_masks.tif` is from `a.czi`, each with it."""
+    by_stem = defaultdict(list)
+    for file in files:
+        by_stem[worm_stem(file)].append(file)
+    found = {}
+    for made in (file for file in files if format_of(file).listed == Listed.ALWAYS):
+        stem = worm_stem(made)
+        # Only words are cut off: `a_2` is another worm than `a`.
+        for end in (len(stem), *(cut.start() for cut in re.finditer(r"[-_. ]+[^\W\d_]", stem))):
+            for file in by_stem.get(stem[:end], ()):
+                if _made_from(format_of(file), format_of(made), stem[end:]):
+                    found[file] = made
+    return found
+
+
+def _made_from(original: Format, made: Format, added: str) -> bool:
+    if original.points or original.links:  # No image is made from points.
+        return original.listed == Listed.ALONE and bool(made.points)
+    # A TIFF may be a segmentation itself, and `wt_heat.tif` another worm than `wt.tif`.
+    return original.listed == Listed.ALONE or bool(made.points or _SEGMENTED.search(added))
 
 
 def _may_hold_worm(path: Path) -> bool:

@@ -83,6 +83,34 @@ def test_evaluate_counts_the_names_that_come_back(gmfusion):
     assert gmfusion("evaluate w.csv --atlas toy.npz --min-top1 0.98").status == 1
 
 
+@pytest.mark.parametrize(
+    "line",
+    [
+        "evaluate out/w0.csv --atlas toy.npz",
+        "match out/w0.csv in/w1.csv --out pairs",
+        "atlas build out --out mine.npz",
+    ],
+)
+def test_predictions_are_not_taken_for_the_truth_in_silence(gmfusion, line):
+    for seed in range(3):
+        write_worm(Path(f"in/w{seed}.csv"), toy_worm(seed))
+        gmfusion(f"annotate in/w{seed}.csv --atlas toy.npz --out out")
+    done = gmfusion(line)
+    assert done.status == 0
+    assert f"{120 if 'build' in line else 40} names are marked as predicted" in done.err
+
+
+def test_an_image_beside_its_table_is_no_second_worm_but_beside_its_result_it_stays(gmfusion):
+    write_worm(Path("in/w.csv"), toy_worm(1))
+    gmfusion("annotate in --atlas toy.npz --out drawn --format tif")
+    for name in ("w.tif", "alone.tif"):
+        Path("in", name).write_bytes(Path("drawn/w.tif").read_bytes())
+    first, second = (gmfusion("annotate in --atlas toy.npz --out in --workers 1") for _ in "12")
+    assert "made: 1 (w.tif for w.csv)" in first.err
+    assert "Worms: 2 named" in first.out
+    assert "Worms: 2 up to date" in second.out
+
+
 def test_evaluate_takes_a_shipped_atlas_in_any_letter_case(gmfusion):
     head = Path(__file__).parents[2] / "sample_data" / "simulated-head.csv"
     named = replace(read_nuclei(head), names=("AVAL", *[""] * 187))

@@ -14,6 +14,7 @@ from napari_gmfusion.io import (
     as_labelling,
     companions,
     open_frames,
+    originals,
     read_nuclei,
     worm_files,
     write_labelling,
@@ -237,6 +238,28 @@ def test_what_is_not_read_is_named_with_the_way_out(saved, name, content, cause)
         read_nuclei(saved(content, name))
 
 
+@pytest.mark.parametrize(
+    ("image", "other", "same_animal"),
+    [
+        ("w1.tif", "w1_cp_masks.tif", True),
+        ("w1.ome.tif", "w1 Labels.tiff", True),
+        ("w1.tif", "w1.csv", True),
+        ("w1.v3draw", "w1-spots.csv", True),
+        ("w1.czi", "w1_ch2.tif", True),
+        ("w.tif", "w_2.csv", False),
+        ("w.czi", "w-02_masks.tif", False),
+        ("w1.tif", "w10.csv", False),
+        ("wt.tif", "wt_heat.tif", False),
+        ("w.apo", "w.csv", False),
+    ],
+)
+def test_an_image_is_known_for_the_original_of_a_file_by_its_name(
+    tmp_path, image, other, same_animal
+):
+    files = [tmp_path / image, tmp_path / other]
+    assert originals(files) == ({files[0]: files[1]} if same_animal else {})
+
+
 def test_a_folder_leaves_out_only_what_is_no_worm_or_made_another(saved, tmp_path):
     for name in ("a.czi", "a_masks.tif", "a2.czi", "b.xls", "b.csv", "c.xls", "view.xml", "d.png"):
         saved("?", name)
@@ -244,6 +267,7 @@ def test_a_folder_leaves_out_only_what_is_no_worm_or_made_another(saved, tmp_pat
     for name in ("cell_counter.xml", "stack.tif"):
         shutil.copyfile(INPUTS / name, tmp_path / f"stack{name[-4:]}")
     listed = ["a2.czi", "a_masks.tif", "b.csv", "c.xls", "stack.xml"]
-    assert [path.name for path in worm_files(tmp_path)] == listed
+    files = worm_files(tmp_path)
+    assert [path.name for path in files if path not in originals(files)] == listed
     with pytest.raises(InputError, match="Fiji's ROIs"):
         read_nuclei(tmp_path / "RoiSet.zip")

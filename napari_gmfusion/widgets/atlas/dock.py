@@ -7,7 +7,7 @@ from napari.viewer import Viewer
 from qtpy.QtCore import QEvent
 from qtpy.QtWidgets import QWidget
 
-from napari_gmfusion.cohort.training import FitOptions, read_worms
+from napari_gmfusion.cohort.training import FitOptions, cautions, read_worms
 from napari_gmfusion.errors import InputError
 from napari_gmfusion.files import check_writable, spare_inputs
 from napari_gmfusion.io import ReadOptions
@@ -119,8 +119,10 @@ class AtlasWidget(QWidget):
         def task(report: Report) -> tuple[Path, Built]:
             spare_inputs(path, filter(None, [nameless]))
             check_writable(path)
-            worms, problems = read_worms(files, reading, report) if files else ([], [])
-            worms += layer_worms
+            worms, problems = layer_worms, []
+            if files:
+                read, inputs = read_worms(files, reading, report)
+                worms, problems = read + worms, inputs.notes + inputs.problems
             if nameless:
                 report("Naming the cells", 0.5)
                 built = Built(name_cells(load_atlas(nameless), worms), ())
@@ -135,7 +137,7 @@ class AtlasWidget(QWidget):
                 )
             report("Saving", 1)
             built.atlas.save(path)
-            return path, Built(built.atlas, (*problems, *built.findings))
+            return path, Built(built.atlas, (*problems, *cautions(worms), *built.findings))
 
         self.findings.tell([])
         self._afterwards.hide()

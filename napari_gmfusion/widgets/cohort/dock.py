@@ -46,7 +46,7 @@ from napari_gmfusion.widgets.qt.worker import Worker
 NAME, REVIEW = range(2)
 
 Plan = tuple[Iterable[Batch], list[str]]
-"""What to run, and a line for each folder that had to be left out."""
+"""What to run, and a line for what had to be left out or is in doubt."""
 
 
 @dataclass(frozen=True)

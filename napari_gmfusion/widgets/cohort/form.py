@@ -8,7 +8,7 @@ from qtpy.QtWidgets import QWidget
 
 from napari_gmfusion.cohort.batch import Batch
 from napari_gmfusion.cohort.inputs import find_worms
-from napari_gmfusion.cohort.training import read_template
+from napari_gmfusion.cohort.training import cautions, read_template
 from napari_gmfusion.errors import InputError
 from napari_gmfusion.io import ReadOptions
 from napari_gmfusion.pipeline import Settings, load_atlas, template_atlas
@@ -30,18 +30,19 @@ class BatchRequest:
     reading: ReadOptions
 
     def plan(self) -> tuple[list[Batch], list[str]]:
-        """What to run, and a line for each folder that had to be left out."""
+        """What to run, and a line for what had to be left out or is in doubt."""
         apart: list[Path] = []
+        lines: list[str] = []
         if self.atlas is not None:
             atlas = load_atlas(self.atlas)
         elif self.template is not None:
             template, apart = read_template(self.template, self.reading)
-            atlas = template_atlas(template)
+            atlas, lines = template_atlas(template), cautions([template])
         else:
             raise InputError("Choose the file of the template worm.")
         found = find_worms([self.folder], apart_from=apart)
         batch = Batch(found.files, atlas, self.out, settings=self.settings, reading=self.reading)
-        return [batch], found.problems
+        return [batch], found.notes + found.problems + lines
 
 
 class BatchForm(QWidget):
