@@ -1,7 +1,7 @@
 """Name the cell nuclei of C. elegans.
 
-The names in `__all__` are the public API; so are those of `review` and `widgets.annotate`.
-All other modules are internal.
+The names in `__all__` are the public API; so are those of `review`, `tracking` and
+`widgets.annotate`. All other modules are internal.
 """
 
 from importlib import import_module

@@ -1,5 +1,6 @@
 """From a user's names, classes and tissues to the cells of an atlas."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
@@ -26,6 +27,7 @@ ALSO_IN = {
 }
 """Wider groups and other words for a tissue, a type or a transmitter."""
 
+GENE = re.compile(r"[a-z]{3,4}-\d+(\.\d+)?(p?::.*)?")
 SUGGESTIONS = 4
 LEAST_LIKENESS = 0.5
 """How like an unknown word a suggestion must be, from 0 to 1."""
@@ -109,6 +111,8 @@ class _Words:
         )
 
     def suggest(self, term: str) -> str:
+        if GENE.fullmatch(term):
+            return " (a gene? list the cells in which it is expressed)"
         wrong = spelling_key(term)
         # difflib thinks little of swapped letters, the commonest slip in a short name.
         swapped = [key for key in self.spellings if sorted(key) == sorted(wrong)]

@@ -101,7 +101,7 @@ def _tell_of(outcome: Outcome, out: Path) -> str:
         return "up to date"
     words = f"{record.named} of {record.nuclei} nuclei named, fit {record.fit:.2f}"
     if record.confirmed:
-        words += f", {record.confirmed} names kept"
+        words += f", {record.confirmed} name{'s' * (record.confirmed > 1)} kept"
         words += " (--ignore-names sets a file's own aside)" * (record.confirmed == record.nuclei)
     if record.mirrored:
         words += ", mirrored"

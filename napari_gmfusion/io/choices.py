@@ -40,7 +40,9 @@ def choose_frame(numbers: Sequence[int], wanted: int | None, label: str, column:
     cause = f"has {len(numbers)} {words}" if wanted is None else f"has no frame {wanted}"
     unbroken = len(numbers) == numbers[-1] - numbers[0] + 1 > 2
     known = f"{numbers[0]} to {numbers[-1]}" if unbroken else listed(numbers)
-    raise _question(f"{label}: {cause}", "frame", known, list(map(str, numbers)), column)
+    remedy = f"choose one of {known} with --frame"
+    remedy += ", or follow them all with gmfusion track" * (words == "time points")
+    raise _question(f"{label}: {cause}", remedy, "frame", list(map(str, numbers)), column)
 
 
 def choose_stack(
@@ -59,13 +61,13 @@ def choose_stack(
         if wanted is not None and wanted.casefold() in known:
             return known.index(wanted.casefold())
     cause = f"has {len(names)} {words}" if wanted is None else f"has no stack {quoted(wanted)}"
-    raise _question(f"{label}: {cause}", "stack", listed(map(quoted, choices)), choices, column)
+    remedy = f"choose one of {listed(map(quoted, choices))} with --stack"
+    raise _question(f"{label}: {cause}", remedy, "stack", choices, column)
 
 
 def _question(
-    cause: str, option: str, known: str, choices: list[str], column: str
+    cause: str, remedy: str, option: str, choices: list[str], column: str
 ) -> AmbiguousInputError:
-    remedy = f"choose one of {known} with --{option}"
     if not column:
         return AmbiguousInputError(cause, remedy, option=option, choices=choices)
     remedy += f" (if all rows are one worm, give --column {option}=none)"

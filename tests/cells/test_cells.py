@@ -146,6 +146,8 @@ def test_an_unknown_word_gets_the_nearest_known(l1, head):
         select_cells(["AVAL", "AVLA", "musle"], l1.cells, "l1")
     with pytest.raises(InputError, match="'intestine'"):
         select_cells(["intestine"], head.cells)
+    with pytest.raises(InputError, match=r"'glr-1' \(a gene\? list the cells"):
+        select_cells(["glr-1"], head.cells)
 
 
 @pytest.mark.parametrize("seed", range(6))

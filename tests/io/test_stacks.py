@@ -73,18 +73,24 @@ def numbered_zarr(path):
 
 
 @writer("worm.czi")
-def czi(path):
+def czi(path, scenes=1):
     pytest.importorskip("bioio_czi")
+    room = "-" * 200
     with pytest.importorskip("pylibCZIrw.czi").create_czi(str(path)) as file:
-        for t, c, z in np.ndindex(MOVIE.shape[:3]):
-            file.write(MOVIE[t, c, z, ..., None], plane={"T": t, "C": c, "Z": z})
-        file.write_metadata(
-            **{f"scale_{a}": side / 1e6 for a, side in zip("xyz", SIZE, strict=True)}
-        )
+        for n, t, c, z in np.ndindex(scenes, *MOVIE.shape[:3]):
+            plane = {"T": t, "C": c, "Z": z}
+            file.write(MOVIE[t, c, z, ..., None] + n, (100 * n, 0), plane, scene=n)
+        scale = {f"scale_{a}": side / 1e6 for a, side in zip("xyz", SIZE, strict=True)}
+        file.write_metadata(room, **scale)
+    if scenes > 1:  # The library lists no scenes, as a microscope does: the title gives the room.
+        listed = "".join(f'<Scene Index="{n}" Name="worm {n + 1}"/>' for n in range(scenes))
+        listed = f"<Dimensions><S><Scenes>{listed}</Scenes></S>".encode()
+        old, spent = path.read_bytes(), len(listed) - len(b"<Dimensions>")
+        path.write_bytes(old.replace(b"-" * spent, b"", 1).replace(b"<Dimensions>", listed))
 
 
 @writer("worm.lif")
-def lif(path):
+def lif(path, scenes=1):
     channels = "".join(
         f'<ChannelDescription DataType="0" ChannelTag="0" Resolution="16" Min="0" Max="65535" '
         f'NameOfMeasuredQuantity="" Unit="" IsLUTInverted="0" BitInc="0" LUTName="{colour}" '
@@ -97,16 +103,21 @@ def lif(path):
         f'Unit="m" BytesInc="{MOVIE.strides[axis]}"/>'
         for n, (axis, side) in enumerate(zip((4, 3, 2, 0), (*SIZE, 1), strict=True), start=1)
     )
-    xml = (
-        '<LMSDataContainerHeader Version="2"><Element Name="all"><Children><Element Name="worm">'
-        f"<Data><Image><ImageDescription><Channels>{channels}</Channels><Dimensions>{dimensions}"
-        "</Dimensions></ImageDescription></Image></Data>"
-        f'<Memory Size="{MOVIE.nbytes}" MemoryBlockID="B"/></Element></Children></Element>'
-        "</LMSDataContainerHeader>"
+    images = "".join(
+        f'<Element Name="worm {n + 1}"><Data><Image><ImageDescription><Channels>{channels}'
+        f"</Channels><Dimensions>{dimensions}</Dimensions></ImageDescription></Image></Data>"
+        f'<Memory Size="{MOVIE.nbytes}" MemoryBlockID="{n}"/></Element>'
+        for n in range(scenes)
     )
-    header = struct.pack("<IIBI", 0x70, 2 * len(xml) + 5, 0x2A, len(xml)) + xml.encode("utf-16-le")
-    block = struct.pack("<IIBQBI", 0x70, 16, 0x2A, MOVIE.nbytes, 0x2A, 1) + b"B\0"
-    path.write_bytes(header + block + MOVIE.astype("<u2").tobytes())
+    xml = (
+        f'<LMSDataContainerHeader Version="2"><Element Name="all"><Children>{images}</Children>'
+        "</Element></LMSDataContainerHeader>"
+    )
+    data = struct.pack("<IIBI", 0x70, 2 * len(xml) + 5, 0x2A, len(xml)) + xml.encode("utf-16-le")
+    for n in range(scenes):
+        data += struct.pack("<IIBQBI", 0x70, 16, 0x2A, MOVIE.nbytes, 0x2A, 1)
+        data += str(n).encode("utf-16-le") + (MOVIE + n).astype("<u2").tobytes()
+    path.write_bytes(data)
 
 
 @pytest.mark.parametrize("name", WRITERS)
@@ -163,6 +174,17 @@ def test_stacks_are_a_question_unless_one_alone_is_3d(tmp_path):
     both = np.stack([labels, 3 * labels])
     tifffile.imwrite(tmp_path / "stage.tif", both, metadata={"axes": "PZYX"})
     assert read_nuclei(tmp_path / "stage.tif", stack="position 2").ids == ("3",)
+
+
+@pytest.mark.parametrize("name", ["worm.czi", "worm.lif"])
+def test_scenes_are_a_question_and_each_has_its_own_voxels(name, tmp_path):
+    WRITERS[name](tmp_path / name, scenes=2)
+    with pytest.raises(AmbiguousInputError, match=r"2 stacks.*'worm 1', 'worm 2'"):
+        read_volume(tmp_path / name, ReadOptions(frame=1))
+    for added, stack in enumerate(["worm 1", "2"]):
+        volume = read_volume(tmp_path / name, ReadOptions(frame=3, stack=stack))
+        np.testing.assert_array_equal(volume.channels, MOVIE[2] + added)
+        assert volume.voxel_size == pytest.approx(SIZE)
 
 
 def test_a_czi_has_its_tiles_joined_and_no_scene_dropped(tmp_path):

@@ -7,7 +7,8 @@ import pytest
 import tifffile
 
 from labfiles import FIRST_COLOURS, IN_STACK, INPUTS, LENGTHS, SIZE, STACK, VOXELS
-from napari_gmfusion.errors import InputError
+from napari_gmfusion.errors import InputError, warnings_in
+from napari_gmfusion.imaging.render import Microscope, render_stain
 from napari_gmfusion.io import AmbiguousInputError, as_labelling, read_nuclei, write_labelling
 from napari_gmfusion.nuclei import COLOURS
 
@@ -69,9 +70,29 @@ def test_nuclei_on_the_background_stop_the_run(table, points, unit, cause):
         read_nuclei(table(points, unit), **IN_STACK)
 
 
-def test_the_users_word_overrules_the_image_with_a_note(table):
+def test_the_users_word_overrules_the_image_with_a_warning(table):
     read = read_nuclei(table(LENGTHS), unit="voxel", **IN_STACK)
-    assert "background" in read.notes[0]
+    assert "background" in warnings_in(read.notes)[0]
+
+
+@pytest.mark.parametrize(
+    ("slip", "words"),
+    [
+        (lambda points, last: points, ""),
+        (lambda points, last: np.floor(points), ""),
+        (lambda points, last: points + 1, "count from 1"),
+        (lambda points, last: points + np.array([0, 0, 1]), "count planes from 1"),
+        (lambda points, last: np.where([0, 1, 0], last - points, points), "are flipped in y"),
+        (lambda points, last: np.where([0, 0, 1], last - points, points), "are flipped in z"),
+    ],
+)
+def test_a_slip_that_leaves_the_nuclei_in_the_body_is_named(table, tmp_path, slip, words):
+    centres = np.random.default_rng(0).normal(1.7 * np.argwhere(np.ones((8, 3, 3))), 0.3)
+    stain, points = render_stain(centres, microscope=Microscope(voxel_size=(0.3, 0.3, 0.6)))
+    tifffile.imwrite(tmp_path / "stain.tif", stain)
+    path = table(slip(points, np.array(stain.shape[::-1]) - 1))
+    found = warnings_in(read_nuclei(path, image=tmp_path / "stain.tif", unit="voxel").notes)
+    assert [f"coordinates {words}," in line for line in found] == [True] * bool(words)
 
 
 def test_a_reporter_that_lights_one_nucleus_is_no_background(table, tmp_path):

@@ -50,12 +50,23 @@ def test_an_ambiguous_table_is_opened_as_the_user_answers(viewer, tmp_path, qtbo
     np.testing.assert_array_equal(nuclei_from_layer(viewer.layers[0]).points, BODY[:, ::-1])
 
     def second_frame(dialog):
-        qtbot.keyClick(dialog.form.frame.native, Qt.Key.Key_Down)
+        qtbot.keyClick(dialog.form.frame.native, Qt.Key.Key_End)
         qtbot.keyClick(dialog, Qt.Key.Key_Return)
 
     path.write_text("x\ty\tz\tframe\n1\t2\t3\t0\n4\t5\t6\t1\n")
     drop(viewer, path, second_frame)
     assert viewer.layers[1].data.tolist() == [[6, 5, 4]]
+    drop(viewer, path, lambda dialog: qtbot.keyClick(dialog, Qt.Key.Key_Return))
+    assert viewer.layers[2].data.tolist() == [[0, 3, 2, 1], [1, 6, 5, 4]]
+
+
+@pytest.mark.parametrize("command", ["bin/napari", "Scripts/napari.exe", "napari/__main__.py"])
+def test_a_file_on_naparis_command_line_is_asked_about(viewer, tmp_path, monkeypatch, command):
+    path = tmp_path / "worm.csv"
+    path.write_text("x,y,z,frame\n1,2,3,0\n4,5,6,1\n")
+    monkeypatch.setattr("sys.argv", [command, str(path)])
+    monkeypatch.setattr("napari_gmfusion.widgets.hooks.questions.ask", lambda _: {"frame": 1})
+    assert viewer.open(path, plugin=PLUGIN)[0].data.tolist() == [[6, 5, 4]]
 
 
 def test_a_bad_file_is_a_notification_for_a_person_and_an_error_for_a_script(viewer, tmp_path):

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_gmfusion.errors import InputError
+from napari_gmfusion.errors import WARNING, InputError
 from napari_gmfusion.imaging.measure import measure_points
 from napari_gmfusion.imaging.volume import Volume, VoxelSize
-from napari_gmfusion.io.images.evidence import weigh
+from napari_gmfusion.io.images.evidence import likely_slip, weigh
 from napari_gmfusion.io.images.stack import Snapshot
 from napari_gmfusion.io.options import AmbiguousInputError, ReadOptions
 from napari_gmfusion.io.repair import noted
@@ -70,19 +70,25 @@ def place(nuclei: Nuclei, image: Volume, options: ReadOptions) -> Placement:
             f"{lying} mostly outside the voxels of {image.label}; check that it is their image, "
             "and their unit (--unit, --voxel-size)"
         )
+    slip = likely_slip(expected.voxels, image.channels)
     if first.on_background and options.unit is None:
         raise InputError(
-            f"{lying} on the background of {image.label}; check that it is their image, that they "
-            "count from 0, and the --voxel-size; "
+            f"{lying} on the background of {image.label}; {_advice(slip)}; "
             f"if all is right, confirm it with --unit {expected.nuclei.unit}"
         )
-    if first.unexplained or better:
-        note = (
-            f"Few nuclei stand out from the background of {image.label}: if it should show them "
-            "all, check that it is their image, and their unit."
-        )
-        return expected._replace(nuclei=noted(expected.nuclei, note))
-    return expected
+    if not (slip or first.unexplained or better):
+        return expected
+    doubt = (
+        "The nuclei miss the bright spots" if slip else "Few nuclei stand out from the background"
+    )
+    warning = f"{WARNING}{doubt} of {image.label}, in which they are measured; {_advice(slip)}."
+    return expected._replace(nuclei=noted(expected.nuclei, warning))
+
+
+def _advice(slip: str) -> str:
+    if slip:
+        return f"it looks as if their coordinates {slip}, so check the table"
+    return "check that it is their image, and their unit and --voxel-size"
 
 
 def best_fit(nuclei: Nuclei, image: Volume) -> Nuclei | None:

@@ -55,15 +55,15 @@ class DetectWidget(QWidget):
 
     def _build(self) -> None:
         reading = parameters(ReadOptions)
-        self.layer = LayerChoice(label="Layer")
+        self.layer = LayerChoice(tooltip="The layer of the nuclear stain")
         self.voxel_size = field_for(reading["voxel_size"])
         self.nucleus_size = field_for(reading["nucleus_size"])
         self.propose = CheckBox(text="Find the diameter from the image", value=True)
         self.propose.tooltip = "<p>The diameter that is found is shown, and you can change it</p>"
         self.colours = {hue: LayerChoice("(none)", label=f"NeuroPAL {hue}") for hue in COLOURS}
-        self.form = Form(
-            self.layer, self.voxel_size, self.propose, self.nucleus_size, *self.colours.values()
-        )
+        self.form = Form(self.voxel_size, self.propose, self.nucleus_size, *self.colours.values())
+        # The whole width, since the layers of one image differ only at the end of their names.
+        self._choice = Form(self.layer, labels=False)
         self.apply_button = button(
             "Apply voxel size", "Sets the scale of the layer and of the images under it"
         )
@@ -71,10 +71,13 @@ class DetectWidget(QWidget):
         emphasise(self.detect_button)
         self.annotate_button.hide()
         self.task = TaskBar()
-        buttons = (self.apply_button, self.detect_button)
-        stack(
-            self, self.form.native, *buttons, self.task, self.annotate_button, margin=GAP
-        ).addStretch()
+        self._inputs = (
+            self._choice.native,
+            self.form.native,
+            self.apply_button,
+            self.detect_button,
+        )
+        stack(self, *self._inputs, self.task, self.annotate_button, margin=GAP).addStretch()
 
         self.layer.changed.connect(self._on_choice)
         self.nucleus_size.changed.connect(self._on_size)
@@ -179,7 +182,7 @@ class DetectWidget(QWidget):
 
     def _on_busy(self, busy: bool) -> None:
         self.annotate_button.setVisible(not busy and self._result is not None)
-        for field in (self.form.native, self.apply_button, self.detect_button):
+        for field in self._inputs:
             field.setEnabled(not busy)
 
     def _add_labels(self, stain: Image, found: Detection, count: int) -> None:

@@ -141,7 +141,7 @@ def _movie(path: Path, options: ReadOptions, tell: Tell) -> list[LayerData]:
     return layers
 
 
-def recording_layer(frames: Frames, fit: Callable[[Nuclei], Nuclei]) -> LayerData:
+def recording_layer(frames: Frames, fit: Callable[[Nuclei], Nuclei] = lambda one: one) -> LayerData:
     """Points of t, z, y, x, where t counts a movie's frames from 0."""
     read = [frames.read(number) for number in frames.numbers]
     times = np.repeat(np.subtract(frames.numbers, frames.first), list(map(len, read)))

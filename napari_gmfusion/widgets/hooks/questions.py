@@ -65,7 +65,8 @@ class QuestionDialog(QDialog):
             choices.insert(0, ("All rows are one worm at one time", _ONE_WORM))
         if parameter.name == "frame":
             choices.insert(0, ("All of them, as a recording", EVERY_FRAME))
-            label = label if " time points" in self.question.cause else "Image"
+            times = " time points" in self.question.cause  # and not CellProfiler's images
+            first, label = (EVERY_FRAME, label) if times else (first, "Image")
         return [ComboBox(name=parameter.name, label=label, choices=choices, value=first)]
 
     def answer(self) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """What happens when a worm's file is dropped on napari."""
 
+import sys
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
@@ -11,11 +12,7 @@ from napari.layers import Image, Layer
 from napari.utils.notifications import show_error, show_info
 
 from napari_gmfusion.errors import InputError
-from napari_gmfusion.io import (
-    READ_SUFFIXES,
-    AmbiguousInputError,
-    ReadOptions,
-)
+from napari_gmfusion.io import READ_SUFFIXES, AmbiguousInputError, ReadOptions
 from napari_gmfusion.widgets.annotate.canvas.camera import show_worm
 from napari_gmfusion.widgets.hooks.file_layers import file_layers
 from napari_gmfusion.widgets.hooks.fitting import fitted, refit
@@ -51,12 +48,15 @@ def open_worms(path: Paths) -> list[LayerData]:
 
 
 def _by_hand() -> bool:
-    """Whether this call comes from an event in a viewer's window."""
+    """Whether this call comes from an event in a viewer's window, or from `napari FILE`."""
     if napari.current_viewer() is None:
         return False
     from qtpy.QtCore import QThread  # A script may have no Qt at all.
 
-    return QThread.currentThread().loopLevel() > 0
+    # The command opens its files before the event loop starts.
+    command = Path(sys.argv[0])
+    launched = "napari" in (command.stem, command.stem == "__main__" and command.parent.name)
+    return launched or QThread.currentThread().loopLevel() > 0
 
 
 def _ask_until_read(path: Path) -> list[LayerData]:

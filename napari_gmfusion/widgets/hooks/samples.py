@@ -20,7 +20,7 @@ _NUCLEUS_SIZE = 1.6
 
 def first_worm() -> list[LayerData]:
     """A simulated worm without names, to annotate."""
-    return _points(replace(simulated_worm(1), names=()), "simulated worm 1")
+    return _points(simulated_worm(1, named=False), "simulated worm 1")
 
 
 def second_worm() -> list[LayerData]:
@@ -45,9 +45,7 @@ def volume() -> list[LayerData]:
 def recording() -> list[LayerData]:
     """A simulated head that crawls, with names in its first frame and a channel of activity."""
     frames = {n: f if n == 1 else replace(f, names=()) for n, f in simulated_recording().items()}
-    data, settings, kind = recording_layer(
-        Frames(frames.__getitem__, list(frames)), lambda one: one
-    )
+    data, settings, kind = recording_layer(Frames(frames.__getitem__, list(frames)))
     return present([(data, settings | {"name": "simulated recording"}, kind)])
 
 
