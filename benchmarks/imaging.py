@@ -3,7 +3,7 @@
     python benchmarks/imaging.py FOLDER [--worms N]
 
 FOLDER holds named worms as .apo or .ano.ano.txt. Each stack is saved as a TIFF and given to
-`gmfusion annotate` in a process of its own, whose time and peak memory are reported.
+`gmfusion annotate` in a process of its own, whose CPU time and peak memory are reported.
 """
 
 import argparse
@@ -11,7 +11,6 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 from typing import NamedTuple
 
@@ -72,11 +71,10 @@ def simulate(worm: Nuclei, case: Case, seed: int, path: Path) -> tuple[NDArray[n
 
 
 def annotate(path: Path, diameter: float | None, out: Path) -> tuple[Nuclei, float, float]:
-    """The command's result, its seconds and its peak gigabytes."""
+    """The command's result, its CPU seconds and its peak gigabytes."""
     command = [sys.executable, "-m", "napari_gmfusion.cli", "annotate", str(path)]
     command += ["--atlas", "l1", "--out", str(out)]
     command += ["--nucleus-size", str(diameter)] if diameter else []
-    start = time.perf_counter()
     with tempfile.TemporaryFile() as log:
         process = subprocess.Popen(command, stdout=log, stderr=log)
         _, status, usage = os.wait4(process.pid, 0)
@@ -84,7 +82,7 @@ def annotate(path: Path, diameter: float | None, out: Path) -> tuple[Nuclei, flo
             log.seek(0)
             sys.exit(log.read().decode())
     gigabytes = usage.ru_maxrss / 1024 ** (3 if sys.platform == "darwin" else 2)
-    return read_nuclei(out / f"{path.stem}.csv"), time.perf_counter() - start, gigabytes
+    return read_nuclei(out / f"{path.stem}.csv"), usage.ru_utime + usage.ru_stime, gigabytes
 
 
 def score(found: Nuclei, centres: NDArray[np.float64], worm: Nuclei) -> tuple[float, float]:
@@ -103,7 +101,7 @@ def main() -> None:
     args = parser.parse_args()
     files = worm_files(args.folder)
     worms = [read_nuclei(path) for path in files[:: max(len(files) // args.worms, 1)][: args.worms]]
-    print("| Simulated stack | F1 (worst) | Rightly named (worst) | Median time | Peak memory |")
+    print("| Simulated stack | F1 (worst) | Rightly named (worst) | CPU time | Peak memory |")
     print("|---|---|---|---|---|")
     with tempfile.TemporaryDirectory() as scratch:
         for number, (title, case) in enumerate(CASES.items()):

@@ -1,6 +1,9 @@
 """The errors that are meant for users' eyes."""
 
+import os
+import traceback
 from collections.abc import Iterable
+from pathlib import Path
 
 WARNING = "Warning: "
 """Begins a note that casts doubt on the nuclei, where others only tell what was done."""
@@ -18,8 +21,10 @@ def warnings_in(notes: Iterable[str]) -> list[str]:
     return [note.removeprefix(WARNING) for note in notes if note.startswith(WARNING)]
 
 
-def explain(error: BaseException) -> str:
-    """Any error as one line for a user."""
+def explain(error: BaseException, *, about: Path | None = None) -> str:
+    """Any error as one line for a user, sure to name the file that it is `about`."""
+    if os.environ.get("GMFUSION_DEBUG"):
+        traceback.print_exception(error)
     if isinstance(error, InputError):
         text = str(error)
     elif isinstance(error, OSError) and error.strerror:
@@ -28,4 +33,5 @@ def explain(error: BaseException) -> str:
         text = "not enough memory"
     else:
         text = f"unexpected {type(error).__name__}: {error}"
-    return " ".join(text.splitlines())
+    line = " ".join(text.splitlines())
+    return line if about is None or about.name in line else f"{about.name}: {line}"

@@ -136,5 +136,3 @@ class Labelling:
     """The next best names."""
     partners: tuple[str, ...] | None = None
     """Worm to worm: the id of the template's nucleus, or empty text."""
-    cell_facts: bool = False
-    """Whether tables also get each name's tissue, lineage and other facts."""

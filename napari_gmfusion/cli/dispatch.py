@@ -11,7 +11,7 @@ from importlib import import_module, metadata
 from typing import NoReturn
 
 from napari_gmfusion.cli.terminal import UsageError, complain
-from napari_gmfusion.cohort.failures import failure
+from napari_gmfusion.errors import explain
 
 COMMANDS = {
     "demo": "Watch a simulated worm being named in napari.",
@@ -54,7 +54,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return FAILED
     except Exception as error:
-        complain(failure(error))
+        complain(explain(error))
         return FAILED
 
 

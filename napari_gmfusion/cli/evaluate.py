@@ -11,12 +11,12 @@ from typing import NamedTuple
 from napari_gmfusion.cli import worm_flags
 from napari_gmfusion.cli.flags import number
 from napari_gmfusion.cli.terminal import complain, progress_bar, tell, warn
-from napari_gmfusion.cohort.failures import failure
 from napari_gmfusion.cohort.images import options_for, without_images
 from napari_gmfusion.cohort.inputs import find_worms
 from napari_gmfusion.cohort.pooling import Pool
 from napari_gmfusion.cohort.training import cautions
 from napari_gmfusion.cohort.workers import WORKER_DIED, share_out
+from napari_gmfusion.errors import explain
 from napari_gmfusion.io import ReadOptions, read_nuclei
 from napari_gmfusion.parameters import SHARE
 from napari_gmfusion.pipeline import SHIPPED_ATLASES, agreement, annotate, load_atlas
@@ -101,7 +101,7 @@ def _score(atlas: str, settings: Settings, reading: ReadOptions, file: Path) -> 
             return f"{file.name}: has no names to compare with"
         annotation = annotate(nuclei, _load_once(atlas), settings=settings)
     except Exception as error:
-        return failure(error, about=file)
+        return explain(error, about=file)
     found, fit = agreement(annotation), annotation.fit
     figures = (found.compared, found.top1, found.top5, fit.score)
     return Score(figures, fit.mirror_odds, cautions([nuclei]))

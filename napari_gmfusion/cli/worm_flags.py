@@ -7,9 +7,9 @@ from pathlib import Path
 
 from napari_gmfusion.cli.flags import add_flags, number, options_of
 from napari_gmfusion.cli.terminal import complain, tell
-from napari_gmfusion.cohort.cell_lists import listed_cells
 from napari_gmfusion.cohort.inputs import Inputs
 from napari_gmfusion.io import ReadOptions
+from napari_gmfusion.io.cell_lists import listed_cells
 from napari_gmfusion.method import Method
 from napari_gmfusion.parameters import COUNT, parameters
 from napari_gmfusion.pipeline import SHIPPED_ATLASES, Settings

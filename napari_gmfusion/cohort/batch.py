@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
+from napari_gmfusion.cohort.enrolment import enrol
 from napari_gmfusion.cohort.folder import Cohort
 from napari_gmfusion.cohort.images import without_images
-from napari_gmfusion.cohort.naming import enrol
 from napari_gmfusion.cohort.pooling import BEYOND_DOUBT, DISAGREES, Pool
 from napari_gmfusion.cohort.recipe import Outcome, Recipe, fail, process
 from napari_gmfusion.cohort.records import Record

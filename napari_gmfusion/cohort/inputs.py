@@ -71,10 +71,14 @@ def _search(top: Path, problems: list[str], spare: dict[Path, Path]) -> Iterator
         seen.add(place)
         cohort = Cohort(folder)
         try:
-            files, results = worm_files(folder), cohort.result_files()
-            given = [file for file in files if file.name not in results]
-            spare |= originals(given)
-            yield from (file for file in (files if folder == top else given) if file not in spare)
+            results = cohort.result_files()
+            files = [file for file in worm_files(folder) if file.name not in results]
+            spare |= originals(files)
+            if folder == top:  # Results that were asked for count once, whatever their formats.
+                files += filter(
+                    Path.exists, (cohort.result(r.name) for r in cohort.records() if r.files)
+                )
+            yield from (file for file in sorted(files) if file not in spare)
             pending += [
                 below
                 for below in sorted(folder.iterdir(), reverse=True)

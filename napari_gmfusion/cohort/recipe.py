@@ -8,7 +8,6 @@ from pathlib import Path
 
 import numpy as np
 
-from napari_gmfusion.cohort.failures import failure
 from napari_gmfusion.cohort.folder import Cohort, file_digest
 from napari_gmfusion.cohort.hand import hand_is_chosen, with_chosen_hand
 from napari_gmfusion.cohort.images import options_for
@@ -20,7 +19,7 @@ from napari_gmfusion.cohort.results import (
     withdraw,
     write_results,
 )
-from napari_gmfusion.errors import InputError, InUseError
+from napari_gmfusion.errors import InputError, InUseError, explain
 from napari_gmfusion.io import ReadOptions, companions, is_store, read_nuclei
 from napari_gmfusion.nuclei import Nuclei
 from napari_gmfusion.pipeline import Atlas, load_atlas
@@ -108,7 +107,7 @@ def process(recipe: Recipe, worm: tuple[str, Path], report: Report | None = None
         return fail(cohort, name, source, str(error))
     except Exception as error:
         stale = digest != record.input_digest
-        return fail(cohort, name, source, failure(error, about=source), stale=stale)
+        return fail(cohort, name, source, explain(error, about=source), stale=stale)
 
 
 def fail(cohort: Cohort, name: str, source: Path, error: str, *, stale: bool = False) -> Outcome:

@@ -1,6 +1,5 @@
 """One way out for every format."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +7,7 @@ from numpy.typing import NDArray
 
 from napari_gmfusion.errors import InputError
 from napari_gmfusion.files import spare_inputs
+from napari_gmfusion.io.export.table import has_cell_facts, with_cell_facts
 from napari_gmfusion.io.formats import WRITE_FORMATS, format_of, function, names_table
 from napari_gmfusion.io.options import ReadOptions
 from napari_gmfusion.io.parts import companions
@@ -30,7 +30,8 @@ def write_labelling(
         labels: For a label image, the segmentation in z, y, x order. Without it the nuclei's own
             image gives the outlines, and mere points become balls.
         cell_facts: Add columns to a table, or to a label image's, that say what each cell is: its
-            standard name, class, tissue, type, lineage, left-right partner and transmitter.
+            standard name, class, tissue, type, lineage, left-right partner and transmitter. Nuclei
+            that were read with these columns keep them anyway.
         **options: Those of `read_nuclei` with which the nuclei's own image is read.
     """
     path, reading = Path(path), ReadOptions(**options)
@@ -44,5 +45,6 @@ def write_labelling(
         raise InputError(f"{path.name}: the name must end in one of {' '.join(WRITE_FORMATS)}")
     for written in (path, names_table(path)) if kind.image else (path,):
         spare_inputs(written, inputs)
-    labelling = replace(labelling, cell_facts=cell_facts or labelling.cell_facts)
+    if cell_facts or has_cell_facts(labelling.nuclei):
+        labelling = with_cell_facts(labelling)
     function(kind.write)(labelling, path, labels, reading)

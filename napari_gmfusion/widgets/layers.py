@@ -35,7 +35,7 @@ _POINT_SIZE = 0.75
 
 
 @dataclass(frozen=True)
-class Axes:
+class LayerAxes:
     """Where x, y and z lie among a layer's axes, and how long a step on each is."""
 
     places: tuple[int, int, int]
@@ -48,7 +48,7 @@ class Axes:
         return [axis for axis in range(ndim) if axis not in self.places]
 
 
-def axes_of(layer: Layer) -> Axes:
+def axes_of(layer: Layer) -> LayerAxes:
     """The last three axes are z, y and x, unless the layer's axis labels say otherwise."""
     if layer.ndim < 3:
         raise InputError(f"{layer.name}: is a 2D layer, and nuclei are needed in 3D")
@@ -65,7 +65,7 @@ def axes_of(layer: Layer) -> Axes:
         sides[np.argmin(directions.diagonal())] *= -1
     dx, dy, dz = (float(f"{side:.10g}") for side in sides)
     notes = ("The layer's shear is not applied to the nuclei.",) if sheared else ()
-    return Axes((x, y, z), (dx, dy, dz), notes, bool(_micrometres(layer)[[x, y, z]].all()))
+    return LayerAxes((x, y, z), (dx, dy, dz), notes, bool(_micrometres(layer)[[x, y, z]].all()))
 
 
 def nuclei_from_layer(
@@ -110,7 +110,7 @@ def channel_name(image: Image) -> str:
 
 
 def _points(
-    layer: Points, axes: Axes, frame: int | None, features: Mapping[str, NDArray[Any]]
+    layer: Points, axes: LayerAxes, frame: int | None, features: Mapping[str, NDArray[Any]]
 ) -> Nuclei:
     data = np.asarray(layer.data, dtype=np.float64)
     rows = np.arange(len(data))
@@ -186,7 +186,7 @@ def by_grid(images: Iterable[Image]) -> list[list[Image]]:
 
 
 def _segments(
-    layer: Labels, axes: Axes, intensities: Mapping[str, NDArray[Any]], frame: int | None
+    layer: Labels, axes: LayerAxes, intensities: Mapping[str, NDArray[Any]], frame: int | None
 ) -> Nuclei:
     nuclei = measure_labels(volume_of(layer, frame), axes.voxel_size, intensities, layer.name)
     nuclei = replace(nuclei, unit=Unit.VOXEL)

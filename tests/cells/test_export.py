@@ -48,8 +48,6 @@ def test_facts_that_are_read_back_never_outlive_their_name(tmp_path, suffix):
     first = read_rows(tmp_path / "kept.csv")[0]
     assert facts(first) == "RIS,RIS,neuron,interneuron,ABprpappapa,,GABA"
     assert "input_lineage" not in first
-    write_labelling(replace(again, cell_facts=False), tmp_path / "plain.csv")
-    assert not set(FACTS.split()) & set(read_rows(tmp_path / "plain.csv")[0])
 
 
 def test_the_flag_adds_facts_to_a_folder_of_results_and_they_stay(tmp_path, monkeypatch):

@@ -94,7 +94,7 @@ def test_evaluate_counts_the_names_that_come_back(gmfusion):
 def test_predictions_are_not_taken_for_the_truth_in_silence(gmfusion, line):
     for seed in range(3):
         write_worm(Path(f"in/w{seed}.csv"), toy_worm(seed))
-        gmfusion(f"annotate in/w{seed}.csv --atlas toy.npz --out out")
+        gmfusion(f"annotate in/w{seed}.csv --atlas toy.npz --out out --format xlsx")
     done = gmfusion(line)
     assert done.status == 0
     assert f"{120 if 'build' in line else 40} names are marked as predicted" in done.err

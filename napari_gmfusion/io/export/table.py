@@ -42,7 +42,6 @@ def as_labelling(nuclei: Nuclei) -> Labelling:
         status,
         tuple(tuple(cell.split(";")) if cell else () for cell in alternatives),
         tuple(partners) if "partner" in earlier else None,
-        cell_facts=_FACTS.keys() <= earlier.keys(),
     )
 
 
@@ -51,13 +50,35 @@ def without_results(nuclei: Nuclei) -> Nuclei:
     if not has_statuses(nuclei):
         return nuclei
     stale = set(_RESULTS if "alternatives" in nuclei.columns else ["status"])
-    if _FACTS.keys() <= nuclei.columns.keys():  # A lone `tissue` is the user's own.
+    if has_cell_facts(nuclei):
         stale.update(_FACTS)
     return replace(nuclei, columns={t: c for t, c in nuclei.columns.items() if t not in stale})
 
 
-def result_columns(labelling: Labelling) -> dict[str, Sequence[Any]]:
+def has_cell_facts(nuclei: Nuclei) -> bool:
+    """Whether they are a result that was written with them. A lone `tissue` is the user's own."""
+    return has_statuses(nuclei) and _FACTS.keys() <= nuclei.columns.keys()
+
+
+def with_cell_facts(labelling: Labelling) -> Labelling:
+    """With columns that say what the cell of each name is, before the nuclei's own."""
+    nuclei = without_results(labelling.nuclei)
+    cells = [describe_cell(name) or Cell() for name in labelling.names]
+    facts = {title: np.array([getattr(c, fact) for c in cells]) for title, fact in _FACTS.items()}
+    return replace(labelling, nuclei=replace(nuclei, columns=_joined(facts, nuclei.columns)))
+
+
+def _joined(ours: Mapping[str, Any], own: Mapping[str, Any]) -> dict[str, Any]:
     """Our columns, then the input's own. One whose title is taken is prefixed with `input_`."""
+    columns = dict(ours)
+    for title, column in own.items():
+        while title in columns:
+            title = f"input_{title}"
+        columns[title] = column
+    return columns
+
+
+def result_columns(labelling: Labelling) -> dict[str, Sequence[Any]]:
     nuclei = without_results(labelling.nuclei)
     columns: dict[str, Sequence[Any]] = {
         "id": nuclei.ids,
@@ -69,9 +90,6 @@ def result_columns(labelling: Labelling) -> dict[str, Sequence[Any]]:
     }
     if labelling.partners is not None:
         columns["partner"] = labelling.partners
-    if labelling.cell_facts:
-        cells = [describe_cell(name) or Cell() for name in labelling.names]
-        columns |= {title: [getattr(c, fact) for c in cells] for title, fact in _FACTS.items()}
     own: dict[str, Sequence[Any]] = {t: c.tolist() for t, c in nuclei.columns.items()}
     pairs = zip(nuclei.names, labelling.names, strict=True)
     if any(old and name_key(old) != name_key(new) for old, new in pairs):
@@ -82,11 +100,7 @@ def result_columns(labelling: Labelling) -> dict[str, Sequence[Any]]:
     if nuclei.unit:
         named = _LENGTHS.get(nuclei.voxel_size) if nuclei.unit == Unit.MICROMETRE else None
         own[UNIT_COLUMN] = [named or str(nuclei.unit)] * len(nuclei)
-    for title, column in own.items():
-        while title in columns:
-            title = f"input_{title}"
-        columns[title] = column
-    return columns
+    return _joined(columns, own)
 
 
 def csv_bytes(columns: Columns) -> bytes:

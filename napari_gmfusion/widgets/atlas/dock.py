@@ -19,7 +19,7 @@ from napari_gmfusion.widgets.annotate.dock import dock
 from napari_gmfusion.widgets.atlas.worm_list import WormList
 from napari_gmfusion.widgets.layers import layer_data
 from napari_gmfusion.widgets.qt import dialogs
-from napari_gmfusion.widgets.qt.docks import is_closing, take_turns
+from napari_gmfusion.widgets.qt.docks import is_closing, take_turns, unwrapped
 from napari_gmfusion.widgets.qt.forms import Form, OptionsForm, folded
 from napari_gmfusion.widgets.qt.parts import (
     GAP,
@@ -47,7 +47,7 @@ HINTS = {
 class AtlasWidget(QWidget):
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__()
-        self.viewer = getattr(napari_viewer, "__wrapped__", napari_viewer)
+        self.viewer = unwrapped(napari_viewer)
         take_turns(self.viewer, self)
         self._saved: tuple[Path, Built] | None = None
 

@@ -37,7 +37,7 @@ from napari_gmfusion.widgets.cohort.placing import stay_in_sight
 from napari_gmfusion.widgets.cohort.table import WormModel, remarks, worm_table
 from napari_gmfusion.widgets.layers import LayerData
 from napari_gmfusion.widgets.qt import dialogs
-from napari_gmfusion.widgets.qt.docks import is_closing
+from napari_gmfusion.widgets.qt.docks import is_closing, unwrapped
 from napari_gmfusion.widgets.qt.listening import Soon
 from napari_gmfusion.widgets.qt.parts import GAP, button, emphasise, grid, page, stack
 from napari_gmfusion.widgets.qt.task_bar import Findings, TaskBar
@@ -68,7 +68,7 @@ def _load(record: Record, path: Path) -> _Loaded:
 class CohortWidget(QWidget):
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__()
-        self.viewer = getattr(napari_viewer, "__wrapped__", napari_viewer)
+        self.viewer = unwrapped(napari_viewer)
         self.cohort: Cohort | None = None
         self._refitted: Built | None = None
         self._images: list[Layer] = []

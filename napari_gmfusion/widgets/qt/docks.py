@@ -14,9 +14,14 @@ DISPLAY_NAME = "GM Fusion"
 PACKAGE = "napari_gmfusion."
 
 
+def unwrapped(viewer: Viewer) -> Viewer:
+    """The viewer itself. napari hands plugins a proxy, through which no layer `is` another."""
+    return getattr(viewer, "__wrapped__", viewer)
+
+
 def open_dock(viewer: Viewer, kind: type[Panel], title: str) -> Panel:
     """The viewer's widget of this kind, made if need be and brought to the front."""
-    viewer = getattr(viewer, "__wrapped__", viewer)
+    viewer = unwrapped(viewer)
     docked = viewer.window.dock_widgets.values()
     widget = next((widget for widget in docked if isinstance(widget, kind)), None)
     if widget is None:
@@ -44,7 +49,7 @@ def take_turns(viewer: Viewer, widget: QWidget) -> None:
 
     `napari -w` and the menu know a dock by different names. The second of a kind gives way.
     """
-    viewer = getattr(viewer, "__wrapped__", viewer)
+    viewer = unwrapped(viewer)
 
     def arrange() -> None:
         docked = list(viewer.window.dock_widgets.values())

@@ -10,8 +10,8 @@ from napari.layers import Layer
 from napari.utils.notifications import show_warning
 from qtpy.QtWidgets import QAbstractSpinBox
 
-from napari_gmfusion.cohort.cell_lists import cells_in, read_cells
 from napari_gmfusion.errors import InputError
+from napari_gmfusion.io.cell_lists import cells_in, read_cells
 from napari_gmfusion.pipeline import SHIPPED_ATLASES
 from napari_gmfusion.widgets.qt.dialogs import ATLAS_FILES, ask_for_file
 from napari_gmfusion.widgets.qt.parts import GAP

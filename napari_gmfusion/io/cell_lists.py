@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
-from napari_gmfusion.errors import InputError, explain
-from napari_gmfusion.io.text import read_text
+from napari_gmfusion.errors import InputError
+from napari_gmfusion.io.text import naming_errors, read_text
 
 SUFFIXES = (".txt", ".csv", ".tsv")
 _SEPARATOR = re.compile(r"[,;\t\n]")
@@ -25,10 +25,8 @@ def listed_cells(entries: Iterable[str]) -> tuple[str, ...]:
 
 
 def read_cells(path: Path) -> tuple[str, ...]:
-    try:
+    with naming_errors(path):
         cells = cells_in(read_text(path)[0])
-    except OSError as error:
-        raise InputError(explain(error)) from error
     if cells and cells[0].lower() in _TITLES:
         cells = cells[1:]
     if not cells:
