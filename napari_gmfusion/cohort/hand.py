@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from napari_gmfusion.cohort.pooling import DISAGREES
 from napari_gmfusion.cohort.records import Record
 from napari_gmfusion.model.fitting import FEWEST_CELLS
 from napari_gmfusion.model.geometry import fit_affine, transform
@@ -22,6 +23,12 @@ def hand_is_chosen(record: Record, review: Review) -> bool:
     # Release 0.1 did not note whose it was.
     chosen = record.method.get("mirror_chosen", record.begun)
     return hand in STATED and bool(chosen or hand != record.method.get("mirror"))
+
+
+def disagreement(record: Record, review: Review) -> list[str]:
+    """The warning that a worm disagrees with its pool, which stands until its hand is changed."""
+    unchanged = review.settings.mirror == record.method.get("mirror")
+    return [line for line in record.warnings if unchanged and line.startswith(DISAGREES)]
 
 
 def with_chosen_hand(

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from napari_gmfusion.cohort.folder import Cohort, file_digest
-from napari_gmfusion.cohort.hand import hand_is_chosen, with_chosen_hand
+from napari_gmfusion.cohort.hand import disagreement, hand_is_chosen, with_chosen_hand
 from napari_gmfusion.cohort.images import options_for
 from napari_gmfusion.cohort.records import RELEASE, Record
 from napari_gmfusion.cohort.results import (
@@ -170,6 +170,7 @@ def _update(recipe: Recipe, before: Record, source: Path, digest: str, report: R
     assert step.annotation is not None
     review.receive(step.annotation, revision=review.revision)
 
+    warnings += disagreement(before, review) if same_input else []
     # The results first: while one is open in Excel, the review and the tables stay as they are.
     record = write_results(cohort, replace(record, warnings=warnings), review, reading)
     warnings = list(record.warnings)

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from napari_gmfusion.cohort.folder import Cohort, file_digest
-from napari_gmfusion.cohort.hand import STATED, hand_is_chosen
+from napari_gmfusion.cohort.hand import STATED, disagreement, hand_is_chosen
 from napari_gmfusion.cohort.images import options_of
 from napari_gmfusion.cohort.measures import write_measures
 from napari_gmfusion.cohort.records import Record
@@ -97,7 +97,7 @@ def take_corrections(cohort: Cohort, record: Record) -> Record:
     review = load_review(path)
     review.solve()
     begun = record.begun or digest != record.review_digest
-    record = replace(record, begun=begun, warnings=[])
+    record = replace(record, begun=begun, warnings=disagreement(record, review))
     return finish(cohort, write_results(cohort, record, review, options_of(record)), review, digest)
 
 

@@ -7,8 +7,10 @@ from hypothesis import given
 from hypothesis import settings as limits
 from hypothesis import strategies as st
 
+from napari_gmfusion.cohort.batch import batches_again
+from napari_gmfusion.cohort.corrections import bring_up_to_date, trusted_worms, usual_atlas
 from napari_gmfusion.cohort.pooling import DISAGREES, Pool
-from napari_gmfusion.pipeline import Settings, Turn, verdict
+from napari_gmfusion.pipeline import Settings, Turn, build_atlas, verdict
 from napari_gmfusion.review import load_review, save_review
 from toyworms import names_in, rows_by_worm, toy_worm, write_worm
 
@@ -59,6 +61,26 @@ def test_a_worm_of_the_other_hand_keeps_it_and_is_reported(run, tmp_path):
     assert len(run(*files, settings=SAME).reused) == 4
     run(files[2], settings=SAME)
     assert DISAGREES not in rows_by_worm(cohort.summary)["w3"]["warnings"]
+
+
+def test_a_disagreement_outlasts_decisions_and_a_refit_but_not_a_change_of_hand(run, tmp_path):
+    files = [write(tmp_path / "in", seed, mirrored=seed != 3) for seed in (1, 2, 3, 4)]
+    cohort = run(*files, settings=SAME).cohort
+
+    def disagrees(change):
+        review = load_review(cohort.review("w3"))
+        change(review)
+        save_review(review, cohort.review("w3"))
+        bring_up_to_date(cohort)
+        return any(DISAGREES in line for line in cohort.record("w3").warnings)
+
+    assert disagrees(lambda review: review.exclude("1"))
+    refitted = build_atlas(trusted_worms(cohort), start=usual_atlas(cohort)).atlas
+    for batch in batches_again(cohort, refitted):
+        with batch.run() as outcomes:
+            assert not any(outcome.error or outcome.reused for outcome in outcomes)
+    assert disagrees(lambda review: None)
+    assert not disagrees(lambda review: review.turn(Turn(mirror=True)))
 
 
 @pytest.mark.usefixtures("in_doubt")
