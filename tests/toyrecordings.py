@@ -4,6 +4,7 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
+import tifffile
 
 from napari_gmfusion.io import write_csv
 from napari_gmfusion.nuclei import Nuclei
@@ -41,6 +42,26 @@ def share_right(tracking, frames, cells=None):
     cells = set(cells or frames[1].names) - {""}
     pairs = (zip(tracking.labelling(n).names, f.names, strict=True) for n, f in frames.items())
     return np.mean([found == true for each in pairs for found, true in each if true in cells])
+
+
+def label_movie(frames):
+    """Cubes whose label is their row from 1, by t, z, y and x. The last frame is empty."""
+    low = np.min([frame.points.min(0) for frame in frames.values()], axis=0) - 2
+    places = {n: (f.points - low)[:, ::-1].round().astype(int) for n, f in frames.items()}
+    shape = np.max([voxels.max(0) for voxels in places.values()], axis=0) + 3
+    movie = np.zeros((max(frames) + 1, *shape), np.uint8)
+    for number, voxels in places.items():
+        for label, (z, y, x) in enumerate(voxels, start=1):
+            movie[number - 1, z - 1 : z + 2, y - 1 : y + 2, x - 1 : x + 2] = label
+    return movie
+
+
+def write_movies(folder):
+    """`labels.tif`, and `gcamp.tif`, in which a nucleus is as bright as ten times its label."""
+    movie = label_movie(dict(list(truth().items())[:4]))
+    for name, voxels in (("labels", movie), ("gcamp", np.float32(10) * movie)):
+        tifffile.imwrite(folder / f"{name}.tif", voxels, imagej=True, metadata={"axes": "TZYX"})
+    return movie
 
 
 def write_table(frames, path, order=None):

@@ -11,10 +11,11 @@ from napari_gmfusion.cohort.workers import WORKER_DIED
 from napari_gmfusion.errors import InputError
 from napari_gmfusion.io import ReadOptions, read_nuclei
 from napari_gmfusion.io.text import listed
-from napari_gmfusion.pipeline import SHIPPED_ATLASES, Atlas, load_atlas, template_atlas
+from napari_gmfusion.pipeline import SHIPPED_ATLASES, Atlas, load_atlas
 from napari_gmfusion.progress import Report
 from napari_gmfusion.tracking import Tracking
 from napari_gmfusion.tracking.job import TrackJob
+from napari_gmfusion.tracking.names import still_atlas
 from napari_gmfusion.tracking.sharing import Workers
 
 MOST_LINES = 20
@@ -74,10 +75,7 @@ def _atlas(args: Namespace, reading: ReadOptions, show: Report) -> Atlas | None:
     if args.still is None:
         return load_atlas(args.atlas) if args.atlas else None
     # The still is another image, of which the recording's voxels and columns tell nothing.
-    still = read_nuclei(args.still, progress=show, encoding=reading.encoding)
-    if not any(still.names):
-        raise InputError(f"{still.label}: has no names to lend; `gmfusion annotate` gives it some")
-    return template_atlas(still)
+    return still_atlas(read_nuclei(args.still, progress=show, encoding=reading.encoding))
 
 
 def _tell_of(tracking: Tracking, table: Path) -> None:

@@ -8,12 +8,20 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.special import softmax
 
+from napari_gmfusion.errors import InputError
 from napari_gmfusion.io import as_labelling
 from napari_gmfusion.io.text import listed
 from napari_gmfusion.model.arrays import Floats, Ints
 from napari_gmfusion.model.field import student_cost
 from napari_gmfusion.nuclei import Nuclei, name_key
-from napari_gmfusion.pipeline import Annotation, Atlas, Constraints, Settings, annotate
+from napari_gmfusion.pipeline import (
+    Annotation,
+    Atlas,
+    Constraints,
+    Settings,
+    annotate,
+    template_atlas,
+)
 from napari_gmfusion.tracking.posing import Animal
 from napari_gmfusion.tracking.sighting import Sighting
 
@@ -152,6 +160,12 @@ def paired(gains: Floats) -> tuple[Ints, Ints]:
     rows, columns = linear_sum_assignment(np.maximum(gains, 0), maximize=True)
     gaining = gains[rows, columns] > 0
     return rows[gaining], columns[gaining]
+
+
+def still_atlas(still: Nuclei) -> Atlas:
+    if not any(still.names):
+        raise InputError(f"{still.label}: has no names to lend; annotate it first")
+    return template_atlas(still)
 
 
 class Namer:

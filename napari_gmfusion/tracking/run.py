@@ -112,11 +112,13 @@ def steps(tracking: Tracking, workers: Workers) -> Iterator[TrackProgress]:
     warm_up()
     share = LEARNING_FRAMES / (LEARNING_FRAMES + max(len(frames), LEARNING_FRAMES / 3))
     if tracking.animal is None:
+        stage = "Learning how the animal moves"
         for done in on_one_core(learn(list(frames.values()))):
             if isinstance(done, Animal):
                 tracking = replace(tracking, animal=done)
             else:
-                yield TrackProgress(stage="Learning how the animal moves", fraction=share * done)
+                yield TrackProgress(stage=stage, fraction=share * done)
+        yield TrackProgress(stage=stage, fraction=share, tracking=tracking)
     assert tracking.animal is not None
 
     sightings, failures, pace = dict(tracking.sightings), dict(tracking.failures), Pace()

@@ -16,13 +16,14 @@ from napari_gmfusion.cli import main
 from napari_gmfusion.tracking import (
     load_tracking,
     read_recording,
+    recording,
     run,
     save_tracking,
     track,
     write_tracking,
 )
 from napari_gmfusion.tracking.export import trace_files
-from toyrecordings import named_in, share_right, tracked, truth, write_table
+from toyrecordings import named_in, share_right, tracked, truth, write_movies, write_table
 
 VERSION_1 = Path(__file__).with_name("version-1.gmtrack")
 
@@ -143,6 +144,29 @@ def test_a_movie_is_read_a_frame_at_a_time(tmp_path):
     assert peak < movie.nbytes / 2
     assert list(recording.unusable) == [5]
     assert recording.frames[12].points[0, 0] - recording.frames[1].points[0, 0] == 11
+
+
+def test_movies_are_read_by_workers_and_an_interrupted_reading_goes_on(tmp_path, monkeypatch):
+    write_movies(tmp_path)
+    files = tmp_path / "labels.tif", "--image", tmp_path / "gcamp.tif", "--out", tmp_path
+    words, read, asked = ["track", *map(str, files), "--kind", "labels"], recording._read, []
+
+    def read_one(frames, number):
+        asked.append(number)
+        if number > 1:
+            raise KeyboardInterrupt
+        return read(frames, number)
+
+    animal = tracked().animal
+    monkeypatch.setattr(run, "learn", lambda frames: iter([animal]))
+    with monkeypatch.context() as patch:
+        patch.setattr(recording, "_read", read_one)
+        assert [main([*words, "--workers", "1"]) for _ in range(2)] == [130, 130]
+    assert asked == [1, 2, 2]
+    assert main([*words, "--workers", "2"]) == 0
+    table = rows_of(tmp_path / "labels.csv")
+    assert {row["frame"] for row in table} == {"1", "2", "3", "4"}
+    assert all(float(row["mean_intensity"]) == 10 * int(row["id"]) for row in table)
 
 
 def test_saved_work_gives_the_same_tables(tmp_path):

@@ -1,20 +1,25 @@
 """A recording in the Annotate dock, with real keys and clicks."""
 
 import csv
+import shutil
+import threading
 from dataclasses import replace
 
 import numpy as np
 import pytest
+import tifffile
 from napari.layers import Tracks
 from qtpy.QtCore import QPoint
 from qtpy.QtTest import QTest
 
+from napari_gmfusion.cli import main
 from napari_gmfusion.io import Frames
 from napari_gmfusion.review.history import Step
 from napari_gmfusion.tracking import run, save_tracking
+from napari_gmfusion.tracking.following import follow
 from napari_gmfusion.widgets.hooks.file_layers import recording_layer
-from toyrecordings import body, named_in, tracked, truth
-from widgets.user import LEFT, PLAIN
+from toyrecordings import body, label_movie, named_in, tracked, truth, write_movies
+from widgets.user import LEFT, PLAIN, wait_until
 
 
 @pytest.fixture
@@ -28,6 +33,13 @@ def nucleus(frame, cell):
     return f"{frame}:{truth()[frame].names.index(cell) + 1}"
 
 
+def add_recording(viewer):
+    frames = named_in(truth(), 1)
+    data, settings, _ = recording_layer(Frames(frames.get, list(frames)), lambda one: one)
+    viewer.add_points(data, **settings)
+    return frames
+
+
 def slide_to(user, frame):
     user.viewer.dims.set_current_step(0, frame - 1)
     user.wait()
@@ -39,9 +51,7 @@ def share_shown_right(user, frame):
 
 
 def test_a_recording_is_tracked_corrected_undone_and_exported(viewer, user, learnt, tmp_path):
-    frames, widget = named_in(truth(), 1), user.widget
-    data, settings, _ = recording_layer(Frames(frames.get, list(frames)), lambda one: one)
-    viewer.add_points(data, **settings)
+    frames, widget = add_recording(viewer), user.widget
     panel = widget.recording.panel
     assert widget.recording.offer.isVisible()
     user.push(widget.form.annotate)
@@ -123,13 +133,7 @@ def test_the_queue_leads_through_the_frames_and_work_is_recovered(viewer, user, 
 
 
 def test_a_movie_of_labels_is_named_by_a_still_and_measured(viewer, user, learnt):
-    frames = dict(list(truth().items())[:4])
-    low = np.min([frame.points.min(0) for frame in frames.values()], axis=0) - 2
-    places = {n: (f.points - low)[:, ::-1].round().astype(int) for n, f in frames.items()}
-    movie = np.zeros((5, *(np.max([p.max(0) for p in places.values()], axis=0) + 3)), np.uint8)
-    for number, voxels in places.items():
-        for label, (z, y, x) in enumerate(voxels, start=1):
-            movie[number - 1, z - 1 : z + 2, y - 1 : y + 2, x - 1 : x + 2] = label
+    movie = label_movie(dict(list(truth().items())[:4]))
     viewer.add_points(body().points[:, ::-1], features={"name": body().names}, name="still")
     viewer.add_image(10.0 * movie + 1, name="GCaMP")
     labels = viewer.add_labels(movie)
@@ -147,3 +151,61 @@ def test_a_movie_of_labels_is_named_by_a_still_and_measured(viewer, user, learnt
     slide_to(user, 5)
     assert views.panel.problem.isVisible()
     assert len(user.layer.data) == 0
+    assert user.news == "These frames have no tracks: 5."
+
+    viewer.layers.clear()
+    add_recording(viewer)  # which is no still, though the box is still ticked
+    user.push(form.annotate)
+    assert "Open the named still" in user.widget.messages.problem.text()
+
+
+def test_stop_keeps_what_is_done_and_annotate_again_does_the_rest(
+    viewer, user, learnt, monkeypatch
+):
+    followed, go_on = [], threading.Event()
+
+    def follow_one_then_wait(animal, method, stretch):
+        if followed and not go_on.is_set():
+            go_on.wait(60)
+        followed.append(stretch.wanted[0])
+        return follow(animal, method, stretch)
+
+    monkeypatch.setattr(run, "STRETCH", 12)
+    monkeypatch.setattr(run, "follow", follow_one_then_wait)
+    add_recording(viewer)
+    widget = user.widget
+    user.push(widget.form.annotate, wait=False)
+    wait_until(lambda: widget.flow.annotation)
+    user.push(widget.status.stop)
+    go_on.set()
+    assert user.news.startswith(f"Stopped at {len(truth()) // 2} of {len(truth())} frames")
+    slide_to(user, 20)
+    assert "not tracked yet" in widget.recording.panel.title.text()
+    user.push(widget.form.annotate)
+    assert share_shown_right(user, 20) > 0.95
+    assert followed.count(1) == 1
+    assert not user.news
+
+
+def test_saved_work_brings_back_its_movies(viewer, user, learnt, tmp_path):
+    (first := tmp_path / "first").mkdir()
+    movie, widget = write_movies(first), user.widget
+    files = first / "labels.tif", "--image", first / "gcamp.tif", "--out", first
+    assert main(["track", *map(str, files), "--kind", "labels", "--workers", "1"]) == 0
+    widget.open_file(first / "labels.gmtrack")
+    user.wait()
+    assert [layer.name for layer in viewer.layers][:3] == ["gcamp", "labels", user.layer.name]
+    slide_to(user, 3)
+    under = movie[(viewer.dims.current_step[0], *user.layer.data.round().astype(int).T)]
+    assert np.mean(under == [int(key[2:]) for key in user.review.nuclei.ids]) > 0.9
+
+    viewer.layers["gcamp"].gamma = 0.5
+    widget.flow.save_as(first / "labels.gmtrack")
+    viewer.layers.clear()
+    moved = shutil.move(first, tmp_path / "moved")
+    tifffile.imwrite(moved / "labels.tif", movie[::-1], imagej=True, metadata={"axes": "TZYX"})
+    widget.open_file(moved / "labels.gmtrack")
+    user.wait()
+    assert viewer.layers["gcamp"].gamma == 0.5
+    assert "labels" not in viewer.layers
+    assert "labels.tif was not found as it was" in widget.messages.problem.text()

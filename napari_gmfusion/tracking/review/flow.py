@@ -9,6 +9,7 @@ from typing import Any
 from psygnal import Signal
 
 from napari_gmfusion.errors import InputError
+from napari_gmfusion.io.text import listed
 from napari_gmfusion.pipeline import Progress
 from napari_gmfusion.review import Review
 from napari_gmfusion.review.background import Background, Steps
@@ -31,8 +32,6 @@ MANY_FRAMES = 400
 class RecordingFlow(Flow):
     """For a still it is `Flow`. For a recording, `review` is that of the frame in view."""
 
-    opening = Signal(object)
-    """The `RecordingWork` that is about to be opened."""
     turned = Signal()
     """Another frame is in view."""
     surveyed = Signal()
@@ -45,7 +44,7 @@ class RecordingFlow(Flow):
         self._tracker, self._surveyor, self._saver = own = [Background() for _ in range(3)]
         self._backgrounds += own
         self._tracker.stepped.connect(self._on_tracked)
-        self._tracker.finished.connect(self._on_ended)
+        self._tracker.finished.connect(self._on_all_tracked)
         self._surveyor.stepped.connect(self._on_surveyed)
         for background in (self._tracker, self._surveyor):
             background.failed.connect(self._on_failed)
@@ -75,9 +74,6 @@ class RecordingFlow(Flow):
         self._tracker.stop()
         self._surveyor.stop()
         self._saver.finish()
-        if isinstance(work, RecordingWork):
-            self._gather()
-            self.opening.emit(work)
         super().open(work)
         self._track()
 
@@ -113,6 +109,7 @@ class RecordingFlow(Flow):
             self._surveyor.stop()
             loaded.work.restart(loaded)
             self._point_at(None)
+            self.said.emit("")
             self._track(anyway=True)
             self.opened.emit()
             self.changed.emit()
@@ -251,6 +248,11 @@ class RecordingFlow(Flow):
             work.autosave.dirty = True
             self._autosave()
             self._solve()
+
+    def _on_all_tracked(self) -> None:
+        self._on_ended()
+        if self.recording and (problems := self.recording.tracking.problems):
+            self.said.emit(f"These frames have no tracks: {listed(problems)}.")
 
     def _solve(self) -> None:
         if (work := self.recording) is None:

@@ -1,9 +1,9 @@
 """The movies under a recording, which its saved work links to and brings back."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Any
 
 import numpy as np
@@ -26,30 +26,30 @@ MARK = "gmfusion_fingerprint"
 
 
 def shown_movies(viewer: Viewer, work: RecordingWork) -> list[Layer]:
-    """The layer that the work came from and those under it, or else all that have time."""
+    """The work's own layer and those under it; or those that it links to; or else any."""
     if layer := work.source or work.stain:
         return list(dict.fromkeys([*movies_under(viewer, layer), layer]))
-    return [each for each in viewer.layers if isinstance(each, Image | Labels) and times_of(each)]
+    linked = (each for link in work.movies for each in _showing(viewer, link))
+    return list(dict.fromkeys(linked)) or list(_movies(viewer))
 
 
 def note_movies(viewer: Viewer, work: RecordingWork) -> None:
     """One that is not open stays linked, as its disk may be away today."""
     layers = (each for each in shown_movies(viewer, work) if isinstance(each, Image | Labels))
     links = [_link(layer, path) for layer in layers if (path := path_of(layer))]
-    shown = {link.fingerprint for link in links} | {link.path for link in links}
-    work.movies = (*links, *(m for m in work.movies if (m.fingerprint or m.path) not in shown))
+    known = {link.path: link.options for link in work.movies}
+    links = [replace(link, options=known.get(link.path, {})) for link in links]
+    work.movies = (*links, *(link for link in work.movies if not _showing(viewer, link)))
 
 
-def restore_movies(viewer: Viewer, work: RecordingWork) -> str:
-    """From where each was, or else from beside the saved work. Say which could not be found."""
-    file, work.file, lost = work.file, None, []
-    for link in work.movies if file else ():
-        assert file is not None
-        places = Path(link.path), file.parent / link.path.replace("\\", "/").rpartition("/")[2]
+def restore_movies(viewer: Viewer, links: Sequence[Movie], folder: Path) -> str:
+    """From where each was, or else from the saved work's folder. Returns those that are lost."""
+    lost = []
+    for link in links:
+        places = Path(link.path), folder / _name(link)
         if not _showing(viewer, link) and not any(_opened(viewer, link, p) for p in places):
-            lost.append(places[1].name)
-    names = ", ".join(dict.fromkeys(lost))
-    return f"The movie {names} was not found as it was: please open it." if lost else ""
+            lost.append(_name(link))
+    return ", ".join(dict.fromkeys(lost))
 
 
 def _link(layer: Image | Labels, path: Path) -> Movie:
@@ -72,23 +72,29 @@ def _fingerprint(layer: Image | Labels) -> str:
     return layer.metadata[MARK]
 
 
-def _showing(viewer: Viewer, link: Movie) -> Layer | None:
-    for layer in viewer.layers:
-        if isinstance(layer, Image | Labels) and layer.ndim == 4:
-            same_file = (path := path_of(layer)) and path.absolute() == Path(link.path)
-            if _fingerprint(layer) == link.fingerprint if link.fingerprint else same_file:
-                return layer
-    return None
+def _movies(viewer: Viewer) -> list[Image | Labels]:
+    return [each for each in viewer.layers if isinstance(each, Image | Labels) and times_of(each)]
+
+
+def _showing(viewer: Viewer, link: Movie) -> list[Image | Labels]:
+    if link.fingerprint:
+        return [each for each in _movies(viewer) if _fingerprint(each) == link.fingerprint]
+    paths = {each: path_of(each) for each in _movies(viewer)}
+    return [each for each, path in paths.items() if path and path.name == _name(link)]
+
+
+def _name(link: Movie) -> str:
+    return PureWindowsPath(link.path).name  # which parts at either slash
 
 
 def _opened(viewer: Viewer, link: Movie, path: Path) -> bool:
     settings = {key: link.settings[key] for key in SETTINGS if key in link.settings}
     with suppress(InputError, KeyError, IndexError, AttributeError, TypeError, ValueError, OSError):
-        if link.reader:
-            viewer.open(path, plugin=link.reader) if path.exists() else None
+        if link.reader and path.exists():
+            viewer.open(path, plugin=link.reader)
             for key, value in settings.items():
-                setattr(_showing(viewer, link), key, value)
-            return _showing(viewer, link) is not None
+                setattr(_showing(viewer, link)[0], key, value)
+            return bool(_showing(viewer, link))
         for layers in _readings(path, ReadOptions(**link.options)):
             found = [
                 (data, own, kind)

@@ -9,7 +9,8 @@ from qtpy.QtWidgets import QFrame, QWidget
 
 from napari_gmfusion.errors import InputError
 from napari_gmfusion.imaging.volume import VoxelSize
-from napari_gmfusion.pipeline import SHIPPED_ATLASES, Atlas, Settings, load_atlas, template_atlas
+from napari_gmfusion.pipeline import SHIPPED_ATLASES, Atlas, Settings, load_atlas
+from napari_gmfusion.tracking.names import still_atlas
 from napari_gmfusion.tracking.review.flow import RecordingFlow
 from napari_gmfusion.tracking.review.work import RecordingWork
 from napari_gmfusion.widgets.annotate.panel.form import WormForm
@@ -29,9 +30,8 @@ class RecordingViews:
         self, dock: QWidget, viewer: Viewer, flow: RecordingFlow, space: Workspace, form: WormForm
     ) -> None:
         self._viewer, self._flow, self._workspace, self._form = viewer, flow, space, form
+        flow.opened.connect(self._restore_movies)  # before the slider looks for its axis
         self.panel, self.slider = RecordingPanel(flow), Slider(dock, viewer, flow, space)
-        self._lost = ""
-        """What to say of movies that are gone, once the work is open."""
         self.offer, self._words = QFrame(), plain_label()
         self.borrow = CheckBox(text="Also name by an atlas or a still")
         self.borrow.tooltip = "For a still of this animal, choose another worm under Name by"
@@ -44,7 +44,6 @@ class RecordingViews:
         form.layout().addWidget(self.check)
         for signal in (form.worm_chosen, self.borrow.changed, flow.surveyed):
             signal.connect(self._show_offer)
-        flow.opening.connect(self._restore_movies)
         flow.opened.connect(self._on_opened)
         flow.gathering.connect(self._note_movies)
         self._show_offer()
@@ -64,6 +63,8 @@ class RecordingViews:
         elif not times_of(layer):
             return False
         template = form.template.value if self.borrow.value and not form.atlas_source else None
+        if times_of(template) or self.holds(template):  # The form offers the recording itself.
+            template = None
         still = WormLayer.of(self._viewer, template) if template else None
         kept = again.tracking.atlas if again else None
         atlas = partial(_atlas, form.atlas_source, still, kept)
@@ -94,8 +95,14 @@ class RecordingViews:
         overview = self._flow.recording and self._flow.recording.overview
         self.check.setVisible(bool(self.holds(layer) and overview and overview.moments))
 
-    def _restore_movies(self, work: RecordingWork) -> None:
-        self._lost = restore_movies(self._viewer, work)
+    def _restore_movies(self) -> None:
+        if (work := self._flow.recording) is not None and work.file is not None:
+            layers, nuclei = self._viewer.layers, self._workspace.layer
+            file, work.file = work.file, None
+            if lost := restore_movies(self._viewer, work.movies, file.parent):
+                self._flow.warned.emit(f"{lost} was not found as it was: please open it.")
+            layers.move(layers.index(nuclei), len(layers))
+            layers.selection.active = nuclei
 
     def _note_movies(self) -> None:
         if (work := self._flow.recording) is not None:
@@ -103,9 +110,6 @@ class RecordingViews:
 
     def _on_opened(self) -> None:
         self._note_movies()
-        if lost := self._lost:
-            self._lost = ""
-            self._flow.warned.emit(lost)
         if (work := self._flow.recording) is not None:
             atlas = work.tracking.atlas
             self.borrow.value = atlas is not None
@@ -125,7 +129,10 @@ def _atlas(source: str | None, still: WormLayer | None, kept: Atlas | None) -> A
     if source is not None:
         return load_atlas(source)
     if still is not None:
-        return template_atlas(still.read())
+        return still_atlas(still.read())
     if kept is None:
-        raise InputError("Open the named still of this animal, and choose it as the template.")
+        raise InputError(
+            "Open the named still of this animal and choose it as the template, "
+            "or untick “Also name by an atlas or a still”."
+        )
     return kept
