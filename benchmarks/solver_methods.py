@@ -61,7 +61,7 @@ def fusion_share(problem: gmfusion.Problem) -> float:
     fusing = stepping = 0.0
     for _ in range(50):
         best = Incumbent(search.best, search.enough)
-        proposal = generator.proposals(best)[0]()
+        (proposal,) = generator.proposals(best)[0]()
         began = time.perf_counter()
         search.offer(proposal)
         between = time.perf_counter()

@@ -105,8 +105,19 @@ def qaplib(data: Path | None, folder: Path) -> None:
 
 def scaling(data: Path | None, folder: Path) -> None:
     def iteration(problem: gmfusion.Problem, count: int, threads: int) -> float:
+        clock = time.thread_time if threads == 1 else time.perf_counter
+        began = clock()
         result = gmfusion.solve(problem, iterations=count, time_limit=None, threads=threads)
-        return 1e3 * result.seconds / result.iterations
+        return 1e3 * (clock() - began) / result.iterations
+
+    def least_times(seed: int) -> np.ndarray:
+        """Return a row for each size. They take turns, so that both meet the same load."""
+        problems = [simulated_problem(seed, n) for n in SIZES]
+        repeats = [
+            [[iteration(problem, *run) for run in runs.values()] for problem in problems]
+            for _ in range(3)
+        ]
+        return np.min(repeats, axis=0)
 
     def memory(n: int) -> float:
         tracemalloc.start()
@@ -122,10 +133,7 @@ def scaling(data: Path | None, folder: Path) -> None:
         "An iteration of the first 20, ms": (20, 1),
         "The same on two threads, ms": (20, 2),
     }
-    times = [
-        [[iteration(problem, *run) for run in runs.values()] for problem in problems]
-        for problems in ([simulated_problem(seed, n) for n in SIZES] for seed in range(5))
-    ]
+    times = [least_times(seed) for seed in range(5)]
     figures = dict(zip(runs, np.mean(times, axis=0).T, strict=True))
     figures["Memory, MB"] = np.array([memory(n) for n in SIZES])
     rows = [[name, *(f"{x:.1f}" for x in (*row, row[1] / row[0]))] for name, row in figures.items()]

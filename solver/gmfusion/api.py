@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gmfusion.errors import ProblemError
-from gmfusion.generators.default import PATIENCE, polishes
+from gmfusion.generators.default import PATIENCE, is_large, polishes
+from gmfusion.generators.windows import list_windows
 from gmfusion.options import Options
 from gmfusion.pins import NO_PAIRS, Pairs
 from gmfusion.problem import Problem
@@ -60,7 +61,7 @@ def solve(
         )
     limits = time_limit, target, threads, seed, iterations
     search = Search(problem, Options(*limits, generator, fuser, initial, forced, forbidden, stop))
-    _compile(generator, fuser, _is_thorough(search))
+    _compile(generator, fuser, _is_thorough(search), is_large(search.instance))
     for _ in search.run():
         pass
     return search.result()
@@ -104,7 +105,7 @@ def iterate(
     search = Search(problem, Options(*limits, generator, fuser, initial, forced, forbidden, stop))
 
     def results() -> Iterator[Result]:
-        _compile(generator, fuser, _is_thorough(search))
+        _compile(generator, fuser, _is_thorough(search), is_large(search.instance))
         with closing(search.run()) as improvements:
             for _ in improvements:
                 yield search.result()
@@ -133,7 +134,7 @@ def _is_thorough(search: Search) -> bool:
 
 
 @functools.cache
-def _compile(generator: str, fuser: str, thorough: bool) -> None:
+def _compile(generator: str, fuser: str, thorough: bool, large: bool) -> None:
     """Reach each kernel of a method once, so that compiling does not use up the time limit."""
     iterations = PATIENCE + 1 if thorough else 2
     options = Options(None, None, 1, 0, iterations, generator, fuser, None, (), (), None)
@@ -142,6 +143,8 @@ def _compile(generator: str, fuser: str, thorough: bool) -> None:
     for _ in search.run():
         pass
     search.result()
+    if large:
+        list_windows(search.instance.graph, 2, search.rng)
 
 
 def _specimen() -> Problem:

@@ -88,6 +88,7 @@ class Instance(NamedTuple):
     rounded: RoundedCosts
     offset: float  # what the exact costs of any choice have above the rounded ones
     widest: int  # the most slots of any node
+    nodes: Ints  # all of them, in order
 
 
 def local_order(counts: Ints, edges: Ints) -> tuple[Ints, Ints]:

@@ -179,8 +179,9 @@ class Problem:
         self._least_pairwise = round_table(graph, exact.table, table)
         rounded, offset = rounded_costs(graph, exact, table)
         widest = int(np.diff(graph.start).max(initial=0))
+        nodes = np.arange(len(order), dtype=np.int32)
         self._unpinned = Instance(
-            graph, link(graph), look_up(graph), exact, rounded, offset, widest
+            graph, link(graph), look_up(graph), exact, rounded, offset, widest, nodes
         )
         self._slot_labels = np.where(graph.label < graph.n_labels, graph.label, np.int64(-1))
 

@@ -89,11 +89,12 @@ class Search:
                 early = len(draws) - len(draws) // 3
                 due, late = late + draws[:early], draws[early:]
                 for draw in due:
-                    improved = self.offer(draw())
-                    if self._finished():
-                        return
-                    if improved:
-                        yield
+                    for proposal in draw():
+                        improved = self.offer(proposal)
+                        if self._finished():
+                            return
+                        if improved:
+                            yield
                 self._raise_bound(step())
                 self.iterations += 1
                 if self._finished():

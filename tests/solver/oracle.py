@@ -137,6 +137,15 @@ def random_case(seed, n_nodes=None, n_labels=None, *, style=None, candidates=0.8
     return Case(n_nodes, n_labels, unary, pairwise)
 
 
+def random_pins(case, rng):
+    """Return pins of each kind that some assignment obeys."""
+    labels = case.random_assignment(rng).tolist()
+    pairs = [*case.unary, *((node, -1) for node in range(case.n_nodes))]
+    forced = [(node, labels[node]) for node in rng.permutation(case.n_nodes)[: rng.integers(2)]]
+    others = [pairs[i] for i in rng.integers(len(pairs), size=rng.integers(8))]
+    return forced, [(node, label) for node, label in others if labels[node] != label]
+
+
 def cloud_problem(seed, n=120, noise=0.45, k=10):
     """Match points to a noisy copy. Node i truly is label i."""
     rng = np.random.default_rng(seed)

@@ -20,6 +20,10 @@ def start(name, problem):
     return GENERATORS[name](problem._unpinned, 0), Incumbent(np.zeros(problem.n_nodes, np.int32), 0)
 
 
+def drawn(generator, best):
+    return [choice for draw in generator.proposals(best) for choice in draw()]
+
+
 def bound_after(name, problem, steps):
     generator, best = start(name, problem)
     return [generator.step(best) for _ in range(steps)][-1].certify()
@@ -32,8 +36,7 @@ def test_every_proposal_is_feasible(name):
         problem = case.problem()
         generator, best = start(name, problem)
         for _ in range(PATIENCE + 3):
-            for draw in generator.proposals(best):
-                choice = draw()
+            for choice in drawn(generator, best):
                 assert ((choice >= 0) & (choice < problem._graph.size)).all()
                 assert is_matching(problem._labels(choice))
             generator.step(best)
@@ -55,8 +58,7 @@ def test_outbidding_gives_better_proposals_than_the_plain_pass():
     def energies(name):
         generator, best = start(name, problem)
         generator.step(best)
-        draws = generator.proposals(best)
-        return [energy_of(problem._graph, problem._exact, draw()) for draw in draws]
+        return [energy_of(problem._graph, problem._exact, x) for x in drawn(generator, best)]
 
     assert max(energies("bca-greedy")) < min(energies("bca-greedy-paper"))
 

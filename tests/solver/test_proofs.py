@@ -13,16 +13,7 @@ from gmfusion.generators.default import PATIENCE
 from gmfusion.generators.tabu import cross, tabu_search
 from gmfusion.pins import constrain
 from gmfusion.rng import new_rng
-from solver.oracle import STYLES, random_case, unclamped
-
-
-def random_pins(case, rng):
-    """Return pins of each kind that some assignment obeys."""
-    labels = case.random_assignment(rng).tolist()
-    pairs = [*case.unary, *((node, -1) for node in range(case.n_nodes))]
-    forced = [(node, labels[node]) for node in rng.permutation(case.n_nodes)[: rng.integers(2)]]
-    others = [pairs[i] for i in rng.integers(len(pairs), size=rng.integers(8))]
-    return forced, [(node, label) for node, label in others if labels[node] != label]
+from solver.oracle import STYLES, random_case, random_pins, unclamped
 
 
 def obeys(labels, forced, forbidden):

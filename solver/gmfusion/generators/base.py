@@ -5,8 +5,8 @@ from typing import NamedTuple, Protocol
 
 from gmfusion.jit import Ints
 
-Draw = Callable[[], Ints]
-"""Returns a feasible choice."""
+Draw = Callable[[], list[Ints]]
+"""Returns feasible choices: one, or several that are cheaper to make together."""
 
 
 class Bound(NamedTuple):

@@ -28,8 +28,8 @@ class BcaGreedy:
         first = 1 + self.steps * DRAWS
         return [partial(self.draw, self.dual, number) for number in range(first, first + DRAWS)]
 
-    def draw(self, dual: Dual, number: int) -> Ints:
-        return draw_greedy(self.instance, dual, new_rng(self.seed, number))
+    def draw(self, dual: Dual, number: int) -> list[Ints]:
+        return [draw_greedy(self.instance, dual, new_rng(self.seed, number))]
 
     def step(self, best: Incumbent) -> Bound | None:
         dual = self.dual.copy()  # draws may still be reading the old one
@@ -46,7 +46,7 @@ class BcaLap(BcaGreedy):
     def proposals(self, best: Incumbent) -> list[Draw]:
         graph = self.instance.graph
         cost = self.dual.belief.astype(np.float64) - self.dual.price[graph.label]
-        return [partial(solve_lap, graph, cost)]
+        return [lambda: [solve_lap(graph, cost)]]
 
 
 class Greedy(BcaGreedy):

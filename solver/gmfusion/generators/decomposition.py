@@ -5,8 +5,6 @@ edges that no group holds. A *member* is a node within one subproblem. The membe
 its unary costs, and each step makes a slot dearer for those that chose it against the others.
 """
 
-from functools import partial
-
 import numpy as np
 
 from gmfusion.costs import Graph, Instance, RoundedCosts, arc_nodes, offsets
@@ -46,12 +44,11 @@ class Decomposition:
 
     def proposals(self, best: Incumbent) -> list[Draw]:
         choice = self.choice.copy()
-        draws: list[Draw] = [lambda: choice[: len(self.graph.size)]]
+        draws: list[Draw] = [lambda: [choice[: len(self.graph.size)]]]
         if len(self.groups.node):
             order = self.rng.permutation(len(self.groups.first) - 1)
-            draws.append(
-                partial(_patchwork, self.graph, self.groups, choice[self.in_groups], order)
-            )
+            chosen = choice[self.in_groups]
+            draws.append(lambda: [_patchwork(self.graph, self.groups, chosen, order)])
         return draws
 
     def step(self, best: Incumbent) -> Bound:

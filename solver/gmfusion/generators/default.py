@@ -5,6 +5,8 @@ proof by branching and, if the problem is dense, on better choices by local sear
 and never timed, so that runs repeat exactly.
 """
 
+from functools import partial
+
 import numpy as np
 
 from gmfusion.branching import Tree
@@ -15,6 +17,7 @@ from gmfusion.generators.bca import DRAWS, BcaGreedy
 from gmfusion.generators.greedy import draw_greedy
 from gmfusion.generators.population import Population
 from gmfusion.generators.tabu import tabu_search
+from gmfusion.generators.windows import draw_in_windows
 from gmfusion.jit import Ints
 from gmfusion.rng import new_rng
 
@@ -28,6 +31,11 @@ _HEAD_START = 2  # sweeps of a small problem before the first draw
 _UNPOLISHED = 2  # so many first draws go without local search, as easy problems need none
 _POLISH = 0.5  # its moves after a draw, for each node
 _POLISH_TENURE = 8
+
+# The nodes of a window, and how many of an iteration's proposals are made so. One more passes over
+# the whole problem, as only that can move labels further.
+_WINDOWS = (64, 3), (384, 2)
+_LARGE = 1024  # nodes. With no more, whole passes stay in the cache and their contests are short.
 
 # Work is counted in the table entries that a sweep would pass in the same time.
 _FIRST_SHARE = 2**21  # of a step, for the more promising of branching and local search
@@ -50,6 +58,15 @@ def polishes(instance: Instance) -> bool:
     return len(instance.links.claim_slot) == len(graph.size) * graph.n_labels
 
 
+def is_large(instance: Instance) -> bool:
+    """Whether proposals are made in windows, once there is a choice to make them around."""
+    return len(instance.graph.size) > _LARGE
+
+
+def _noise(number: int) -> float:
+    return float(min((number - 1) // DRAWS, _MOST_NOISE))
+
+
 class Default(BcaGreedy):
     def __init__(self, instance: Instance, seed: int) -> None:
         super().__init__(instance, seed)
@@ -63,18 +80,26 @@ class Default(BcaGreedy):
     def proposals(self, best: Incumbent) -> list[Draw]:
         found, self.found = self.found, []
         draws = super().proposals(best)
+        if self.steps and is_large(self.instance):
+            draws[:-1] = [self._in_windows(best, k) for k in range(len(_WINDOWS))]
         if self.population and not self._proof_is_near:
             draws = draws[:1]  # they seldom match what local search finds
-        return [choice.copy for choice in found] + draws
+        return [found.copy, *draws] if found else draws
 
-    def draw(self, dual: Dual, number: int) -> Ints:
-        noise = float(min((number - 1) // DRAWS, _MOST_NOISE))
+    def draw(self, dual: Dual, number: int) -> list[Ints]:
         instance, rng = self.instance, new_rng(self.seed, number)
-        choice = draw_greedy(instance, dual, rng, _SALES, noise)
+        choice = draw_greedy(instance, dual, rng, _SALES, _noise(number))
         if number <= _UNPOLISHED or instance.lookup is None or not polishes(instance):
-            return choice
+            return [choice]
         moves = int(_POLISH * len(choice))
-        return tabu_search(instance, instance.lookup, choice, moves, _POLISH_TENURE, rng)
+        return [tabu_search(instance, instance.lookup, choice, moves, _POLISH_TENURE, rng)]
+
+    def _in_windows(self, best: Incumbent, k: int) -> Draw:
+        number = 1 + self.steps * DRAWS + k
+        auction = new_rng(self.seed, number), _SALES, _noise(number)
+        return partial(
+            draw_in_windows, self.instance, self.dual, best.choice, *_WINDOWS[k], *auction
+        )
 
     def step(self, best: Incumbent) -> Bound | None:
         bound = super().step(best)

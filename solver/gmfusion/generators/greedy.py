@@ -31,39 +31,59 @@ def draw_greedy(
     Each label is sold at most `sales` times. At a few decisions one slot is discounted, by up to
     `noise` typical regrets. The defaults give the paper's method.
     """
-    graph = instance.graph
-    n, labels = len(graph.size), len(dual.price)
-    auction = _Auction(
-        np.empty(n, np.int32),
-        np.zeros(labels, np.float32),
-        np.zeros(labels, np.int32),
-        np.zeros(labels, np.int32),
-        np.empty(n, np.int32),
-        dual.belief.copy(),
-        np.empty(len(graph.neighbour), np.int32),
-        np.empty(instance.widest, np.float32),
-        np.empty(n, np.int32),
-    )
-    table, message_at = instance.rounded.table, instance.links.message_at
-    _sell(graph, table, dual.message, message_at, auction, sales, noise, rng)
+    auction = new_auction(instance)
+    sell(instance, dual, auction, instance.nodes, rng, sales, noise)
     return auction.choice
 
 
-class _Auction(NamedTuple):
+class Auction(NamedTuple):
+    """A choice in the making and its surcharges. Auctions on one thread may share all else."""
+
     choice: Ints
-    surcharge: Floats  # by label: what sales have added to the dual's price
+    surcharge: Floats  # by label: what sales have added to the dual's price; infinite if withheld
     holder: Ints  # by label
     sold: Ints  # by label: how often
     frontier: Ints  # the undecided neighbours of decided nodes
     belief: Floats  # by slot, with the true costs in place of the messages to decided neighbours
     counted: Ints  # by arc: the neighbour's choice that the beliefs hold, or -1 for the message
-    cost: Floats  # scratch: by slot of the node that is choosing
-    changed: Ints  # scratch: its arcs to the neighbours that have moved
+    cost: Floats  # by slot of the node that is choosing
+    changed: Ints  # its arcs to the neighbours that have moved
+
+
+def new_auction(instance: Instance) -> Auction:
+    """Return one in which no node has a label."""
+    graph = instance.graph
+    n, labels = len(graph.size), graph.n_labels + 1
+    return Auction(
+        np.zeros(n, np.int32),
+        np.zeros(labels, np.float32),
+        np.empty(labels, np.int32),
+        np.zeros(labels, np.int32),
+        np.empty(n, np.int32),
+        np.empty(len(graph.label), np.float32),
+        np.empty(len(graph.neighbour), np.int32),
+        np.empty(instance.widest, np.float32),
+        np.empty(n, np.int32),
+    )
+
+
+def sell(
+    instance: Instance,
+    dual: Dual,
+    auction: Auction,
+    nodes: Ints,
+    rng: Rng,
+    sales: int,
+    noise: float,
+) -> None:
+    """Let these nodes give up their labels and choose afresh. All others keep theirs."""
+    table, message_at = instance.rounded.table, instance.links.message_at
+    _sell(instance.graph, table, dual, message_at, auction, nodes, sales, noise, rng)
 
 
 @inline
 def _appraise(
-    graph: Graph, table: Floats, message: Floats, message_at: Ints, auction: _Auction, u: int
+    graph: Graph, table: Floats, message: Floats, message_at: Ints, auction: Auction, u: int
 ) -> None:
     """Fill in the cost of each slot of u. Only neighbours that have moved since cost any work."""
     at, width = graph.start[u], graph.start[u + 1] - graph.start[u]
@@ -93,21 +113,23 @@ def _appraise(
 def _sell(
     graph: Graph,
     table: Floats,
-    message: Floats,
+    dual: Dual,
     message_at: Ints,
-    auction: _Auction,
+    auction: Auction,
+    nodes: Ints,
     sales: int,
     noise: float,
     rng: Rng,
 ) -> None:
     choice, frontier, cost = auction.choice, auction.frontier, auction.cost
-    n, waiting = len(choice), 0
-    for u in range(n):
-        choice[u] = _UNSEEN
+    n, waiting = len(nodes), 0
+    for k in range(n):
+        u = wide(nodes[k])
+        auction.surcharge[graph.label[graph.start[u] + choice[u]]], choice[u] = 0, _UNSEEN
     root = below(rng, n)
     boldness = _RAISE * 2.0 ** (_RAISE_OCTAVES * (uniform(rng) - 0.5))
     discount = noise * uniform(rng) * uniform(rng) * uniform(rng)
-    noisy = _NOISY_SHARE + _NOISY_COUNT / n  # changes that lie apart are fused independently
+    noisy = _NOISY_SHARE + _NOISY_COUNT / len(choice)  # changes far apart are fused separately
     typical = 0.0  # a running median of the regrets, which gives raises the scale of the costs
     for _ in range(n):
         if waiting:
@@ -115,9 +137,11 @@ def _sell(
             waiting -= 1
             u, frontier[pick] = wide(frontier[pick]), frontier[waiting]
         else:
-            while choice[root] >= 0:
+            while choice[nodes[root]] >= 0:
                 root = (root + 1) % n
-            u = root
+            u = wide(nodes[root])
+        for i in range(graph.start[u], graph.start[u + 1], LANES):
+            store(auction.belief, i, load(dual.belief, i))
         for arc in range(graph.first_arc[u], graph.first_arc[u + 1]):
             v = ix(graph.neighbour[ix(arc)])
             auction.counted[ix(arc)] = -1
@@ -125,7 +149,7 @@ def _sell(
                 choice[v], frontier[waiting] = _WAITING, v
                 waiting += 1
         while True:
-            _appraise(graph, table, message, message_at, auction, u)
+            _appraise(graph, table, dual.message, message_at, auction, u)
             if uniform(rng) < noisy:
                 cost[below(rng, graph.size[u])] -= discount * typical
             choice[u], lowest, second = two_least(cost, 0, graph.start[u + 1] - graph.start[u])
@@ -143,3 +167,8 @@ def _sell(
             if auction.sold[label] == 1:
                 break
             choice[u] = _WAITING
+    for k in range(n):
+        u = wide(nodes[k])
+        if choice[u]:
+            label = graph.label[graph.start[u] + choice[u]]
+            auction.surcharge[label], auction.sold[label] = np.inf, 0
