@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gmfusion.costs import ROUNDING, Graph, Instance, Links, energy_of
+from gmfusion.costs import ROUNDING, UNDERFLOW, Graph, Instance, Links, energy_of
 from gmfusion.dual import (
     Certificate,
     Dual,
@@ -144,7 +144,7 @@ def _look_ahead(
             at_v, rows, block = wide(graph.start[v]), scratch.n_live[v], graph.block[arc]
             for k in range(rows):
                 t = live[ix(at_v + k)]
-                regret = (1 - 2 * ROUNDING) * proof.regret[ix(at_v + t)]
+                regret = (1 - 2 * ROUNDING) * proof.regret[ix(at_v + t)] - UNDERFLOW
                 kept[ix(far + t)] = message[ix(to_v + t)] + regret
             for i in range(0, width, LANES):
                 low = column_minima(table, block + i, width, live, at_v, rows, kept, far)

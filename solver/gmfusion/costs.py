@@ -30,6 +30,9 @@ MOST_SWAPPED = 256
 ROUNDING = 2.0**-23
 """The relative error of two additions in float32."""
 
+UNDERFLOW = 2.0**-126
+"""The least normal float32. Below it, the error of rounding is no longer relative."""
+
 CLASH = 1e30
 """The rounded cost of two neighbours taking one label. Telling the dual tightens its bound."""
 
@@ -212,8 +215,8 @@ def without_clash(table: Floats, at: int) -> Any:
 
 @inline
 def _round_down(cost: float) -> float:
-    rounded = np.float32(cost)
-    return np.float32(cost - abs(cost) * ROUNDING) if rounded > cost else rounded  # type: ignore[return-value]
+    """Return a number that, stored as float32, is just at or below the cost."""
+    return cost - abs(cost) * ROUNDING - UNDERFLOW if np.float32(cost) > cost else cost
 
 
 def rounded_costs(graph: Graph, exact: ExactCosts, table: Floats) -> tuple[RoundedCosts, float]:

@@ -35,6 +35,16 @@ def test_a_tree_finds_the_optimum_by_itself_and_never_bounds_above_it(style):
         assert case.energy(problem._labels(tree.found)) == pytest.approx(optimum, abs=case.rounding)
 
 
+@pytest.mark.parametrize("scale", [1e-40, 1e-44, 1e-200])
+def test_costs_too_small_for_float32_give_no_false_proof(scale):
+    for seed in range(10):
+        case = random_case(seed, 4, 4, style="attractive")
+        for costs in case.unary, case.pairwise:
+            costs.update({key: scale * cost for key, cost in costs.items()})
+        *_, result = unclamped(case.problem(), iterations=12)
+        assert result.lower_bound <= case.optimum() + case.rounding, seed
+
+
 def test_proofs_agree_with_an_exact_solver():
     branched = 0
     for seed in range(12):
