@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from argparse import ArgumentParser, Namespace
 from functools import partial
 from pathlib import Path
@@ -52,8 +53,8 @@ def run(args: Namespace) -> int:
     try:
         result = _solve(args)
     except gmfusion.ProblemError as error:
-        named = args.file.name in str(error)
-        raise InputError(str(error) if named else f"{args.file}: {error}") from error
+        cause = re.sub(r"block=\((\d+), (\d+)\)$", r"--block \1 \2", str(error))
+        raise InputError(cause if args.file.name in cause else f"{args.file}: {cause}") from error
 
     labels = result.assignment.tolist()
     if args.out:
@@ -62,7 +63,7 @@ def run(args: Namespace) -> int:
             file.write(f"node,label\n{rows}".encode())
     figures = {
         "energy": result.energy,
-        "lower_bound": result.lower_bound if math.isfinite(result.lower_bound) else None,
+        "lower_bound": result.lower_bound,
         "status": result.status,
         "iterations": result.iterations,
         "seconds": round(result.seconds, 4),
@@ -71,7 +72,7 @@ def run(args: Namespace) -> int:
         print(json.dumps({**figures, "assignment": labels}))
         return 0
     for title, figure in figures.items():
-        print(f"{title.replace('_', ' ')}: {'none' if figure is None else figure}")
+        print(f"{title.replace('_', ' ')}: {figure}")
     if not args.out:
         print("assignment:", *labels)
     return 0

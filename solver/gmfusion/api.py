@@ -61,7 +61,7 @@ def solve(
         )
     limits = time_limit, target, threads, seed, iterations
     search = Search(problem, Options(*limits, generator, fuser, initial, forced, forbidden, stop))
-    _compile(generator, fuser, _is_thorough(search), is_large(search.instance))
+    _compile(generator, fuser, _is_thorough(search))
     for _ in search.run():
         pass
     return search.result()
@@ -105,7 +105,7 @@ def iterate(
     search = Search(problem, Options(*limits, generator, fuser, initial, forced, forbidden, stop))
 
     def results() -> Iterator[Result]:
-        _compile(generator, fuser, _is_thorough(search), is_large(search.instance))
+        _compile(generator, fuser, _is_thorough(search))
         with closing(search.run()) as improvements:
             for _ in improvements:
                 yield search.result()
@@ -128,22 +128,21 @@ def warm_up(
 
 
 def _is_thorough(search: Search) -> bool:
-    """Whether a search may come to branching or local search."""
-    iterations = search.options.iterations
-    return iterations is None or iterations > PATIENCE or polishes(search.instance)
+    """Whether a search may come to branching, local search or windows."""
+    iterations, instance = search.options.iterations, search.instance
+    return iterations is None or iterations > PATIENCE or polishes(instance) or is_large(instance)
 
 
 @functools.cache
-def _compile(generator: str, fuser: str, thorough: bool, large: bool) -> None:
+def _compile(generator: str, fuser: str, thorough: bool) -> None:
     """Reach each kernel of a method once, so that compiling does not use up the time limit."""
     iterations = PATIENCE + 1 if thorough else 2
-    options = Options(None, None, 1, 0, iterations, generator, fuser, None, (), (), None)
-    search = Search(_specimen(), options)
+    search = Search(_specimen(), Options(iterations=iterations, generator=generator, fuser=fuser))
     search.offer(np.ones(3, np.int32))  # a fusion that roof duality leaves open
     for _ in search.run():
         pass
     search.result()
-    if large:
+    if thorough:  # the specimen is too small to need windows
         list_windows(search.instance.graph, 2, search.rng)
 
 

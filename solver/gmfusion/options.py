@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from gmfusion.errors import ProblemError
 from gmfusion.fusion import FUSERS
 from gmfusion.generators import GENERATORS
-from gmfusion.pins import Pairs
+from gmfusion.pins import NO_PAIRS, Pairs
 
 # The built-in types come first, as testing for the abstract ones is slow.
 _REAL, _WHOLE = (float, int, Real), (int, Integral)
@@ -19,19 +19,19 @@ _REAL, _WHOLE = (float, int, Real), (int, Integral)
 
 @dataclass(slots=True)
 class Options:
-    """See `gmfusion.solve`."""
+    """See `gmfusion.solve`. Here no limit is set by default."""
 
-    time_limit: float | None
-    target: float | None
-    threads: int
-    seed: int
-    iterations: int | None
-    generator: str
-    fuser: str
-    initial: ArrayLike | None
-    forced: Pairs
-    forbidden: Pairs
-    stop: threading.Event | None
+    time_limit: float | None = None
+    target: float | None = None
+    threads: int = 1
+    seed: int = 0
+    iterations: int | None = None
+    generator: str = "bca-greedy"
+    fuser: str = "qpbo-i"
+    initial: ArrayLike | None = None
+    forced: Pairs = NO_PAIRS
+    forbidden: Pairs = NO_PAIRS
+    stop: threading.Event | None = None
 
     def __post_init__(self) -> None:
         for name, known in (("generator", GENERATORS), ("fuser", FUSERS)):

@@ -171,7 +171,8 @@ class Problem:
         )
 
     def _adopt(self, graph: Graph, exact: ExactCosts, order: Ints, complete: bool) -> None:
-        # The graph's node k is the caller's `order[k]`. All but `search` count as the caller.
+        # The graph's node k is the caller's `order[k]`, and the caller's u is its `place[u]`.
+        # The search numbers nodes as the graph does, this class and `pins` as callers do.
         self._order, self._place = order, np.argsort(order)
         self._dummies = graph.start[self._place]
         self._graph, self._exact, self._complete = graph, exact, bool(complete)
@@ -255,6 +256,7 @@ class Problem:
         return assignments, exact.unary[slots], np.sort(rank[ends]), exact.table[entries]
 
     def _slot_nodes(self) -> Ints:
+        """Return the caller's node for each slot."""
         return self._order[slot_nodes(self._graph)]
 
     def _choice(self, labels: Longs) -> Ints:
@@ -266,6 +268,7 @@ class Problem:
         return choice
 
     def _labels(self, choice: Ints) -> Longs:
+        """Return the labels of a choice. Both are in the caller's order."""
         return self._slot_labels[self._dummies + choice]
 
 

@@ -43,7 +43,9 @@ def test_the_optimum_comes_as_text_as_json_and_as_a_table(gmfusion):
 
 def test_one_problem_of_several_is_chosen(gmfusion):
     Path("p.dd").write_text(f"gm 0 1\n{PROBLEM}gm 0 2\n{PROBLEM.replace('-5', '-6')}")
-    assert gmfusion("solve p.dd").status == 1
+    refused = gmfusion("solve p.dd")
+    assert refused.status == 1
+    assert "as --block 0 2" in refused.err
     assert "energy: -8.0" in gmfusion("solve p.dd --block 0 2").out
 
 

@@ -94,8 +94,7 @@ class Case:
 
 def unclamped(problem, **options):
     """Yield what `iterate` would, but with each bound as proved, even if above the energy."""
-    defaults = gmfusion.iterate.__kwdefaults__ | {"time_limit": None}
-    search = Search(problem, Options(**defaults | options))
+    search = Search(problem, Options(**options))
     for _ in itertools.chain(search.run(), [None]):
         yield replace(search.result(), lower_bound=search.certified_bound())
 

@@ -1,6 +1,9 @@
 """The ground that kernels stand on: vectors and threads."""
 
 import gc
+import os
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -45,6 +48,22 @@ def test_a_kernel_indexes_and_converts_as_python_does(order):
     for found, expected in zip(ours, theirs, strict=True):
         assert found == pytest.approx(expected)
     assert gc.isenabled()
+
+
+def test_an_untested_release_of_numba_gets_its_own_compiler_and_the_same_answer(tmp_path):
+    script = """
+import sys, numba
+numba.version_info = numba.version_info._replace(short=(99, 0))
+import gmfusion
+problem = gmfusion.Problem.from_blocks(
+    [[0, 1], [1, 2]], [[-2, -1], [-2, -1]], [(0, 1)], [[[0, 0], [0, -3]]]
+)
+result = gmfusion.solve(problem, iterations=2, time_limit=None)
+print(*result.assignment, result.energy, result.status, "gmfusion.compiler" in sys.modules)
+"""
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    output = subprocess.check_output([sys.executable, "-c", script], text=True, env=environment)
+    assert output.split() == ["1", "2", "-5.0", "optimal", "False"]
 
 
 def test_the_sweep_over_edges_is_vector_code():

@@ -145,7 +145,7 @@ import sys, gmfusion
 from numba.extending import is_jitted
 from gmfusion import branching, dual
 from gmfusion.fusion import qpbo
-from gmfusion.generators import greedy, lap, tabu
+from gmfusion.generators import greedy, lap, tabu, windows
 
 def variants(*modules):
     kernels = [k for m in modules for k in vars(m).values() if is_jitted(k)]
@@ -156,8 +156,8 @@ assert not {"scipy.sparse", "scipy.optimize", "napari", "napari_gmfusion"} & set
 assert variants(dual, greedy, qpbo) == {0}
 gmfusion.warm_up(iterations=4)
 assert variants(dual, greedy) == {1} and qpbo._fix_in_turn.signatures
-assert variants(branching, tabu) == {0}
+assert variants(branching, tabu, windows) == {0}
 gmfusion.warm_up()
-assert variants(dual, greedy, branching, tabu) == {1} and variants(lap) == {0}
+assert variants(dual, greedy, branching, tabu, windows) == {1} and variants(lap) == {0}
 """
     subprocess.run([sys.executable, "-c", script], check=True, timeout=170)

@@ -24,9 +24,13 @@ class BcaGreedy:
         self.dual, self.scratch = new_dual(instance), new_scratch(instance)
         self.steps = 0
 
+    @property
+    def numbers(self) -> range:
+        """Those of this iteration's draws. Each names a random stream, and fusion has stream 0."""
+        return range(1 + self.steps * DRAWS, 1 + (self.steps + 1) * DRAWS)
+
     def proposals(self, best: Incumbent) -> list[Draw]:
-        first = 1 + self.steps * DRAWS
-        return [partial(self.draw, self.dual, number) for number in range(first, first + DRAWS)]
+        return [partial(self.draw, self.dual, number) for number in self.numbers]
 
     def draw(self, dual: Dual, number: int) -> list[Ints]:
         return [draw_greedy(self.instance, dual, new_rng(self.seed, number))]

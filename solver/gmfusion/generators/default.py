@@ -1,8 +1,8 @@
 """The default generator: the paper's, with outbidding, and more for problems that hold out.
 
 Most problems are solved within a few iterations. On the others, each later step also works on a
-proof by branching and, if the problem is dense, on better choices by local search. Work is counted
-and never timed, so that runs repeat exactly.
+proof by branching and, if the problem is dense, on better choices by local search. Large problems
+are drawn in windows. Work is counted and never timed, so that runs repeat exactly.
 """
 
 from functools import partial
@@ -64,6 +64,7 @@ def is_large(instance: Instance) -> bool:
 
 
 def _noise(number: int) -> float:
+    """Return that of a draw: the count of the iterations before its own, up to a limit."""
     return float(min((number - 1) // DRAWS, _MOST_NOISE))
 
 
@@ -81,7 +82,10 @@ class Default(BcaGreedy):
         found, self.found = self.found, []
         draws = super().proposals(best)
         if self.steps and is_large(self.instance):
-            draws[:-1] = [self._in_windows(best, k) for k in range(len(_WINDOWS))]
+            draws[:-1] = [
+                partial(self.draw_around, best.choice, self.dual, number, *windows)
+                for number, windows in zip(self.numbers, _WINDOWS, strict=False)
+            ]
         if self.population and not self._proof_is_near:
             draws = draws[:1]  # they seldom match what local search finds
         return [found.copy, *draws] if found else draws
@@ -94,12 +98,9 @@ class Default(BcaGreedy):
         moves = int(_POLISH * len(choice))
         return [tabu_search(instance, instance.lookup, choice, moves, _POLISH_TENURE, rng)]
 
-    def _in_windows(self, best: Incumbent, k: int) -> Draw:
-        number = 1 + self.steps * DRAWS + k
-        auction = new_rng(self.seed, number), _SALES, _noise(number)
-        return partial(
-            draw_in_windows, self.instance, self.dual, best.choice, *_WINDOWS[k], *auction
-        )
+    def draw_around(self, best: Ints, dual: Dual, number: int, size: int, count: int) -> list[Ints]:
+        rng = new_rng(self.seed, number)
+        return draw_in_windows(self.instance, dual, best, size, count, rng, _SALES, _noise(number))
 
     def step(self, best: Incumbent) -> Bound | None:
         bound = super().step(best)

@@ -76,7 +76,7 @@ def sell(
     sales: int,
     noise: float,
 ) -> None:
-    """Let these nodes give up their labels and choose afresh. All others keep theirs."""
+    """Let these nodes give up their labels and choose afresh, and withhold what they end with."""
     table, message_at = instance.rounded.table, instance.links.message_at
     _sell(instance.graph, table, dual, message_at, auction, nodes, sales, noise, rng)
 
