@@ -60,6 +60,11 @@ def naming_problem(worm: Nuclei, atlas: Atlas) -> gmfusion.Problem:
     return matching_problem(annotate(worm, atlas, settings=Settings(ignore_names=True)), atlas)
 
 
+def best_known(folder: Path) -> dict[str, float]:
+    rows = (folder / "best_known.tsv").read_text().splitlines()[1:]
+    return {name: float(energy) for name, energy in map(str.split, rows)}
+
+
 def peer_runs(model: pylibmgm.GmModel, seed: int) -> list[tuple[float, float]]:
     """Return the seconds and energy of pylibmgm's runs, its set-up not counted."""
     runs = []

@@ -55,8 +55,7 @@ class Contest:
 
 def fusion_share(problem: gmfusion.Problem) -> float:
     """Return the time of one fusion over that of one step of the dual, as the paper ran them."""
-    options = Options(None, None, 1, 0, None, PLAIN, "qpbo-i", None, (), (), None)
-    search = Search(problem, options)
+    search = Search(problem, Options(generator=PLAIN))
     generator = BcaGreedy(search.instance, 0)
     fusing = stepping = 0.0
     for _ in range(50):

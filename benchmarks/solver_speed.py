@@ -1,7 +1,7 @@
-"""The default method: against pylibmgm and SciPy, its proofs, its scaling and its first run.
+"""The default method: against pylibmgm, its proofs, its scaling and its first run.
 
-python benchmarks/solver_speed.py DATA               every table
-python benchmarks/solver_speed.py DATA --only qaplib one of them
+python benchmarks/solver_speed.py DATA                every table
+python benchmarks/solver_speed.py DATA --only scaling one of them
 
 docs/development.md says what the folder DATA holds. Without it, problems are simulated.
 """
@@ -17,13 +17,12 @@ import tracemalloc
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from statistics import fmean, geometric_mean, median
+from statistics import geometric_mean, median
 from typing import Any
 
 import numpy as np
 import pylibmgm
-from scipy.optimize import quadratic_assignment
-from solver_common import large_problems, peer_runs, print_table, simulated_problem
+from solver_common import best_known, large_problems, peer_runs, print_table, simulated_problem
 
 import gmfusion
 from gmfusion.generators.default import PATIENCE
@@ -38,11 +37,6 @@ def seconds(function: Callable[..., Any], *args: Any, **kwargs: Any) -> float:
     began = time.perf_counter()
     function(*args, **kwargs)
     return time.perf_counter() - began
-
-
-def best_known(folder: Path) -> dict[str, float]:
-    rows = (folder / "best_known.tsv").read_text().splitlines()[1:]
-    return {name: float(energy) for name, energy in map(str.split, rows)}
 
 
 def race(model: pylibmgm.GmModel, problem: gmfusion.Problem, seed: int) -> tuple[float, float]:
@@ -81,26 +75,6 @@ def peer(data: Path | None, folder: Path) -> None:
         )
     header = ["Set", "Problems", "pylibmgm, ms", "gmfusion, ms", "Speed-up", "Least"]
     print_table([*header, "Proved in 1 s", "Widest gap"], rows)
-
-
-def qaplib(data: Path | None, folder: Path) -> None:
-    """Give the solver, and restarts of SciPy's FAQ, a second each."""
-    if not data:
-        return
-    rng, gaps = np.random.default_rng(0), {}
-    for name, best in best_known(data / "qaplib").items():
-        n, *values = map(int, (data / "qaplib" / f"{name}.txt").read_text().split())
-        flow, distance = np.reshape(values[-2 * n * n :], (2, n, n)).astype(float)
-        problem = gmfusion.Problem.from_affinity(-np.kron(flow, distance), n, n, complete=True)
-        ours = [gmfusion.solve(problem, seed=seed).energy for seed in SEEDS]
-        theirs, end = np.inf, time.perf_counter() + 1
-        while time.perf_counter() < end:
-            found = quadratic_assignment(flow, distance, options={"P0": "randomized", "rng": rng})
-            theirs = min(theirs, found.fun)
-        gaps[name] = np.array([fmean(ours), max(ours), theirs]) / best - 1
-    gaps["mean"] = np.mean(list(gaps.values()), axis=0)
-    rows = [[name, *(f"{gap:.2%}" for gap in row)] for name, row in gaps.items()]
-    print_table(["Problem", "gmfusion", "Its worst seed", "SciPy"], rows)
 
 
 def scaling(data: Path | None, folder: Path) -> None:
@@ -157,7 +131,7 @@ def start_up(data: Path | None, folder: Path) -> None:
 
 
 def main() -> None:
-    tables = {table.__name__: table for table in (peer, qaplib, scaling, start_up)}
+    tables = {table.__name__: table for table in (peer, scaling, start_up)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("data", nargs="?", type=Path, help="the folder of real data")
     parser.add_argument("--only", nargs="+", choices=tables, default=tables)
