@@ -11,6 +11,7 @@ import time
 from collections.abc import Callable, Sized
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from timeit import repeat
 
 import napari
 import numpy as np
@@ -24,6 +25,7 @@ from napari_gmfusion.widgets.annotate.commands import choices, current_name
 from napari_gmfusion.widgets.annotate.dock import AnnotateWidget, dock
 from napari_gmfusion.widgets.qt.listening import Soon
 
+REJECTIONS = 10
 DRAWING = (QEvent.Type.Expose, QEvent.Type.Paint, QEvent.Type.UpdateRequest)
 
 
@@ -126,33 +128,38 @@ def measure(
     final = time.perf_counter() - began
     settle(widget)
     solving, review = longest(application.holds), widget.review
-    began = time.perf_counter()
-    annotate(review.nuclei, review.atlas, settings=review.settings)
-    alone = time.perf_counter() - began
+    alone = repeat(
+        lambda: annotate(review.nuclei, review.atlas, settings=review.settings), number=1, repeat=3
+    )
 
-    press(widget, Qt.Key.Key_Return)
-    waits, frames, solved = [], [], []
-    pause(0.5)
-    for number in range(1, decisions + 1):
-        key, began = right_key(widget), time.perf_counter()
+    def decide(key: int) -> tuple[float, float, bool]:
+        """The seconds to the names and to their frame, and whether they were solved ahead."""
+        revision, began = review.revision, time.perf_counter()
         press(widget, key)
-        solved.append(widget.flow.running)
+        ahead = not widget.flow.running
         run_until(lambda: shows_result(widget))
-        waits.append(time.perf_counter() - began)
+        wait = time.perf_counter() - began
         settle(widget)
         pause(0.5)
-        frames.append(application.drawn - began)
-        assert widget.review.revision == number
-        assert widget.review.settled
+        assert (review.revision, review.settled) == (revision + 1, True)
+        return wait, application.drawn - began, ahead
+
+    press(widget, Qt.Key.Key_Return)
+    pause(0.5)
+    waits, frames, ahead = np.transpose([decide(right_key(widget)) for _ in range(decisions)])
+    rejections = []
+    while len(rejections) < REJECTIONS:
+        press(widget, Qt.Key.Key_K)
+        pause(0.5)
+        if current_name(widget.flow):
+            rejections.append(decide(Qt.Key.Key_R)[0])
     return {
         "Annotate to final names, s": f"{final:.2f}",
-        "The same, against the pipeline alone": f"{final / alone:.2f}",
+        "The same, against the pipeline alone": f"{final / np.median(alone):.2f}",
         "Decision to updated names, median, s": f"{np.median(waits):.2f}",
-        "Decisions that were solved ahead": f"{solved.count(False)} of {decisions}",
-        "Median of the others, s": f"{np.median(np.compress(solved, waits)):.2f}"
-        if any(solved)
-        else "",
-        "Decision to updated names, longest, s": f"{max(waits):.2f}",
+        "Decisions that were solved ahead": f"{ahead.sum():.0f} of {decisions}",
+        "Rejection, never solved ahead, median, s": f"{np.median(rejections):.2f}",
+        "Longest of either, s": f"{max(*waits, *rejections):.2f}",
         "Decision to their frame, drawn in software, median, s": f"{np.median(frames):.2f}",
         "Longest hold in the first solve, ms": solving,
         "Longest hold while checking, ms": longest(application.holds),

@@ -7,7 +7,7 @@ import numpy as np
 from napari_gmfusion.cells import describe_cell
 from napari_gmfusion.model.arrays import Floats
 from napari_gmfusion.pipeline.question import Question
-from napari_gmfusion.review.evidence import Clue, Evidence
+from napari_gmfusion.review.evidence import COLOUR, FEATURES, NEIGHBOURS, PLACE, Clue, Evidence
 from napari_gmfusion.review.review import Review
 
 NO_NAME = "no name"
@@ -18,6 +18,13 @@ HAND_IN_DOUBT = (
 NONE_LIKELY = "These names are in doubt, but no column is likely. If none is right, press O."
 UNLIKELY = 0.5
 SWATCHES = "Left square: the colour seen. Right: the colour expected."
+REASONS = {
+    PLACE: "better placed",
+    COLOUR: "closer in colour",
+    FEATURES: "closer in measurements",
+    NEIGHBOURS: "suits the neighbours",
+}
+FEWER_UNNAMED = "leaves fewer unnamed"
 NEARLY = 0.009
 """Just under one hundredth."""
 NOTABLE = 1.5
@@ -85,15 +92,16 @@ def standing_by(factors: Floats, choice: int) -> str:
 def weighing(question: Question, factors: Mapping[str, Floats], rival: int) -> str:
     """What speaks for the present names, and what for a rival."""
     sentences = []
-    for own, other in ((0, rival), (rival, 0)):
+    for own, other in ((0, rival), (rival, 0)) if factors else ():
+        names, others = (question.arrangements[each].names for each in (own, other))
+        rest = FEWER_UNNAMED if names.count("") < others.count("") else REASONS[NEIGHBOURS]
         reasons = [
-            f"{kind.lower()} ({_times(worse[other] / worse[own])})"
+            f"{REASONS.get(kind, rest)} ({_times(worse[other] / worse[own])})"
             for kind, worse in factors.items()
             if worse[other] / worse[own] >= NOTABLE
         ]
         if reasons:
-            name, *others = question.arrangements[own].names
-            title = (own or "Keep") if others else (name or NO_NAME)
+            title = (own or "Keep") if len(names) > 1 else (names[0] or NO_NAME)
             sentences.append(f"For {title}: {', '.join(reasons)}.")
     return "\n".join(sentences)
 

@@ -296,8 +296,8 @@ def test_having_no_name_is_weighed_against_a_name(larva):
         question = Question(nuclei=(nucleus,), arrangements=choices, gain=0.5)
         return wording.explanation(question, None, larva, evidence)
 
-    assert "For V1L: place" in said("V1L")
-    assert "For no name: place (>100" in said("V6L")
+    assert "For V1L: better placed" in said("V1L")
+    assert "For no name: better placed (>100" in said("V6L")
 
 
 def test_expected_colours_are_like_those_of_the_right_nuclei(head):

@@ -35,7 +35,7 @@ def place_captions(
 
     Obstacles have `radius`, and each anchor that times its scale.
     No caption covers another or a `reserved` box, or leaves the canvas. Only an urgent one may
-    cover an obstacle.
+    cover an obstacle, or have its anchor out of sight.
     """
     if len(sizes) == 0:
         return {}
@@ -53,7 +53,8 @@ def place_captions(
     reach = OVERLAP * radius
     covered = _count_within(cells(obstacles), cells(low - reach), cells(high + reach), shape)
     further = _FURTHER.any(axis=1)
-    usable = inside & (urgent[:, None] | ((covered == 0) & ~further))
+    in_sight = ((anchors >= 0) & (anchors <= size)).all(axis=1, keepdims=True)
+    usable = inside & (urgent[:, None] | (in_sight & (covered == 0) & ~further))
     covered[:, further] += FURTHER_COST
     low_cell, high_cell = cells(low), cells(high)
     taken = np.zeros(shape, dtype=bool)

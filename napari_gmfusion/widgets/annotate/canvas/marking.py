@@ -34,6 +34,8 @@ FOCUS_ROOM = 1.4
 THINNEST_SECTION = 0.45
 ASTRAY = 2.5
 """A spread so many spacings from the nucleus that has its name gets a caption of its own."""
+FAR_OUTSIDE = 2.0
+"""In radii of a spread."""
 
 VEIL, END_ON_VEIL = 0.8, 0.94
 """How far the rest of the worm is dimmed. Seen end on, all of it lies behind a close-up."""
@@ -109,7 +111,7 @@ class Marking:
     def add_focus(self, picture: Picture, focus: Focus, *, brief: bool = False) -> None:
         """Each name has a colour: on the nucleus that has it, on its spread, and between them.
 
-        A `brief` picture has no ids, and only the spreads of names that no nucleus has.
+        A `brief` picture has no ids, and no spread for a name whose nucleus lies in or near it.
         """
         annotation, places = self.annotation, self._places[list(focus.names)]
         ids = [annotation.nuclei.ids[row] for row in focus.names]
@@ -130,19 +132,20 @@ class Marking:
             if row in focus.rows and not (brief or face):
                 text = f"{ids[at]} · {text}"
             picture.captions.append(Caption(place, hue, text, True, FOCUS_ROOM))
-        holders, spacing = (
-            dict(zip(focus.names.values(), places, strict=True)),
-            self._geometry.spacing,
-        )
+        self._add_spreads(picture, focus, brief=brief)
+
+    def _add_spreads(self, picture: Picture, focus: Focus, *, brief: bool) -> None:
+        holders = {name: self._places[row] for row, name in focus.names.items()}
+        spacing = self._geometry.spacing
         for (name, label), place, spread in zip(
             focus.labels.items(), focus.expected, focus.spreads, strict=True
         ):
-            hue, holder = self.hues[name], holders.get(name)
-            if holder is None or not brief:
-                picture.spreads.append(Spread(place, spread, hue))
-            if holder is not None and not brief:
-                picture.lines.append(Line(place, holder, hue, short=FOCUS_ROOM))
-            if holder is None or (not brief and np.linalg.norm(holder - place) > ASTRAY * spacing):
+            hue, miss = self.hues[name], holders.get(name, place) - place
+            if brief and name in holders and miss @ np.linalg.pinv(spread) @ miss < FAR_OUTSIDE**2:
+                continue
+            picture.spreads.append(Spread(place, spread, hue))
+            picture.lines.append(Line(place, place + miss, hue, short=FOCUS_ROOM))
+            if name not in holders or (not brief and np.linalg.norm(miss) > ASTRAY * spacing):
                 text = label + _out_of_slice(picture.view, place, spacing)
                 picture.captions.append(Caption(place, hue, text, True, 0.0, italic=True))
 

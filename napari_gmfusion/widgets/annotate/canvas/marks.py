@@ -157,7 +157,6 @@ class Picture:
         self._paint_balls(painter, self.neighbours)
         for spread in self.spreads:
             self._paint_spread(painter, spread)
-        self._paint_balls(painter, [ball for ball in self.balls if not ball.ring])
         ends = self.view.pixels(
             np.reshape([(each.start, each.end) for each in self.lines], (-1, 3))
         )
@@ -167,6 +166,7 @@ class Picture:
             if (length := drawn.length() - line.short * self.radius) > 0:
                 drawn.setLength(length)
                 painter.drawLine(drawn)
+        self._paint_balls(painter, [ball for ball in self.balls if not ball.ring])
         self._paint_balls(painter, [ball for ball in self.balls if ball.ring])
         for caption, room in self.written:
             if caption.urgent and caption.scale:

@@ -8,6 +8,7 @@ from qtpy.QtGui import QPainter, QPaintEvent, QPen
 from qtpy.QtWidgets import QWidget
 
 from napari_gmfusion.widgets.annotate.canvas import compass, palette
+from napari_gmfusion.widgets.annotate.canvas.drawing import shows_image
 from napari_gmfusion.widgets.annotate.canvas.framing import Framing
 from napari_gmfusion.widgets.annotate.canvas.marking import Marking
 from napari_gmfusion.widgets.annotate.canvas.marks import Picture, font, ink, write
@@ -69,6 +70,8 @@ class Overlay(QWidget):
             write(painter, self._hint_area(main, small), hint, plain, main.background, font())
         place = framing.place_of_compass(main.view)
         painter.setFont(font())
+        if shows_image(framing.viewer):
+            painter.fillRect(compass.AREA.translated(*main.view.corner), ink(main.background, 0.7))
         compass.paint_compass(painter, framing.body_axes(place), main.view, plain, main.background)
         painter.end()
 

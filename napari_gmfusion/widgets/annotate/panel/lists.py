@@ -84,6 +84,7 @@ class NucleusList(QWidget):
         super().__init__()
         self._flow, self._style = flow, style
         self.table = Table(self.TITLES, sort_by=2)
+        self.table.setMinimumHeight(70)  # on a small screen the card comes first
         self.search = _search_field(self.table)
         self.filter = narrow_combo()
         self.filter.setMaxVisibleItems(20)
