@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from napari_gmfusion.imaging.measure import typical_spacing
+from napari_gmfusion.imaging.stain import MAD_TO_DEVIATION
 from napari_gmfusion.nuclei import Nuclei
 
 Floats = NDArray[np.float64]
@@ -18,7 +19,6 @@ _HOT_VOXELS = 5
 """So many of the brightest may be faults of the camera."""
 _NOISE_WIDTHS, _SHARE_OF_PEAK = 6.0, 0.1
 """What is lit stands above the background by both."""
-_MAD_TO_SD = 1.4826
 _RING = np.exp(2j * np.pi * np.arange(8) / 8)
 _RING_RADIUS = 0.5
 """As a share of the distance between neighbours."""
@@ -134,7 +134,7 @@ def _significance(values: Floats) -> float:
 
 def _lit_level(values: NDArray[np.float32]) -> float:
     background = np.median(values)
-    noise = _MAD_TO_SD * np.median(np.abs(values - background))
+    noise = MAD_TO_DEVIATION * np.median(np.abs(values - background))
     rank = max(len(values) - _HOT_VOXELS - 1, 0)
     peak = np.partition(values, rank)[rank]
     level = background + max(_NOISE_WIDTHS * noise, _SHARE_OF_PEAK * (peak - background))
