@@ -20,7 +20,7 @@ from qtpy.QtGui import QKeyEvent
 from qtpy.QtWidgets import QApplication, QOpenGLWidget
 
 from napari_gmfusion.nuclei import name_key
-from napari_gmfusion.pipeline import annotate, warm_up
+from napari_gmfusion.pipeline import annotate, template_atlas, warm_up
 from napari_gmfusion.widgets.annotate.commands import choices, current_name
 from napari_gmfusion.widgets.annotate.dock import AnnotateWidget, dock
 from napari_gmfusion.widgets.qt.listening import Soon
@@ -128,9 +128,13 @@ def measure(
     final = time.perf_counter() - began
     settle(widget)
     solving, review = longest(application.holds), widget.review
-    alone = repeat(
-        lambda: annotate(review.nuclei, review.atlas, settings=review.settings), number=1, repeat=3
-    )
+
+    def pipeline() -> None:
+        template = review.atlas.template
+        atlas = template_atlas(template) if template else review.atlas
+        annotate(review.nuclei, atlas, settings=review.settings)
+
+    alone = repeat(pipeline, number=1, repeat=3)
 
     def decide(key: int) -> tuple[float, float, bool]:
         """The seconds to the names and to their frame, and whether they were solved ahead."""

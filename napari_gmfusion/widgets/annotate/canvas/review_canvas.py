@@ -23,6 +23,8 @@ from napari_gmfusion.widgets.qt.listening import Listening, Soon
 
 # No angle brackets, as in napari's own hints: Qt would take <P> and <S> for HTML.
 HELP = "press P to add points, S to select them, Z to move the view"
+PATIENCE_MILLISECONDS = 200
+"""Most decisions are worked out by then, and a frame in between would only hold them up."""
 TRANSFORMS = ("scale", "translate", "rotate", "shear", "affine")
 
 
@@ -43,11 +45,13 @@ class ReviewCanvas(Listening):
         self.framing = Framing(viewer, flow, style, layer)
         self.overlay, self.bar = Overlay(surface, self.framing), ViewBar(surface)
         self._viewer, self._flow = viewer, flow
-        self._update = Soon(owner, self._follow_review)
-        self.callback(self._update.stop)
-        for part in (self.overlay, self.bar, self._update):
-            self.callback(part.deleteLater)
+        self._update = Soon(owner, self._follow_flow)
+        self._patience = Soon(owner, self._follow_review, PATIENCE_MILLISECONDS)
+        for timer in (self._update, self._patience):
+            self.callback(timer.deleteLater)
+            self.callback(timer.stop)
         for part in (self.overlay, self.bar):
+            self.callback(part.deleteLater)
             self.callback(part.hide)
         self._stale = self._travelling = True
         self._clicks = Clicks(self.framing, self.overlay, self.source)
@@ -155,9 +159,16 @@ class ReviewCanvas(Listening):
             self._editing.write_features()
             self._paint_nuclei()
 
+    def _follow_flow(self) -> None:
+        self._editing.write_points()
+        if not self._flow.restarting:
+            self._patience.stop()
+            self._follow_review()
+        elif not self._patience.isActive():
+            self._patience.ask()
+
     def _follow_review(self) -> None:
         framing, layer = self.framing, self.layer
-        self._editing.write_points()
         if self._flow.going_on:  # the next question comes in a moment, and is drawn once
             return
         if self._flow.annotation is None and layer not in self._viewer.layers:
