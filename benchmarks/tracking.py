@@ -105,7 +105,9 @@ def simulated() -> None:
         print(f"{title}: {figures(found, truth, truth[1].names, list(truth)[1:])}", flush=True)
     found = track(named_in(truth), load_atlas("l1"), previous=found)
     print(f"{title}, by the atlas: {figures(found, truth, simulated_worm(3).names, truth)}")
-    short, long = (timed(named_in(simulated_recording(count), 1))[1] for count in (300, 3000))
+    # With few nuclei, whatever grows faster than the frames shows soonest.
+    few = Nuclei(simulate_worm(load_atlas("neuropal-head"), 2).points[:40])
+    short, long = (timed(Recording(simulated_recording(n, worm=few)))[1] for n in (300, 3000))
     print(f"3,000 frames take {long / short:.1f} times as long as 300")
 
 

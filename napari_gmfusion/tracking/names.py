@@ -101,9 +101,16 @@ class Names:
 
 
 def pinned_names(
-    animal: Animal, sightings: Mapping[int, Sighting], constraints: Mapping[int, Constraints]
+    animal: Animal,
+    sightings: Mapping[int, Sighting],
+    constraints: Mapping[int, Constraints],
+    lent: Names | None = None,
 ) -> Names:
-    """Give each name to the track that its nuclei are likeliest to be on, all pins together."""
+    """Give each name to the track that its nuclei are likeliest to be on, all pins together.
+
+    Where an atlas or a still has `lent` it counts as one pin at most, so that mending one doubtful
+    moment does not move a name in all frames.
+    """
     count, ids = len(animal.atlas.cells), set(animal.atlas.cells)
     spelling: dict[str, str] = {}
     votes: dict[str, Floats] = {}
@@ -115,6 +122,9 @@ def pinned_names(
             for name, own in zip(pins.values(), weight * support, strict=True):
                 key = name_key(name)
                 spelling[key], votes[key] = name, votes.get(key, 0) + own
+    for key in votes:
+        if lent and (track := lent.tracks.get(key)) is not None:
+            votes[key][track] -= np.log(max(1 - lent.belief[track, track], SURPRISE))
     titles, belief = [""] * count, np.zeros((count, count))
     if not votes:
         return Names(tuple(titles), belief)
@@ -181,16 +191,18 @@ class Namer:
         self._tracks: Ints = np.flatnonzero(presence >= STEADY * presence.max())
         self._last: tuple[Constraints, Annotation] | None = None
 
-    def completed(
-        self, pinned: Names, sightings: Mapping[int, Sighting], said: Mapping[int, Constraints]
-    ) -> Names:
+    def names(self, sightings: Mapping[int, Sighting], said: Mapping[int, Constraints]) -> Names:
         """The pinned names, and the atlas's for the other tracks."""
+        unaided = self._completed(pinned_names(self.animal, {}, {}), set())
         rejected = {
             (int(sightings[number].tracks[row]), name)
             for number in said.keys() & sightings.keys()
             for row, name in said[number].rejected
             if sightings[number].sureness[row] >= SURE
         }
+        return self._completed(pinned_names(self.animal, sightings, said, unaided), rejected)
+
+    def _completed(self, pinned: Names, rejected: set[tuple[int, str]]) -> Names:
         others: dict[int, Ranked] = {}
         if (found := self._as_frame) is not None:
             assert self.atlas.template is not None

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 
 import numpy as np
@@ -201,12 +201,10 @@ class Tracking:
         animal, sightings, constraints = self.animal, self.sightings, self.constraints
         if animal is None:
             return self
-        names, namer = pinned_names(animal, sightings, constraints), None
-        if self.atlas is not None:
-            namer, wanted = self.namer, (animal, self.atlas, self.settings)
-            if namer is None or (namer.animal, namer.atlas, namer.settings) != wanted:
-                namer = Namer(*wanted)
-            names = namer.completed(names, sightings, constraints)
+        namer, wanted = self.namer if self.atlas else None, (animal, self.atlas, self.settings)
+        if self.atlas and not (namer and (namer.animal, namer.atlas, namer.settings) == wanted):
+            namer = Namer(animal, self.atlas, self.settings)
+        names = (namer.names if namer else partial(pinned_names, animal))(sightings, constraints)
         atlas, corrections = animal.atlas, {}
         for number in sorted(constraints.keys() & sightings.keys()):
             frame, old = self.recording.frames[number], sightings[number]

@@ -169,6 +169,26 @@ def test_a_nucleus_that_covers_a_missing_cell_bears_its_name_less_surely():
     assert not confirmed.corrections
 
 
+def test_mending_a_doubtful_moment_does_not_move_the_names_of_a_still():
+    tracking = again(named_in(truth()), template_atlas(body()))
+    sighting, rows = tracking.sightings[12], [truth()[12].names.index(c) for c in ("C1", "C2")]
+    tracks, options, chances = (
+        sighting.tracks.copy(),
+        sighting.options.copy(),
+        sighting.chances.copy(),
+    )
+    options[rows, :2], chances[rows] = [tracks[rows[::-1]], tracks[rows]], (0.7, 0.3, 0, 0, 0)
+    options[rows, 2:], tracks[rows], aligned = -1, tracks[rows[::-1]], sighting.aligned.copy()
+    aligned[rows] = sighting.expected[tracks[rows]].mean(0)
+    wrong = with_sighting(
+        tracking, 12, tracks=tracks, options=options, chances=chances, aligned=aligned
+    )
+    assert wrong.labelling(12).names[rows[0]] == "C2"
+    said = {12: Constraints(pins={rows[0]: "C1"})}
+    mended = track(wrong.recording, wrong.atlas, previous=wrong, constraints=said)
+    assert share_right(mended, truth(), ["C1"]) == 1
+
+
 def test_the_portrait_for_an_atlas_has_the_shape_of_the_animal_at_rest():
     """This one is curved, which straightening would undo."""
     head = simulate_worm(load_atlas("neuropal-head"), 2)
