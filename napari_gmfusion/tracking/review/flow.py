@@ -1,6 +1,5 @@
 """The flow of a review, which for a recording turns from frame to frame."""
 
-import threading
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
@@ -41,13 +40,12 @@ class RecordingFlow(Flow):
         super().__init__()
         self.followed = ""
         """The cell that stays selected from frame to frame, wherever it is found."""
-        self._tracker, self._surveyor, self._saver = own = [Background() for _ in range(3)]
-        self._backgrounds += own
+        self._tracker, self._surveyor = self._background(), self._background()
+        self._saver = Background()
+        self._backgrounds.append(self._saver)
         self._tracker.stepped.connect(self._on_tracked)
         self._tracker.finished.connect(self._on_all_tracked)
         self._surveyor.stepped.connect(self._on_surveyed)
-        for background in (self._tracker, self._surveyor):
-            background.failed.connect(self._on_failed)
         self._saver.failed.connect(self._on_unsaved)
 
     @property
@@ -234,10 +232,11 @@ class RecordingFlow(Flow):
         if (work := self.recording) is None:
             return
         if anyway or not work.tracking.finished:
-            self._tracker.start(partial(_tracked, work.wanted))
+            wanted, many = work.wanted, len(work.tracking.recording.frames) >= MANY_FRAMES
+            self._tracker.start(lambda _: steps(wanted, Workers(None if many else 1)))
             self.progressed.emit(Progress(stage="Starting", fraction=0.0))
         if work.overview is None:
-            self._surveyor.start(partial(_surveyed, work.tracking))
+            self._survey(work.tracking)
         self.started.emit()
 
     def _on_tracked(self, step: TrackProgress) -> None:
@@ -250,7 +249,6 @@ class RecordingFlow(Flow):
             self._solve()
 
     def _on_all_tracked(self) -> None:
-        self._on_ended()
         if self.recording and (problems := self.recording.tracking.problems):
             self.said.emit(f"These frames have no tracks: {listed(problems)}.")
 
@@ -281,21 +279,16 @@ class RecordingFlow(Flow):
         work.show()
         if self.nucleus is not None:
             self._follow(self.nucleus)
-        self._surveyor.start(partial(_surveyed, tracking))
+        self._survey(tracking)
         self.changed.emit()
+
+    def _survey(self, tracking: Tracking) -> None:
+        self._surveyor.start(lambda _: survey(tracking))
 
     def _on_surveyed(self, overview: Overview | None) -> None:
         if overview is not None and self.recording is not None:
             self.recording.overview = overview
             self.surveyed.emit()
-
-
-def _tracked(tracking: Tracking, _stop: threading.Event) -> Iterator[TrackProgress]:
-    return steps(tracking, Workers(None if len(tracking.recording.frames) >= MANY_FRAMES else 1))
-
-
-def _surveyed(tracking: Tracking, _stop: threading.Event) -> Iterator[Overview | None]:
-    return survey(tracking)
 
 
 def _export(tracking: Tracking, path: Path) -> tuple[Tracking, list[Path]]:
