@@ -126,6 +126,8 @@ def _sell(
     for k in range(n):
         u = wide(nodes[k])
         auction.surcharge[graph.label[graph.start[u] + choice[u]]], choice[u] = 0, _UNSEEN
+        for i in range(graph.start[u], graph.start[u + 1], LANES):
+            store(auction.belief, i, load(dual.belief, i))
     root = below(rng, n)
     boldness = _RAISE * 2.0 ** (_RAISE_OCTAVES * (uniform(rng) - 0.5))
     discount = noise * uniform(rng) * uniform(rng) * uniform(rng)
@@ -140,8 +142,6 @@ def _sell(
             while choice[nodes[root]] >= 0:
                 root = (root + 1) % n
             u = wide(nodes[root])
-        for i in range(graph.start[u], graph.start[u + 1], LANES):
-            store(auction.belief, i, load(dual.belief, i))
         for arc in range(graph.first_arc[u], graph.first_arc[u + 1]):
             v = ix(graph.neighbour[ix(arc)])
             auction.counted[ix(arc)] = -1
