@@ -45,7 +45,7 @@ _CALL = 2**17  # the fixed cost of a sweep or a child
 _SWAP = 20  # weighing one swap
 
 _DEEP = 12  # a tree with more subproblems open is unlikely to be finished
-_OVERDUE = 24  # after so many steps, even a shallow tree no longer holds local search back
+_OVERDUE = 24  # after so many steps, even a shallow tree gives way to local search
 _TOO_DEEP = 48  # and with so many it is given up, to spare memory
 _TREE_BYTES = 2**28
 _MOST_UNDECIDED = 150  # nor is there hope if so many nodes are left to branch on
@@ -116,6 +116,11 @@ class Default(BcaGreedy):
     def _proof_is_near(self) -> bool:
         return self.tree is not None and len(self.tree.open) <= _DEEP
 
+    @property
+    def _favours_branching(self) -> bool:
+        """Whether the tree gets the greater share of a step, and local search the lesser."""
+        return self._proof_is_near and (self.steps <= _OVERDUE or self.instance.lookup is None)
+
     def _share(self, promising: bool) -> int:
         share = _FIRST_SHARE << min(self.steps - PATIENCE - 1, _DOUBLINGS)
         return share if promising else share // _LESSER
@@ -126,7 +131,7 @@ class Default(BcaGreedy):
             self.tree, self.gap_at_planting = Tree(self.instance, self.dual), max(gap, 0)
         if (tree := self.tree) is None:
             return -np.inf
-        share = self._share(self._proof_is_near)
+        share = self._share(self._favours_branching)
         tree.grow(best.enough, 1 + share // (len(self.instance.rounded.table) + _CALL))
         if tree.found is not None:
             self.found.append(tree.found)
@@ -141,6 +146,6 @@ class Default(BcaGreedy):
         if lookup is None:
             return
         self.population = self.population or Population(self.instance, lookup, self.seed)
-        share = self._share(not self._proof_is_near or self.steps > _OVERDUE)
+        share = self._share(not self._favours_branching)
         child = self.population.moves * _SWAP * len(graph.size) * graph.n_labels + _CALL
         self.found.append(self.population.breed(best.choice, 1 + share // child))

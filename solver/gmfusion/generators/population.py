@@ -10,7 +10,7 @@ from gmfusion.jit import Ints
 from gmfusion.rng import new_rng
 
 _SIZE = 14
-_MOVES = 2  # of a child's search, for each node
+_MOVES = 4  # of a child's search, for each node
 _TENURES = 0.25, 0.5, 1.0, 2.0, 3.0  # in nodes. No one length suits all problems.
 _NOVELTY = 0.2  # the least share of its nodes in which a child starts apart from its parent
 _KIN = 0.4  # choices that differ in a smaller share of the nodes compete for one place
