@@ -40,7 +40,11 @@ from napari_gmfusion.pipeline.verdict import (
 SEARCHED = 0.6
 """The search's share of a progress bar."""
 CONVINCING, FAIR = 0.75, 0.6
-"""The fit at which the search ends: before it has started from groups of nuclei, and after."""
+"""The fit at which the search ends: at once, and after it has started from groups of nuclei."""
+WHOLE = 0.9
+"""A worm in which this share of the usual cells was found lacks no side."""
+CHANCE_LOST = 0.002
+"""In a long animal this share of the nuclei lies in stretches that fit badly by chance."""
 HOPELESS = 0.2
 RETRIES, RETRIED, WORTH_A_RETRY = 3, 2, 30.0
 """A doubtful fit, unless hopeless, is tried again so often, from so many poses, for this gain."""
@@ -86,17 +90,18 @@ def _found_anew(task: Task, drafts: bool) -> Posing:
     """Try one kind of start after another, the likeliest first, until the cloud is explained."""
     wanted, least = task.settings.animal, POOR_FIT * typical_evidence(task)
     poses: list[Alignment] = []
-    enough = CONVINCING
+    grown = False
     for number, kind in enumerate(_kinds_of_start(task)):
         steps = kind(task, drafts and not poses)
         poses += yield from _within(steps, 1 - 0.5**number, 1 - 0.5 ** (number + 1))
         animals = by_animal(poses, least)
-        enough = FAIR if kind is _from_groups else enough
-        if explained := len(animals) >= wanted and _explains(task, animals, enough):
+        grown |= kind is _from_groups
+        if explained := len(animals) >= wanted and _explains(task, animals, grown):
             break
     # One side of a slender worm fits fairly as the mirror image of the other.
-    slender = elongation(usual_cells(task.atlas)) > SLENDER
-    if not explained or (slender and fit_score(task, animals[0][0]) < CONVINCING):
+    best = animals[0][0]
+    one_side = _slender(task) and not _whole(task, best) and fit_score(task, best) < CONVINCING
+    if not explained or one_side:
         animals = by_animal(poses + (yield from _from_the_best(task, animals[0])), least)
     if wanted > len(animals):
         raise InputError(
@@ -108,13 +113,20 @@ def _found_anew(task: Task, drafts: bool) -> Posing:
 
 
 def _kinds_of_start(task: Task) -> list[Callable[[Task, bool], Posing]]:
-    length = elongation(usual_cells(task.atlas))
-    if length < ROUND:
+    if elongation(usual_cells(task.atlas)) < ROUND:
         return [_from_fine_turns, _from_the_long_axis]
     first = [_from_the_long_axis, _from_groups]
     if task.settings.animal > 1 or _animals_worth(task) > 1:
         first.reverse()
-    return [*first, _from_one_side if length > SLENDER else _from_fine_turns]
+    return [*first, _from_one_side if _slender(task) else _from_fine_turns]
+
+
+def _slender(task: Task) -> bool:
+    return elongation(usual_cells(task.atlas)) > SLENDER
+
+
+def _whole(task: Task, pose: Alignment) -> bool:
+    return bool((1 - pose.free).sum() >= WHOLE * task.atlas.presence.sum())
 
 
 def _animals_worth(task: Task) -> int:
@@ -122,11 +134,16 @@ def _animals_worth(task: Task) -> int:
     return ceil(len(task.rows) / task.givens.possible.sum() - SURPLUS)
 
 
-def _explains(task: Task, animals: Sequence[list[Alignment]], enough: float) -> bool:
+def _explains(task: Task, animals: Sequence[list[Alignment]], grown: bool) -> bool:
     """Whether the first animal fits all along, and what lies outside it has been looked into."""
     best = animals[0][0]
-    looked = enough == FAIR or len(animals) > 1 or best.covered.mean() > 1 - MANY_OUTSIDE
-    return looked and fit_score(task, best) >= enough and not lost_nuclei(best)
+    looked = grown or len(animals) > 1 or best.covered.mean() > 1 - MANY_OUTSIDE
+    whole = _slender(task) and _whole(task, best)
+    even = lost_nuclei(best) < CHANCE_LOST * max(best.covered.sum(), 1)
+    # The other starts take the cloud for one side or one animal, and so could mend no stretch.
+    final = grown and (whole or _animals_worth(task) > 1)
+    enough = FAIR if grown or whole else CONVINCING
+    return looked and (even or final) and fit_score(task, best) >= enough
 
 
 def _from_the_long_axis(task: Task, drafts: bool) -> Posing:

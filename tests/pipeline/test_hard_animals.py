@@ -18,7 +18,7 @@ from napari_gmfusion import (
 )
 from napari_gmfusion.cells import select_cells
 from napari_gmfusion.cohort.batch import Batch
-from napari_gmfusion.pipeline import agreement, simulate_worm
+from napari_gmfusion.pipeline import agreement, posing, simulate_worm
 from napari_gmfusion.review.queue import missing_cells
 
 BLIND = Settings(ignore_names=True)
@@ -74,6 +74,15 @@ def test_the_most_complete_animal_is_named_and_the_others_told_of(blind, slide, 
     second = annotate(slide, l1, settings=replace(BLIND, animal=2), previous=found)
     assert right(second, slice(len(worm), None)) > 0.9
     assert not any(second.names[: len(worm)])
+
+
+def test_no_start_for_one_animal_is_tried_once_touching_ones_are_found(
+    blind, worm, l1, monkeypatch
+):
+    monkeypatch.setattr(posing, "initial_poses", None)
+    found = blind(beside(worm, cropped(simulate_worm(l1, 8), 0, 0.5), gap=-0.1), l1)
+    assert right(found, slice(len(worm))) > 0.9
+    assert found.fit.animals == 2
 
 
 def test_a_pin_chooses_its_animal(blind, slide, worm, l1):
