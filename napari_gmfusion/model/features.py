@@ -5,12 +5,17 @@ from collections.abc import Sequence
 import numpy as np
 
 from napari_gmfusion.model.arrays import Floats
+from napari_gmfusion.model.geometry import density, gaussian_kernel, neighbour_distances
 from napari_gmfusion.nuclei import COLOURS, Nuclei
 
 KNEE = 10
 """Features are damped from a tenth of the way between dark and bright."""
 USUAL_FEATURES = (*COLOURS, "volume")
 """What an atlas learns unasked. Other columns may hold the very thing under study."""
+CROWD, ALIKE = 24, 0.3
+"""So many nuclei whose standard scores lie this close are a pile."""
+BLUR = 0.45
+"""About how far a cell's own scores scatter."""
 
 
 def usable_features(nuclei: Nuclei, wanted: Sequence[str]) -> tuple[str, ...]:
@@ -29,6 +34,19 @@ def normalised_features(nuclei: Nuclei, titles: Sequence[str]) -> Floats:
         damped = np.arcsinh(KNEE * (values[known] - dark) / (bright - dark))
         scores[known, column] = (damped - damped.mean()) / damped.std()
     return scores
+
+
+def feature_density(scores: Floats) -> Floats:
+    """The density of the worm's features at each nucleus: chance, which a cell has to beat.
+
+    Saturated or rounded values pile up, and no cell's model could match such a spike.
+    """
+    chance = density(scores) / len(scores)
+    piled = neighbour_distances(scores, CROWD)[:, -1] < ALIKE
+    others = scores[np.argsort(scores[:, 0])][:: len(scores) // 1000 + 1]
+    near = gaussian_kernel(scores[piled] / BLUR, others / BLUR).mean(1)
+    chance[piled] = near / (2 * np.pi * BLUR**2) ** (scores.shape[1] / 2)
+    return chance
 
 
 def _varies(nuclei: Nuclei, title: str) -> bool:

@@ -8,9 +8,8 @@ import numpy as np
 
 from napari_gmfusion.model.arrays import Flags, Floats, Ints
 from napari_gmfusion.model.atlas import Atlas
-from napari_gmfusion.model.features import normalised_features, usable_features
+from napari_gmfusion.model.features import feature_density, normalised_features, usable_features
 from napari_gmfusion.model.field import Field
-from napari_gmfusion.model.geometry import density
 from napari_gmfusion.model.reporters import ABSENT
 from napari_gmfusion.model.soft_matching import Pairs
 from napari_gmfusion.nuclei import Nuclei
@@ -50,7 +49,7 @@ def gather_givens(
     appearance, chance = None, np.ones(len(rows))
     if atlas.appearance and titles:
         appearance = atlas.appearance.marginal(np.array([atlas.features.index(t) for t in titles]))
-        chance = density(features) / len(rows)
+        chance = feature_density(features)
     pinned = np.array(sorted(pins), dtype=np.int64).reshape(-1, 2).T.copy()
     codes = np.array([cell * len(rows) + nucleus for cell, nucleus in forbidden], dtype=np.int64)
     return Givens(
