@@ -2,7 +2,7 @@
 
 import os
 import traceback
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 WARNING = "Warning: "
@@ -19,6 +19,11 @@ class InUseError(InputError):
 
 def warnings_in(notes: Iterable[str]) -> list[str]:
     return [note.removeprefix(WARNING) for note in notes if note.startswith(WARNING)]
+
+
+def some(names: Sequence[str], most: int = 5) -> str:
+    """The first few, for a message."""
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
 
 
 def explain(error: BaseException, *, about: Path | None = None) -> str:

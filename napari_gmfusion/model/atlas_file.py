@@ -76,8 +76,11 @@ def write(path: Path, header: Mapping[str, Any], arrays: Mapping[str, Any]) -> N
 def opened(path: Path) -> Iterator[Contents]:
     """Whatever goes wrong in the block is told as damage to this file."""
     too_large = f"unpacks to over {LARGEST >> 20} MB, an atlas's limit"
+    damaged = "damaged, or not an atlas"
+    if path.suffix.lower() != ".npz":
+        damaged = "not an atlas; to name by another worm, match to it as a template"
     # An atlas is small, so only a false size in the file can exhaust the memory.
-    with unpacked(path, LARGEST, too_large, "damaged, or not an atlas", MemoryError) as file:
+    with unpacked(path, LARGEST, too_large, damaged, MemoryError) as file:
         if file.header.get("format") != FORMAT:
             raise InputError(f"{path}: not an atlas; `gmfusion atlas build` makes one")
         if file.header["version"] > VERSION:

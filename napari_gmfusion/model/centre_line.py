@@ -18,6 +18,8 @@ SLENDER = 6.0
 FEWEST_TO_BEND = 40
 STRAIGHT, BENT = 0.93, 0.6
 """Straightening thins a straight worm to no less than the first share, a bent one to the second."""
+BEND_REACH = 1.5
+"""Bends shorter than this many radii of the body are left to the atlas's modes."""
 TWIST_REACH = 20.0
 """Each such length of the body, in spacings, allows its twist one more degree of freedom."""
 

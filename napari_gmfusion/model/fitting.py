@@ -6,15 +6,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from napari_gmfusion.errors import InputError
+from napari_gmfusion.errors import InputError, some
 from napari_gmfusion.model.alignment import start, step
 from napari_gmfusion.model.arrays import Floats
 from napari_gmfusion.model.atlas import Atlas
-from napari_gmfusion.model.centre_line import body_frames
 from napari_gmfusion.model.covariance import Learnt, fit_appearance, fit_shape
 from napari_gmfusion.model.features import normalised_features, usable_features
 from napari_gmfusion.model.field import Field, mahalanobis, student_cost
-from napari_gmfusion.model.geometry import density, transform
+from napari_gmfusion.model.geometry import density
 from napari_gmfusion.model.givens import gather_givens
 from napari_gmfusion.model.pair_model import fit_edges
 from napari_gmfusion.model.registration import FEWEST_NAMES, NamedWorm, Registration, register
@@ -72,10 +71,9 @@ def fit_atlas(
     """An atlas of these worms alone. The cells to `keep` are no slips, however few have them."""
     report("Aligning the worms", 0.0)
     cells, findings = common_cells(worms, keep)
-    bodies = [body_frames(worm.positions) for worm in worms]
     while True:
         places = {name_key(cell): place for place, cell in enumerate(cells)}
-        named = [NamedWorm(b, cells_of(w, places)) for b, w in zip(bodies, worms, strict=True)]
+        named = [NamedWorm.of(worm.positions, cells_of(worm, places)) for worm in worms]
         frame = register(named, len(cells))
         reasons = unfit(frame)
         seen = np.isfinite(frame.values[[not reason for reason in reasons], :, 0])
@@ -87,25 +85,24 @@ def fit_atlas(
             raise InputError(
                 f"an atlas needs {FEWEST_WORMS} worms whose names agree; {findings[-1]}"
             )
-        worms, bodies = [worms[k] for k in kept], [bodies[k] for k in kept]
+        worms = [worms[k] for k in kept]
         cells = tuple(cell for cell, there in zip(cells, seen.sum(0), strict=True) if there)
 
     report("Fitting the cells", 0.15)
     fitted = fit_cells(worms, named, frame, cells, features)
     report("Checking the worms", 0.8)
-    atlas = replace(fitted.atlas, typical_evidence=typical_evidence(worms, named, frame, fitted))
+    atlas = replace(fitted.atlas, typical_evidence=typical_evidence(worms, frame, fitted))
     return Built(atlas, (*findings, *oddities(worms, frame, fitted)))
 
 
 def typical_evidence(
-    worms: Sequence[Nuclei], named: Sequence[NamedWorm], frame: Registration, fitted: Fitted
+    worms: Sequence[Nuclei], frame: Registration, fitted: Fitted
 ) -> tuple[float, float]:
     """How well the worms fit atlases that have not seen them, without and with features."""
     evidence = []
     for k in np.unique(np.linspace(0, len(worms) - 1, JUDGED_WORMS).astype(int)):
-        aligned = transform(named[k].bodies[frame.frames[k]], frame.affines[k])
         both = replace(worms[k], columns={}), worms[k]
-        evidence.append([_evidence(fitted.without(k), worm, aligned) for worm in both])
+        evidence.append([_evidence(fitted.without(k), worm, frame.aligned(k)) for worm in both])
     plain, featured = np.maximum(np.median(evidence, axis=0), LEAST_EVIDENCE).tolist()
     return plain, featured
 
@@ -155,10 +152,10 @@ def common_cells(
     for cell in keep:
         spellings.pop(name_key(cell), None)
     fewest = 2 if len(worms) + earlier_worms >= MANY_WORMS else 1
-    rare = sorted(key for key, counts in spellings.items() if counts.total() == 1)
+    rare = sorted(name for counts in spellings.values() if counts.total() == 1 for name in counts)
     if rare:
         fate = "left out" if fewest > 1 else "kept"
-        findings.append(f"in one worm only, so perhaps misspelt ({fate}): {', '.join(rare)}")
+        findings.append(f"in one worm only, so rare or misspelt ({fate}): {some(rare, 12)}")
     others = [c.most_common(1)[0][0] for _, c in sorted(spellings.items()) if c.total() >= fewest]
     cells = [*keep, *others]
     if len(cells) < FEWEST_CELLS:

@@ -11,7 +11,7 @@ from scipy.spatial.transform import Rotation
 from napari_gmfusion.model.alignment import Alignment, start
 from napari_gmfusion.model.arrays import Floats, Ints
 from napari_gmfusion.model.atlas import Atlas
-from napari_gmfusion.model.centre_line import straightened
+from napari_gmfusion.model.centre_line import BEND_REACH, straightened
 from napari_gmfusion.model.checks import FEWEST_NUCLEI
 from napari_gmfusion.model.geometry import (
     density,
@@ -43,8 +43,6 @@ OTHER_VIEW = 0.4
 PARTIAL, NEARLY_ALL = 0.95, 0.97
 """A cloud with under the first share of another's points is laid on runs of under the second."""
 STRETCH_SIZES = (0.9, 1.0, 1.12, 1.3)
-BEND_REACH = 1.5
-"""Bends shorter than this many radii of the body are left to the atlas's modes."""
 QUANTILES = np.linspace(0.01, 0.99, 50)
 
 

@@ -12,11 +12,9 @@ from napari_gmfusion.errors import InputError
 from napari_gmfusion.model import fitting
 from napari_gmfusion.model.arrays import Floats, Ints
 from napari_gmfusion.model.atlas import Atlas
-from napari_gmfusion.model.centre_line import body_frames
 from napari_gmfusion.model.covariance import Earlier, Learnt, fit_appearance, fit_shape
 from napari_gmfusion.model.field import Field, mahalanobis
 from napari_gmfusion.model.fitting import FEWEST_WORMS, Built, Fitted
-from napari_gmfusion.model.geometry import transform
 from napari_gmfusion.model.pair_model import fit_edges
 from napari_gmfusion.model.registration import NamedWorm, Registration, register_to
 from napari_gmfusion.nuclei import Nuclei, name_key
@@ -69,7 +67,7 @@ def refit_atlas(
     )
     report("Checking the worms", 0.8)
     fitted = Fitted(atlas, shape, appearance)
-    before, now = old.typical_evidence, fitting.typical_evidence(worms, named, frame, fitted)
+    before, now = old.typical_evidence, fitting.typical_evidence(worms, frame, fitted)
     plain, featured = np.average([before, now], 0, [old.worms, len(worms)]).tolist()
     if titles != old.features:
         featured = plain + now[1] - now[0]
@@ -82,7 +80,7 @@ def _registered(
 ) -> tuple[list[NamedWorm], Registration]:
     """The worms in the old atlas's frame. Its cells are the first of `cells`."""
     places = {name_key(cell): place for place, cell in enumerate(cells)}
-    named = [NamedWorm(body_frames(w.positions), fitting.cells_of(w, places)) for w in worms]
+    named = [NamedWorm.of(w.positions, fitting.cells_of(w, places)) for w in worms]
     means = np.r_[old.means, np.full((len(cells) - len(old.cells), 3), np.nan)]
     return named, register_to(named, means, old.unit)
 
@@ -98,7 +96,7 @@ def _fitting_worms(old: Atlas, worms: Sequence[Nuclei]) -> tuple[list[Nuclei], l
 def _distances(field: Field, worm: NamedWorm, frame: Registration, k: int) -> Floats:
     """Cells by nuclei: how far each unnamed nucleus lies from each cell that the worm lacks."""
     prediction = field.predict_robustly(frame.values[k])
-    points = transform(worm.bodies[frame.frames[k]], frame.affines[k])
+    points = frame.aligned(k)
     lacked, spare = np.isnan(frame.values[k, :, 0]), worm.cells < 0
     precision = np.linalg.inv(field.noise + prediction.doubt)[lacked, None]
     distances = np.full((len(lacked), len(spare)), np.inf)

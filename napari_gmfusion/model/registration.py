@@ -2,21 +2,47 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
 from napari_gmfusion.model.arrays import Flags, Floats, Ints
-from napari_gmfusion.model.geometry import fit_affine, inverse, principal_frame, spacing, transform
+from napari_gmfusion.model.centre_line import (
+    BEND_REACH,
+    FEWEST_TO_BEND,
+    SLENDER,
+    body_frames,
+    straightened,
+)
+from napari_gmfusion.model.geometry import (
+    elongation,
+    fit_affine,
+    inverse,
+    principal_frame,
+    spacing,
+    transform,
+)
 
 FEWEST_NAMES = 6
+MEAN_SPACING = 0.95
+"""Mean positions lie closer together than the nuclei of any one worm."""
+WOUND = 0.6
+"""A worm may be coiled or twisted if a fifth of its names lie so many spacings off."""
+UNWOUND = 0.75
+"""Unwinding must cut that to this share, lest a worm lose its ordinary bends."""
 
 
 @dataclass(frozen=True, eq=False)
 class NamedWorm:
+    points: Floats
     bodies: list[Floats]
-    """Its nuclei in each of its body frames."""
+    """The same in each of its body frames."""
     cells: Ints
     """For each nucleus its cell, or -1."""
+
+    @classmethod
+    def of(cls, points: Floats, cells: Ints) -> Self:
+        return cls(points, body_frames(points), cells)
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,9 +50,12 @@ class Registration:
     values: Floats
     """Worms by cells by x, y, z. NaN for a missing cell, and for a worm that shares too few."""
     affines: Floats
-    frames: Ints
-    """Which of each worm's bodies its affine map applies to."""
+    bodies: list[Floats]
+    """Each worm's nuclei, as straight as its affine map takes them."""
     unit: float
+
+    def aligned(self, worm: int) -> Floats:
+        return transform(self.bodies[worm], self.affines[worm])
 
     @property
     def placed(self) -> Flags:
@@ -39,16 +68,16 @@ class Registration:
 
 def register(worms: Sequence[NamedWorm], cells: int) -> Registration:
     """Generalised Procrustes analysis with affine maps. The frame has the majority's hand."""
-    order = sorted(range(len(worms)), key=lambda k: -(worms[k].cells >= 0).sum())
+    order = _most_usual_first(worms, cells)
     values = np.full((len(worms), cells, 3), np.nan)
-    affines, frames = np.tile(np.eye(4, 3), (len(worms), 1, 1)), np.zeros(len(worms), int)
+    affines, bodies = np.tile(np.eye(4, 3), (len(worms), 1, 1)), [w.bodies[0] for w in worms]
     first = worms[order[0]]
     values[order[0], first.cells[first.cells >= 0]] = first.bodies[-1][first.cells >= 0]
     means = _centres(values)
-    for _ in range(6):
+    for number in range(6):
         for k in order:
-            if found := _place(worms[k], means):
-                frames[k], affines[k], values[k] = found
+            if found := _place(worms[k], means, unwind=number > 0):
+                bodies[k], affines[k], values[k] = found
                 means = np.where(np.isfinite(means), means, values[k])
         placed = np.isfinite(values).any(axis=(1, 2))
         change, unit = _natural_frame(_centres(values), affines[placed, :3])
@@ -56,31 +85,59 @@ def register(worms: Sequence[NamedWorm], cells: int) -> Registration:
         affines = affines @ change[:3]
         affines[:, 3] += change[3]
         means = _centres(values)
-    return Registration(values, affines, frames, unit)
+    return Registration(values, affines, bodies, unit)
+
+
+def _most_usual_first(worms: Sequence[NamedWorm], cells: int) -> list[int]:
+    """By the names that each shares with the others. The first must not be a coiled one."""
+    owns = [worm.cells[worm.cells >= 0] for worm in worms]
+    others = np.bincount(np.concatenate(owns), minlength=cells) - 1
+    lengths = np.array([elongation(worm.bodies[-1]) for worm in worms])
+    coiled = (lengths < SLENDER) & (np.median(lengths) > SLENDER)
+    return sorted(range(len(worms)), key=lambda k: (coiled[k], -others[owns[k]].sum()))
 
 
 def register_to(worms: Sequence[NamedWorm], means: Floats, unit: float) -> Registration:
     """Bring each worm into the frame, and the hand, of means that stay where they are."""
     values = np.full((len(worms), len(means), 3), np.nan)
-    affines, frames = np.tile(np.eye(4, 3), (len(worms), 1, 1)), np.zeros(len(worms), int)
+    affines, bodies = np.tile(np.eye(4, 3), (len(worms), 1, 1)), [w.bodies[0] for w in worms]
     for k, worm in enumerate(worms):
-        if placed := _place(worm, means):
-            frames[k], affines[k], values[k] = placed
-    return Registration(values, affines, frames, unit)
+        if placed := _place(worm, means, unwind=True):
+            bodies[k], affines[k], values[k] = placed
+    return Registration(values, affines, bodies, unit)
 
 
-def _place(worm: NamedWorm, means: Floats) -> tuple[int, Floats, Floats] | None:
+def _place(worm: NamedWorm, means: Floats, unwind: bool) -> tuple[Floats, Floats, Floats] | None:
     """The body that fits the known means best, its map, and where that puts each cell."""
-    named = worm.cells >= 0
-    own = worm.cells[named]
-    shared = np.isfinite(means[own, 0])
-    if shared.sum() < FEWEST_NAMES:
+    named = np.flatnonzero(worm.cells >= 0)
+    rows = named[np.isfinite(means[worm.cells[named], 0])]
+    if len(rows) < FEWEST_NAMES:
         return None
-    fits = [_fit(body[named][shared], means[own[shared]]) for body in worm.bodies]
-    best = int(np.argmin([error for error, _ in fits]))
+    places = means[worm.cells[rows]]
+
+    def best(bodies: list[Floats]) -> tuple[float, Floats, Floats]:
+        fits = [(*_fit(body[rows], places), body) for body in bodies]
+        _, affine, body = min(fits, key=lambda fit: fit[0])
+        # Cells slide along the body more than across it.
+        offsets = (transform(body[rows], affine) - places) / [3, 1, 1]
+        return float(np.quantile(np.linalg.norm(offsets, axis=1), 0.8)), affine, body
+
+    error, affine, body = best(worm.bodies)
+    others = _unwound(worm.points, rows, places) if unwind and error > WOUND else []
+    if others and (unwound := best(others))[0] < UNWOUND * error:
+        _, affine, body = unwound
     values = np.full(means.shape, np.nan)
-    values[own] = transform(worm.bodies[best][named], fits[best][1])
-    return best, fits[best][1], values
+    values[worm.cells[named]] = transform(body[named], affine)
+    return body, affine, values
+
+
+def _unwound(points: Floats, rows: Ints, places: Floats) -> list[Floats]:
+    """A slender worm with its coils and twist undone by the places of its names, in each hand."""
+    if len(np.unique(points[rows], axis=0)) < FEWEST_TO_BEND or elongation(places) < SLENDER:
+        return []
+    unit = spacing(points[rows]) / spacing(places)
+    reach = BEND_REACH * np.quantile(np.linalg.norm(places[:, 1:], axis=1), 0.95)
+    return [unit * straightened(points / unit, rows, places, hand, reach) for hand in (False, True)]
 
 
 def _centres(values: Floats) -> Floats:
@@ -125,7 +182,3 @@ def _natural_frame(means: Floats, linears: Floats) -> tuple[Floats, float]:
     natural = principal_frame(known @ change)
     unit = spacing(natural) / MEAN_SPACING
     return fit_affine(known, natural / unit), unit / float(np.median(sizes))
-
-
-MEAN_SPACING = 0.95
-"""Mean positions lie closer together than the nuclei of any one worm."""

@@ -11,7 +11,6 @@ from napari_gmfusion.errors import InputError
 from napari_gmfusion.model.alignment import start
 from napari_gmfusion.model.arrays import Floats, Ints
 from napari_gmfusion.model.atlas import Atlas
-from napari_gmfusion.model.centre_line import body_frames
 from napari_gmfusion.model.fitting import (
     FEWEST_WORMS,
     MOST_CELLS,
@@ -60,7 +59,7 @@ def learn_atlas(worms: Sequence[Nuclei], features: Sequence[str], report: Report
             findings.append(f"{worm.label}: left out: it does not fit {template.name}")
         else:
             fitting.append(worm)
-            named.append(NamedWorm(body_frames(worm.positions), found.assignment))
+            named.append(NamedWorm.of(worm.positions, found.assignment))
     if len(fitting) < FEWEST_WORMS:
         raise InputError(f"an atlas needs {FEWEST_WORMS} worms that fit each other; {findings[-1]}")
 
@@ -76,9 +75,8 @@ def learn_atlas(worms: Sequence[Nuclei], features: Sequence[str], report: Report
             report(f"Fitting and matching again, round {turn + 1}", 0.2 + 0.75 * done)
             # An atlas that has seen a worm would only confirm that worm's matches.
             held_out = fitted.without(k)
-            body = before[k].bodies[frame.frames[k]]
-            cells = _rematch(worm, held_out, body, frame.affines[k]).assignment
-            named.append(NamedWorm(before[k].bodies, cells))
+            cells = _rematch(worm, held_out, frame.bodies[k], frame.affines[k]).assignment
+            named.append(replace(before[k], cells=cells))
         changed = np.mean([(a.cells != b.cells).mean() for a, b in zip(before, named, strict=True)])
         if changed < SETTLED:
             break
@@ -124,17 +122,14 @@ def _with_new_cells(named: Sequence[NamedWorm], frame: Registration) -> list[Nam
     """Make a cell of each place where many worms have a nucleus left over."""
     spare = [np.flatnonzero(worm.cells < 0) for worm in named]
     worms, rows = np.repeat(np.arange(len(named)), list(map(len, spare))), np.concatenate(spare)
-    aligned = [
-        transform(worm.bodies[frame.frames[k]][spare[k]], frame.affines[k])
-        for k, worm in enumerate(named)
-    ]
+    aligned = [frame.aligned(k)[own] for k, own in enumerate(spare)]
     points = np.concatenate(aligned) / [3, 1, 1]  # cells slide along the body more than across it
     cells, count = [n.cells.copy() for n in named], _count(named)
     places = recurring(points, worms, 0.7, max(RARE * len(named), 2))
     for cell, members in zip(range(count, MOST_CELLS), places, strict=False):
         for member in members:
             cells[worms[member]][rows[member]] = cell
-    return [NamedWorm(n.bodies, own) for n, own in zip(named, cells, strict=True)]
+    return [replace(n, cells=own) for n, own in zip(named, cells, strict=True)]
 
 
 def recurring(points: Floats, worms: Ints, radius: float, fewest: float) -> Iterator[Ints]:
@@ -155,7 +150,7 @@ def _renumbered(named: Sequence[NamedWorm]) -> list[NamedWorm]:
     seen = np.bincount(np.concatenate([n.cells for n in named]) + 1)[1:]
     common = seen >= max(RARE * len(named), 2)
     numbers: Ints = np.r_[np.where(common, common.cumsum() - 1, -1), -1]
-    return [NamedWorm(n.bodies, numbers[n.cells]) for n in named]
+    return [replace(n, cells=numbers[n.cells]) for n in named]
 
 
 def _count(named: Sequence[NamedWorm]) -> int:

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 from scipy.special import expit, softmax
 
+from napari_gmfusion.errors import some
 from napari_gmfusion.model.alignment import Alignment, misfit
 from napari_gmfusion.model.arrays import Floats
 from napari_gmfusion.model.features import usable_features
@@ -53,7 +54,8 @@ def same_pose(aligned: Floats, other: Floats) -> bool:
 
 def typical_evidence(task: Task) -> float:
     share = task.givens.features.shape[1] / max(len(task.atlas.features), 1)
-    return float(np.interp(share, (0, 1), task.atlas.typical_evidence))
+    # Features take no evidence away, though atlases of version 1 with a volume say that they do.
+    return float(np.interp(share, (0, 1), np.maximum.accumulate(task.atlas.typical_evidence)))
 
 
 def fit_score(task: Task, pose: Alignment) -> float:
@@ -106,6 +108,8 @@ def _warnings(task: Task, pose: Alignment, score: float, hand: float) -> Iterato
             f"are not to be trusted. Check that the {model} is of the same stage and body part, "
             "and check the voxel size."
         )
+        if model == "template":
+            yield "A template must be one animal that is neither coiled nor twisted."
         if task.atlas.name == "l1" and usable_features(task.nuclei, COLOURS):
             yield "The worm has colours. If it is a NeuroPAL head, use the atlas neuropal-head."
     elif hand < SURE_POSE and len(task.hands) == 1:
@@ -116,12 +120,12 @@ def _warnings(task: Task, pose: Alignment, score: float, hand: float) -> Iterato
     elif hand < SURE_POSE:
         yield (
             f"The handedness is in doubt ({1 - hand:.0%} for the other), so left and right "
-            "names may be swapped. Set the mirror option, or pin a cell whose side you know."
+            "names may be swapped. Set Mirrored (--mirror), or pin a cell whose side you know."
         )
     if _sparse(task, pose, score):
         yield (
             f"There are only {len(task.rows)} nuclei for the {model}'s {len(task.atlas.cells)} "
-            "cells. If the strain marks only some cells, list them in the cells option (--cells), "
+            "cells. If the strain marks only some cells, list them in Cells (--cells), "
             "by name, class or tissue."
         )
     if score >= POOR_FIT and (lost := lost_nuclei(pose)):
@@ -133,7 +137,7 @@ def _warnings(task: Task, pose: Alignment, score: float, hand: float) -> Iterato
     if pose.animals > 1:
         yield (
             f"There are {pose.animals} animals here, or parts of them. One was named, and "
-            f"{outside} nuclei outside it were not. The animal option takes any of them, from 1 "
+            f"{outside} nuclei outside it were not. Animal (--animal) takes any of them, from 1 "
             "for the most complete."
         )
     elif score >= POOR_FIT and outside > MANY_OUTSIDE * len(task.rows):
@@ -147,9 +151,9 @@ def _warnings(task: Task, pose: Alignment, score: float, hand: float) -> Iterato
             "axis than another. Check the voxel size."
         )
     if foreign := [task.constraints.pins[row] for row in task.rows[task.givens.taken]]:
-        yield f"Names that the {model} lacks were kept: {_some(foreign)}."
+        yield f"Names that the {model} lacks were kept: {some(foreign)}."
     if score >= POOR_FIT and (far := _far_pins(task, pose)):
-        yield f"Names that lie far from where the {model} has them were kept: {_some(far)}."
+        yield f"Names that lie far from where the {model} has them were kept: {some(far)}."
     if guessed := _pinned_predictions(task):
         yield (
             f"{guessed} names that the input marks as predicted were kept as if confirmed. "
@@ -164,10 +168,6 @@ def _sparse(task: Task, pose: Alignment, score: float) -> bool:
         return False
     in_view = presence[(along >= pose.extent.min()) & (along <= pose.extent.max())].sum()
     return score < POOR_FIT or len(task.rows) < SPARSE * in_view
-
-
-def _some(names: Sequence[str]) -> str:
-    return ", ".join(names[:5]) + (f" and {len(names) - 5} more" if len(names) > 5 else "")
 
 
 def _far_pins(task: Task, pose: Alignment) -> list[str]:

@@ -7,10 +7,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from mishaps import mirrored, posed, rows
+from mishaps import curled, mirrored, posed, rows, twisted
 from napari_gmfusion import InputError, build_atlas, load_atlas, name_cells, template_atlas
+from napari_gmfusion.model.fitting import cells_of
+from napari_gmfusion.model.registration import NamedWorm, register_to
 from napari_gmfusion.pipeline import agreement, simulate_worm
-from toyworms import CELLS, toy_atlas, toy_worm
+from toyworms import CELLS, toy_atlas, toy_worm, write_worm
 
 VERSION_1 = Path(__file__).parent / "version-1" / "atlas.npz"
 
@@ -68,6 +70,48 @@ def test_worms_and_names_that_look_wrong_are_reported(blind, tails):
     assert "w2.csv: look swapped: V6L and V6R" in said
     assert "TYPO" in said
     assert agreement(blind(tails[-1], built.atlas)).top1 > 0.9
+
+
+def test_one_worm_of_another_stage_is_left_out_though_it_has_most_names(tails, worm):
+    other = replace(worm, names=tuple(f"other {name}" for name in worm.names), source=Path("x.csv"))
+    built = build_atlas([other, *tails[:3]])
+    assert set(built.atlas.cells) == set(tails[0].names)
+    assert [line[:5] for line in built.findings if "left out" in line] == ["x.csv"]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_coiled_roller_is_unwound_by_its_names(l1, seed):
+    def placed(worm):
+        named = NamedWorm.of(worm.positions, cells_of(worm, l1.places))
+        frame = register_to([named], l1.means, l1.unit)
+        across = np.linalg.norm((frame.values[0] - l1.means)[:, 1:], axis=1)
+        return np.nanmean(across), frame.mirrored[0]
+
+    straight = simulate_worm(l1, seed)
+    wound = curled(twisted(straight), 355)
+    error, mirror = placed(posed(mirrored(wound) if seed else wound, seed))
+    assert error < 1.2 * placed(straight)[0]
+    assert mirror == bool(seed)
+
+
+def test_a_worm_whose_feature_is_mostly_one_value_still_fits(blind, tails):
+    def sized(worm, same):
+        rng = np.random.default_rng(0)
+        volume = rng.lognormal(5, 0.3, len(worm))
+        volume = np.where(rng.random(len(worm)) < same, 150, volume)
+        return replace(worm, columns={"volume": volume})
+
+    atlas = build_atlas([sized(worm, 0) for worm in tails[:6]]).atlas
+    assert atlas.features == ("volume",)
+    usual, piled = (blind(sized(tails[-1], same), atlas).fit for same in (0, 0.6))
+    assert piled.score > 0.8 * usual.score
+    assert not piled.warnings
+
+
+def test_a_worm_given_as_an_atlas_is_told_from_a_damaged_one(tmp_path):
+    write_worm(path := tmp_path / "worm.csv", toy_worm(0))
+    with pytest.raises(InputError, match=r"worm\.csv: not an atlas; .* template"):
+        load_atlas(path)
 
 
 def test_too_few_worms_or_names_are_refused(tails):
