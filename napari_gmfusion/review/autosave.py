@@ -25,6 +25,11 @@ class Unsaved:
     decisions: int
     time: datetime
 
+    @property
+    def orphaned(self) -> bool:
+        """Whether the napari that wrote it is not this one."""
+        return not self.path.name.startswith(f"{_signature(psutil.Process())}-")
+
 
 def autosave_folder() -> Path:
     chosen = os.environ.get("GMFUSION_AUTOSAVE_DIR")

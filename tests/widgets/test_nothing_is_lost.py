@@ -223,6 +223,9 @@ def test_no_decision_is_lost_when_the_process_ends(viewer, ending):
 
     QApplication.processEvents()
     user = User(dock(viewer))
+    if ending == "kill":  # also to one who comes in with another worm, as from a cohort
+        start(user)
+    assert user.widget.recovery.isVisible()
     assert "5 decisions" in user.widget.recovery.text.text()
     user.push(user.widget.recovery.restore)
     for nucleus, status, name in decided:

@@ -31,7 +31,7 @@ from napari_gmfusion.widgets.annotate.recording.views import RecordingViews
 from napari_gmfusion.widgets.annotate.request import Request, WormLayer
 from napari_gmfusion.widgets.annotate.slices.dock import Slices
 from napari_gmfusion.widgets.annotate.workspace import Workspace, work_on
-from napari_gmfusion.widgets.qt.docks import open_dock, take_turns
+from napari_gmfusion.widgets.qt.docks import open_dock, take_turns, unwrapped
 from napari_gmfusion.widgets.qt.gl_guard import guard_layer_removal
 from napari_gmfusion.widgets.qt.listening import Listening, Soon
 from napari_gmfusion.widgets.qt.parts import GAP, page, stack
@@ -90,8 +90,7 @@ class AnnotateWidget(QWidget):
             napari_viewer: The viewer whose layers it names.
         """
         super().__init__()
-        # napari's proxy would slow each access, and make one layer look like two.
-        self.viewer = viewer = getattr(napari_viewer, "__wrapped__", napari_viewer)
+        self.viewer = viewer = unwrapped(napari_viewer)
         self._style = Style()
         self.flow = flow = RecordingFlow()
         self.workspace = Workspace(self, viewer, flow, self._style)

@@ -55,7 +55,7 @@ _FRESH_START = 0.5  # a deep tree is replaced once the gap has shrunk to this sh
 def polishes(instance: Instance) -> bool:
     """Whether each draw ends with a little local search: so if any node may take any label."""
     graph = instance.graph
-    return len(instance.links.claim_slot) == len(graph.size) * graph.n_labels
+    return 0 < len(instance.links.claim_slot) == len(graph.size) * graph.n_labels
 
 
 def is_large(instance: Instance) -> bool:

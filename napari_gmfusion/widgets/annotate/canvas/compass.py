@@ -55,4 +55,5 @@ def paint_compass(
                 painter.drawLine(QLineF(*(middle - [side, 3]), *(middle + np.array([side, 3]))))
         room = QRectF(0, 0, painter.fontMetrics().horizontalAdvance(name) + 8, 16)
         room.moveCenter(QPointF(*(tip + heading * [room.width() / 2, room.height() / 2 + 1])))
+        room.moveLeft(max(room.left(), area.left()))
         write(painter, room.adjusted(-20, 0, 20, 0), name, colour, background, font())

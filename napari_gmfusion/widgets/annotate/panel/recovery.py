@@ -29,8 +29,8 @@ class Recovery(QFrame):
         self.hide()
 
     def look(self) -> None:
-        """Nothing is offered while a worm is open."""
-        found = all_unsaved_work() if self._flow.work is None else []
+        """While a worm is open, only what an earlier napari left behind is offered."""
+        found = [work for work in all_unsaved_work() if self._flow.work is None or work.orphaned]
         self._waiting = [work for work in found if work.path not in self._put_off]
         self._show()
 
