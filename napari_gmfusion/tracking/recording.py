@@ -140,7 +140,9 @@ class Reading:
         numbers = self._opened.numbers
         left = [number for number in numbers if number not in self.frames]
         if workers.shared and self.movies:
-            results = workers.map(_File(self._path.absolute(), self._options).read, left)
+            image = self._options.get("image")  # A cluster's workers are in another folder.
+            options = self._options | {"image": image and Path(image).absolute()}
+            results = workers.map(_File(self._path.absolute(), options).read, left)
         else:
             results = Workers().map(partial(_read, self._opened), left)
         for number, result in results:

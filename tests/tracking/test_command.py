@@ -23,6 +23,7 @@ from napari_gmfusion.tracking import (
     write_tracking,
 )
 from napari_gmfusion.tracking.export import trace_files
+from napari_gmfusion.tracking.sharing import Workers
 from toyrecordings import named_in, share_right, tracked, truth, write_movies, write_table
 
 VERSION_1 = Path(__file__).with_name("version-1.gmtrack")
@@ -167,6 +168,19 @@ def test_movies_are_read_by_workers_and_an_interrupted_reading_goes_on(tmp_path,
     table = rows_of(tmp_path / "labels.csv")
     assert {row["frame"] for row in table} == {"1", "2", "3", "4"}
     assert all(float(row["mean_intensity"]) == 10 * int(row["id"]) for row in table)
+
+
+def test_workers_in_another_folder_find_the_movies(tmp_path, monkeypatch):
+    class Elsewhere(Workers):
+        def map(self, function, tasks):
+            monkeypatch.chdir(tmp_path.parent)
+            return Workers().map(function, tasks)
+
+    write_movies(tmp_path)
+    monkeypatch.chdir(tmp_path)
+    reading = recording.Reading(Path("labels.tif"), {"image": "gcamp.tif", "kind": "labels"})
+    list(reading.steps(Elsewhere(2)))
+    assert list(reading.frames) == [1, 2, 3, 4]
 
 
 def test_saved_work_gives_the_same_tables(tmp_path):
