@@ -13,10 +13,12 @@ from qtpy.QtCore import QPoint
 from qtpy.QtTest import QTest
 
 from napari_gmfusion.cli import main
+from napari_gmfusion.imaging.detect import Detection
 from napari_gmfusion.io import Frames
 from napari_gmfusion.review.history import Step
 from napari_gmfusion.tracking import run, save_tracking
 from napari_gmfusion.tracking.following import follow
+from napari_gmfusion.widgets.annotate.recording import request
 from napari_gmfusion.widgets.hooks.file_layers import recording_layer
 from toyrecordings import body, label_movie, named_in, tracked, truth, write_movies
 from widgets.user import LEFT, PLAIN, wait_until
@@ -209,3 +211,29 @@ def test_saved_work_brings_back_its_movies(viewer, user, learnt, tmp_path):
     assert viewer.layers["gcamp"].gamma == 0.5
     assert "labels" not in viewer.layers
     assert "labels.tif was not found as it was" in widget.messages.problem.text()
+
+
+def test_a_stain_is_searched_once_and_its_nuclei_lie_on_it(viewer, user, learnt, monkeypatch):
+    movie, searched = label_movie(dict(list(truth().items())[:3]))[:3], []
+
+    def detect(stain, *_):
+        searched.append(stain)
+        return Detection(np.asarray(stain).astype(int), 3.0, ())
+
+    monkeypatch.setattr(request, "detect_nuclei", detect)
+    stain = viewer.add_image(movie, scale=(0.2, 2, 2, 2), translate=(5, 0, 30, 70))
+    user.widget.form.worm.choose(stain)
+    user.push(user.widget.form.annotate)
+    slide_to(user, 2)
+    world = [user.layer.data_to_world(point) for point in user.layer.data]
+    assert (
+        np.mean(
+            [
+                movie[tuple(np.round(stain.world_to_data((5.2, *at))).astype(int))] > 0
+                for at in world
+            ]
+        )
+        > 0.9
+    )
+    user.push(user.widget.form.annotate)
+    assert len(searched) == 3

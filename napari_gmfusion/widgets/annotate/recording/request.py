@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
+import numpy as np
 from napari.layers import Image, Labels, Layer, Points
 
 from napari_gmfusion.errors import InputError
@@ -16,6 +17,7 @@ from napari_gmfusion.pipeline import Atlas, Progress, Settings
 from napari_gmfusion.tracking import Recording, Tracking
 from napari_gmfusion.tracking.review.work import RecordingWork, Retrack
 from napari_gmfusion.tracking.saved import Saved, View
+from napari_gmfusion.widgets.annotate.canvas.drawing import transform_of
 from napari_gmfusion.widgets.annotate.recording.layers import path_of, times_of
 from napari_gmfusion.widgets.layers import (
     ORIGIN,
@@ -70,10 +72,12 @@ class RecordingRequest:
             )
             return
         tracking = Tracking(recording=recording, atlas=atlas, settings=self.settings)
-        saved = Saved(tracking, view=View(first=first))
         # A stain is no source of nuclei that could be edited, and must stay in view.
-        work = RecordingWork(saved, None if isinstance(layer, Image) else layer)
-        work.template, work.stain = self.template, layer if isinstance(layer, Image) else None
+        source, stain = (None, layer) if isinstance(layer, Image) else (layer, None)
+        placed = transform_of(stain) | {"units": [*map(str, stain.units[-3:])]} if stain else {}
+        view = View(first=first, placement={k: np.asarray(v).tolist() for k, v in placed.items()})
+        work = RecordingWork(Saved(tracking, view=view), source)
+        work.template, work.stain = self.template, stain
         yield work
 
     def _unchanged(self, work: RecordingWork) -> bool:
