@@ -28,13 +28,13 @@ _RESOLUTION_UNITS: dict[int, str] = {
     RESUNIT.MILLIMETER: "mm",
     RESUNIT.MICROMETER: "um",
 }
+_last_movie = threading.local()
 
 
 @contextmanager
 def open_stacks(path: Path, *_: object) -> Iterator[list[Stack]]:
     try:
-        with _complaints() as complaints, TiffFile(path) as tiff:
-            stacks = _stacks(tiff, path.name)
+        with _complaints() as complaints, _parsed(path, complaints) as stacks:
             if not complaints:
                 yield stacks
             if complaints:
@@ -47,6 +47,22 @@ def open_stacks(path: Path, *_: object) -> Iterator[list[Stack]]:
         else:
             cause = "is damaged, cut short, or not a TIFF image"
         raise InputError(f"{path.name}: {cause}") from error
+
+
+@contextmanager
+def _parsed(path: Path, complaints: list[str]) -> Iterator[list[Stack]]:
+    """A movie is opened for each frame, and listing all its pages each time would take longest."""
+    status = path.stat()
+    key = path.absolute(), status.st_ino, status.st_size, status.st_mtime_ns
+    known, tiff, stacks = vars(_last_movie).pop("parsed", (None, None, None))
+    if known == key:
+        tiff.filehandle.open()
+    else:
+        tiff, stacks = TiffFile(path), None
+    with tiff:
+        yield (stacks := stacks or _stacks(tiff, path.name))
+    if not complaints and any(len(stack.shape) > 3 for stack in stacks):
+        _last_movie.parsed = key, tiff, stacks
 
 
 @contextmanager
