@@ -12,10 +12,12 @@ from napari_gmfusion.model.reporters import ABSENT
 from napari_gmfusion.model.tissue import ROUND, appearance_field, tissue_field
 from napari_gmfusion.nuclei import COLOURS, Nuclei, name_key
 
-TYPICAL_EVIDENCE = (2.35, 2.35)
+TYPICAL_EVIDENCE = 2.35
 """The median among pairs of L1 training worms."""
-ROUND_EVIDENCE = (1.3, 1.3)
+ROUND_EVIDENCE = 1.3
 """That among pairs of embryos, whose evenly packed nuclei say less."""
+LARVA, THINNING = 558, 0.15
+"""With more nuclei the same modes serve each less, and the evidence falls by this power."""
 VARIANCES, ROUND_VARIANCES = (2.0, 4.0), (3.5, 2.0)
 """Factors on the noise and the modes of tissue. The template strays from the mean as far as the
 other animal does, which doubles both; the rest names more in pairs of training animals."""
@@ -37,6 +39,8 @@ def template_atlas(template: Nuclei) -> Atlas:
     looks = normalised_features(template, features)
     presence = np.full(len(template), 0.95)
     presence[list(template.excluded)] = ABSENT
+    evidence = ROUND_EVIDENCE if embryo else TYPICAL_EVIDENCE
+    evidence /= max(len(template) / LARVA, 1) ** THINNING
     return Atlas(
         name=template.label,
         cells=_cells(template),
@@ -47,7 +51,7 @@ def template_atlas(template: Nuclei) -> Atlas:
         edge_covariance=edge_covariance,
         features=features,
         appearance=appearance_field(looks, shape.means, variance=2.0) if features else None,
-        typical_evidence=ROUND_EVIDENCE if embryo else TYPICAL_EVIDENCE,
+        typical_evidence=(evidence, evidence),
         template=template,
     )
 

@@ -98,10 +98,8 @@ def _found_anew(task: Task, drafts: bool) -> Posing:
         grown |= kind is _from_groups
         if explained := len(animals) >= wanted and _explains(task, animals, grown):
             break
-    # One side of a slender worm fits fairly as the mirror image of the other.
-    best = animals[0][0]
-    one_side = _slender(task) and not _whole(task, best) and fit_score(task, best) < CONVINCING
-    if not explained or one_side:
+    # A slender worm fits fairly as its own mirror image, and one side of it as the other.
+    if not explained or (_slender(task) and fit_score(task, animals[0][0]) < CONVINCING):
         animals = by_animal(poses + (yield from _from_the_best(task, animals[0])), least)
     if wanted > len(animals):
         raise InputError(
@@ -138,11 +136,10 @@ def _explains(task: Task, animals: Sequence[list[Alignment]], grown: bool) -> bo
     """Whether the first animal fits all along, and what lies outside it has been looked into."""
     best = animals[0][0]
     looked = grown or len(animals) > 1 or best.covered.mean() > 1 - MANY_OUTSIDE
-    whole = _slender(task) and _whole(task, best)
     even = lost_nuclei(best) < CHANCE_LOST * max(best.covered.sum(), 1)
     # The other starts take the cloud for one side or one animal, and so could mend no stretch.
-    final = grown and (whole or _animals_worth(task) > 1)
-    enough = FAIR if grown or whole else CONVINCING
+    final = grown and ((_slender(task) and _whole(task, best)) or _animals_worth(task) > 1)
+    enough = FAIR if grown else CONVINCING
     return looked and (even or final) and fit_score(task, best) >= enough
 
 
