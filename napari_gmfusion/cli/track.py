@@ -18,8 +18,8 @@ from napari_gmfusion.tracking.job import TrackJob
 from napari_gmfusion.tracking.names import still_atlas
 from napari_gmfusion.tracking.sharing import Workers
 
-MOST_LINES = 20
-"""Of notes, and of frames with a problem. The table of frames has them all."""
+MOST_NOTES, MOST_PROBLEMS = 20, 5
+"""The lines shown. The table of frames has every problem."""
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -84,13 +84,16 @@ def _tell_of(tracking: Tracking, table: Path) -> None:
     for number, nuclei in frames.items():
         for note in nuclei.notes:
             notes[note].append(number)
-    for note, numbers in list(notes.items())[:MOST_LINES]:
+    for note, numbers in list(notes.items())[:MOST_NOTES]:
         where = f", frame {listed(numbers)}" * (len(numbers) < len(frames))
         tell(f"note: {recording.label}{where}: {note}")
-    for number, problem in list(problems.items())[:MOST_LINES]:
+    for number, problem in list(problems.items())[:MOST_PROBLEMS]:
         warn(f"{recording.label}: frame {number} has no tracks: {problem}")
-    if len(problems) > MOST_LINES:
-        warn(f"{len(problems) - MOST_LINES} more are in {table.with_suffix('.frames.csv')}")
+    if more := list(problems)[MOST_PROBLEMS:]:
+        warn(
+            f"{recording.label}: {len(more)} more frames have no tracks ({listed(more)}); "
+            f"{table.with_suffix('.frames.csv')} says why"
+        )
     for warning in tracking.warnings:
         warn(f"{recording.label}: {warning}")
     assert tracking.names is not None

@@ -15,7 +15,7 @@ from napari_gmfusion.errors import InputError, explain
 from napari_gmfusion.io import ROW_COLUMN, Frames, open_frames, without_results
 from napari_gmfusion.io.parts import parts_of
 from napari_gmfusion.model.checks import check_cloud
-from napari_gmfusion.nuclei import COLOURS, Nuclei
+from napari_gmfusion.nuclei import COLOURS, Nuclei, Status
 from napari_gmfusion.progress import Report
 from napari_gmfusion.tracking.sharing import Workers
 
@@ -76,6 +76,12 @@ class Recording:
             except InputError as error:
                 found[number] = str(error).removeprefix(f"{frame.label}: ")
         return found
+
+    @cached_property
+    def predicted(self) -> int:
+        """How many of its names a program gave, and nobody confirmed."""
+        frames = self.frames.values()
+        return sum(bool(f.names[row]) for f in frames for row in f.rows_marked(Status.PREDICTED))
 
     @cached_property
     def identity(self) -> str:

@@ -83,6 +83,11 @@ class Tracking:
     def warnings(self) -> tuple[str, ...]:
         """What puts the result as a whole in doubt, in a sentence each."""
         warnings = self.names.warnings if self.names else ()
+        if not self.settings.ignore_names and (guessed := self.recording.predicted):
+            warnings += (
+                f"{guessed} names that the input marks as predicted were not kept. "
+                "Mark them as confirmed to have them name their tracks.",
+            )
         if self.animal and self.animal.usual < UNRELATED + 2 * UNRELATED_DOUBT:
             poor = (
                 "The frames fit each other poorly, so the tracks are not to be trusted. Check that "

@@ -87,6 +87,16 @@ def test_a_later_name_renames_the_track_and_exclusions_hold():
     assert "C3" in tracking.warnings[0]
 
 
+def test_predicted_names_are_no_pins_and_are_counted():
+    frames, other = dict(named_in(truth(), 1)), truth()[12]
+    marks = {**other.columns, "status": np.full(len(other), "predicted")}
+    frames[12] = replace(other, names=other.names[::-1], columns=marks)
+    tracking = again(frames)
+    assert share_right(tracking, {12: other}, truth()[1].names) > 0.9
+    [warning] = tracking.warnings
+    assert warning.startswith(f"{sum(map(bool, other.names))} names that the input marks")
+
+
 def test_bad_frames_are_reported_and_poses_may_jump():
     rng, frames = np.random.default_rng(0), dict(named_in(truth(12), 1))
     for number in (4, 9):
