@@ -130,3 +130,12 @@ def spread_sample(points: Floats, gap: float, most: int) -> tuple[Ints, float]:
         if len(rows) == most or distance.max() <= gap**2:
             return np.array(rows), float(np.sqrt(distance.max()))
         rows.append(int(distance.argmax()))
+
+
+def twist(before: Floats, after: Floats, stretches: int = 8) -> float:
+    """The degrees by which the stretches of a body along x were turned against each other."""
+    turns = []
+    for rows in np.array_split(np.argsort(before[:, 0]), stretches):
+        old, new = (points[rows, 1] + 1j * points[rows, 2] for points in (before, after))
+        turns.append(np.angle(np.vdot(old - old.mean(), new - new.mean())))
+    return float(np.degrees(np.ptp(np.unwrap(turns))))

@@ -8,7 +8,7 @@ from napari_gmfusion.errors import InputError
 from napari_gmfusion.model.alignment import Alignment, match_softly, step
 from napari_gmfusion.model.animals import by_animal, clumps, grown_poses, with_pins_in
 from napari_gmfusion.model.centre_line import SLENDER, body_frames
-from napari_gmfusion.model.geometry import elongation
+from napari_gmfusion.model.geometry import elongation, twist
 from napari_gmfusion.model.poses import (
     finely_turned_poses,
     initial_poses,
@@ -41,6 +41,8 @@ SEARCHED = 0.6
 """The search's share of a progress bar."""
 CONVINCING, FAIR = 0.75, 0.6
 """The fit at which the search ends: at once, and after it has started from groups of nuclei."""
+TWISTED, BEYOND_SUSPICION = 30.0, 0.95
+"""A pose that twists a template by more degrees than straight larvae do needs this fit."""
 WHOLE = 0.9
 """A worm in which this share of the usual cells was found lacks no side."""
 CHANCE_LOST = 0.002
@@ -140,7 +142,18 @@ def _explains(task: Task, animals: Sequence[list[Alignment]], grown: bool) -> bo
     # The other starts take the cloud for one side or one animal, and so could mend no stretch.
     final = grown and ((_slender(task) and _whole(task, best)) or _animals_worth(task) > 1)
     enough = FAIR if grown else CONVINCING
+    if _slender(task) and _suspect(task, animals[0], grown):
+        enough = BEYOND_SUSPICION
     return looked and (even or final) and fit_score(task, best) >= enough
+
+
+def _suspect(task: Task, poses: Sequence[Alignment], grown: bool) -> bool:
+    """A template's tissue yields so far that a roller or one side can fit it well, and wrongly."""
+    if task.atlas.template is None:
+        return False
+    if _whole(task, poses[0]):
+        return not grown and twist(task.atlas.shape.means, poses[0].shape.means) > TWISTED
+    return len({pose.mirrored for pose in poses}) > 1
 
 
 def _from_the_long_axis(task: Task, drafts: bool) -> Posing:

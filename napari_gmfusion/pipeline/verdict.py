@@ -109,7 +109,7 @@ def _warnings(task: Task, pose: Alignment, score: float, hand: float) -> Iterato
             "and check the voxel size."
         )
         if model == "template":
-            yield "A template must be one animal that is neither coiled nor twisted."
+            yield "A template must be one animal that does not touch itself."
         if task.atlas.name == "l1" and usable_features(task.nuclei, COLOURS):
             yield "The worm has colours. If it is a NeuroPAL head, use the atlas neuropal-head."
     elif hand < SURE_POSE and len(task.hands) == 1:

@@ -18,6 +18,7 @@ from napari_gmfusion import (
 )
 from napari_gmfusion.cells import select_cells
 from napari_gmfusion.cohort.batch import Batch
+from napari_gmfusion.model.geometry import twist
 from napari_gmfusion.pipeline import agreement, posing, simulate_worm
 from napari_gmfusion.review.queue import missing_cells
 
@@ -38,6 +39,21 @@ def test_a_mirrored_roller_whose_ends_touch_is_named_and_taken_up_again(blind, w
     assert again.names == found.names
     assert (again.fit.mirrored, again.fit.warnings) == (True, ())
     assert again.fit.score == pytest.approx(found.fit.score, abs=0.03)
+
+
+def test_a_roller_is_unwound_though_a_template_would_yield_to_it(blind, l1):
+    roller, template = twisted(simulate_worm(l1, 0), 150), simulate_worm(l1, 20)
+    assert agreement(blind(posed(roller), template_atlas(template))).top1 > 0.93
+
+
+@pytest.mark.parametrize("degrees", [0, 50, -240])
+def test_twist_is_the_turn_between_the_first_stretch_and_the_last(degrees):
+    x, around = np.meshgrid(np.arange(8.0), np.arange(6) * np.pi / 3)
+    before, after = (
+        np.stack([x, np.cos(angle) + x**2, np.sin(angle)], -1).reshape(-1, 3)
+        for angle in (around, around + 2 + np.radians(degrees) * x / 7)
+    )
+    assert twist(before, after) == pytest.approx(abs(degrees), abs=1e-6)
 
 
 def test_a_worm_with_a_dim_side_is_named(blind, worm, l1):
