@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gmfusion.errors import ProblemError
-from gmfusion.jit import Doubles, Floats, Ints, inline, ix, kernel
+from gmfusion.jit import Doubles, Floats, Ints, Longs, inline, ix, kernel
 from gmfusion.simd import LANES, below_or, load, splat
 
 MAX_TABLE = 2**29
@@ -263,3 +263,10 @@ def energy_of(graph: Graph, costs: ExactCosts, choice: Ints) -> float:
             if u < v:
                 total += costs.table[row(graph, u, arc, choice[v]) + choice[u]]
     return total
+
+
+@kernel
+def fill_labels(graph: Graph, choice: Ints, order: Ints, labels: Longs) -> None:
+    """A kernel, as NumPy's indexing would take a tenth of the time that a small problem does."""
+    for u in range(len(choice)):
+        labels[order[u]] = graph.label[graph.start[u] + choice[u]] if choice[u] else -1

@@ -14,6 +14,7 @@ from gmfusion.costs import (
     arc_nodes,
     candidate_slots,
     energy_of,
+    fill_labels,
     lay_out,
     link,
     local_order,
@@ -171,10 +172,10 @@ class Problem:
         )
 
     def _adopt(self, graph: Graph, exact: ExactCosts, order: Ints, complete: bool) -> None:
-        # The graph's node k is the caller's `order[k]`, and the caller's u is its `place[u]`.
+        # The graph's node k is the caller's `order[k]`.
         # The search numbers nodes as the graph does, this class and `pins` as callers do.
-        self._order, self._place = order, np.argsort(order)
-        self._dummies = graph.start[self._place]
+        self._order = order
+        self._dummies = graph.start[np.argsort(order)]
         self._graph, self._exact, self._complete = graph, exact, bool(complete)
         table = aligned_zeros(table_sizes(graph)[1])
         self._least_pairwise = round_table(graph, exact.table, table)
@@ -184,7 +185,6 @@ class Problem:
         self._unpinned = Instance(
             graph, link(graph), look_up(graph), exact, rounded, offset, widest, nodes
         )
-        self._slot_labels = np.where(graph.label < graph.n_labels, graph.label, np.int64(-1))
 
     @property
     def n_nodes(self) -> int:
@@ -268,8 +268,10 @@ class Problem:
         return choice
 
     def _labels(self, choice: Ints) -> Longs:
-        """Return the labels of a choice. Both are in the caller's order."""
-        return self._slot_labels[self._dummies + choice]
+        """Return the labels of a choice, in the caller's order."""
+        labels = np.empty(len(choice), np.int64)
+        fill_labels(self._graph, choice, self._order, labels)
+        return labels
 
 
 def _distinct(edges: np.ndarray, n_nodes: int) -> tuple[Ints, Longs]:

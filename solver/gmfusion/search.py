@@ -6,8 +6,6 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Literal
 
-import numpy as np
-
 from gmfusion.costs import energy_of
 from gmfusion.fusion import FUSERS, fuse
 from gmfusion.generators import GENERATORS
@@ -62,7 +60,7 @@ class Search:
             problem, options.forced, options.forbidden, options.initial
         )
         self.offset = self.instance.offset
-        self.empty = not np.count_nonzero(self.best)
+        self.empty = self.best.tobytes() == bytes(self.best.nbytes)  # sooner than NumPy tells
         self._keep(self.best, 0.0 if self.empty else self._energy_of(self.best))
         self.bound = self.estimate = self.offset + problem._least_pairwise
         self.uncertified: Bound | None = None
@@ -105,7 +103,7 @@ class Search:
 
     def result(self) -> Result:
         bound = min(self.certified_bound(), self.energy)
-        labels = self.problem._labels(self.best[self.problem._place])
+        labels = self.problem._labels(self.best)
         return Result(labels, self.energy, bound, self.iterations, self._seconds(), self.status)
 
     def offer(self, proposal: Ints) -> bool:

@@ -28,8 +28,7 @@ _SALES = 64  # the most of one label in an auction
 _MOST_NOISE = 16  # it grows by one each iteration, as diversity matters more with time
 _SMALL = 2**20  # table entries. Sweeping so few costs no more than a draw or two.
 _HEAD_START = 2  # sweeps of a small problem before the first draw
-_UNPOLISHED = 2  # so many first draws go without local search, as easy problems need none
-_POLISH = 0.5  # its moves after a draw, for each node
+_POLISH = 1  # moves of local search for each node, after each draw but the first
 _POLISH_TENURE = 8
 
 # The nodes of a window, and how many of an iteration's proposals are made so. One more passes over
@@ -93,9 +92,9 @@ class Default(BcaGreedy):
     def draw(self, dual: Dual, number: int) -> list[Ints]:
         instance, rng = self.instance, new_rng(self.seed, number)
         choice = draw_greedy(instance, dual, rng, _SALES, _noise(number))
-        if number <= _UNPOLISHED or instance.lookup is None or not polishes(instance):
+        if number == 1 or instance.lookup is None or not polishes(instance):
             return [choice]
-        moves = int(_POLISH * len(choice))
+        moves = _POLISH * len(choice)
         return [tabu_search(instance, instance.lookup, choice, moves, _POLISH_TENURE, rng)]
 
     def draw_around(self, best: Ints, dual: Dual, number: int, size: int, count: int) -> list[Ints]:
