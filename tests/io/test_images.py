@@ -88,6 +88,18 @@ def test_a_binary_mask_is_split_into_its_parts(labels, tiff):
     assert "connected part" in read.notes[-1]
 
 
+def test_a_movie_is_parsed_once_until_it_is_written_again(labels, tiff, monkeypatch):
+    def movie(*factors):
+        return tiff(np.stack([factor * labels for factor in factors]), metadata={"axes": "TZYX"})
+
+    path = movie(1, 2)
+    assert read_nuclei(path, frame=1).ids[0] == "7"
+    with monkeypatch.context() as patch:
+        patch.setattr("napari_gmfusion.io.images.tiff.TiffFile", None)
+        assert read_nuclei(path, frame=2).ids[0] == "14"
+    assert read_nuclei(movie(3, 4, 5), frame=2).ids[0] == "28"
+
+
 def test_time_points_and_unknown_axes_are_questions(labels, tiff):
     movie = np.stack([labels, 2 * labels])
     with pytest.raises(AmbiguousInputError, match=r"2 time points.*--frame"):
