@@ -89,12 +89,14 @@ def register(worms: Sequence[NamedWorm], cells: int) -> Registration:
 
 
 def _most_usual_first(worms: Sequence[NamedWorm], cells: int) -> list[int]:
-    """By the names that each shares with the others. The first must not be a coiled one."""
+    """By their counts of names. The first must not be coiled, nor share few with the others."""
     owns = [worm.cells[worm.cells >= 0] for worm in worms]
     others = np.bincount(np.concatenate(owns), minlength=cells) - 1
     lengths = np.array([elongation(worm.bodies[-1]) for worm in worms])
     coiled = (lengths < SLENDER) & (np.median(lengths) > SLENDER)
-    return sorted(range(len(worms)), key=lambda k: (coiled[k], -others[owns[k]].sum()))
+    shared = np.array([others[own].sum() for own in owns])
+    foreign = shared < np.median(shared) / 2
+    return sorted(range(len(worms)), key=lambda k: (foreign[k], coiled[k], -len(owns[k])))
 
 
 def register_to(worms: Sequence[NamedWorm], means: Floats, unit: float) -> Registration:
