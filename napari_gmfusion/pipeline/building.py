@@ -14,7 +14,7 @@ from napari_gmfusion.model.fitting import FEWEST_WORMS, Built, fit_atlas
 from napari_gmfusion.model.refitting import refit_atlas
 from napari_gmfusion.nuclei import Nuclei, name_key
 from napari_gmfusion.pipeline.run import annotate
-from napari_gmfusion.pipeline.runtime import blas, warm_up
+from napari_gmfusion.pipeline.runtime import one_core, warm_up
 from napari_gmfusion.pipeline.settings import Settings
 from napari_gmfusion.pipeline.unnamed import learn_atlas
 from napari_gmfusion.pipeline.verdict import POOR_FIT
@@ -68,7 +68,7 @@ def build_atlas(
         if not any(usable_features(worm, [title]) for worm in usable):
             raise InputError(f"{usable[0].label}: no column '{title}' of numbers that vary")
     report("Compiling", 0.0)
-    with blas().limit(limits=1):
+    with one_core():
         warm_up()
         if start:
             built = refit_atlas(start, usable, features, report)

@@ -1,6 +1,7 @@
 """Compilation, and keeping linear algebra to one core."""
 
 from collections.abc import Iterator
+from contextlib import AbstractContextManager
 from functools import cache
 from typing import TypeVar
 
@@ -17,6 +18,7 @@ from napari_gmfusion.model.search import SHARP
 from napari_gmfusion.model.template import template_atlas
 from napari_gmfusion.nuclei import Nuclei
 from napari_gmfusion.pipeline.settings import Settings
+from napari_gmfusion.process_wide import until_all_leave
 
 Step = TypeVar("Step")
 
@@ -38,14 +40,21 @@ def blas() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
 
 
-def on_one_core(steps: Iterator[Step]) -> Iterator[Step]:
-    """Take each step with one BLAS thread.
+@until_all_leave
+def one_core() -> AbstractContextManager[object]:
+    """Use one BLAS thread.
 
     On matrices this small more threads only wait for each other, and their number would change
     the rounding, and with it now and then a name.
     """
+    limit: AbstractContextManager[object] = blas().limit(limits=1)
+    return limit
+
+
+def on_one_core(steps: Iterator[Step]) -> Iterator[Step]:
+    """Take each step on one core, and leave the caller all of its own between them."""
     while True:
-        with blas().limit(limits=1):
+        with one_core():
             taken = next(steps, None)
         if taken is None:
             return

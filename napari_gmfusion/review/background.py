@@ -14,6 +14,7 @@ from typing import Any
 from psygnal import Signal
 
 from napari_gmfusion.errors import InputError, explain
+from napari_gmfusion.process_wide import until_all_leave
 
 Steps = Callable[[threading.Event], Iterable[Any]]
 """Yields its steps, and ends soon after the event is set."""
@@ -25,6 +26,7 @@ FULL_COLLECTIONS_APART = 2000
 logger = logging.getLogger(__name__)
 
 
+@until_all_leave
 @contextmanager
 def sharing_python() -> Iterator[None]:
     """Let threads take short turns, while one of them compiles.
@@ -37,10 +39,10 @@ def sharing_python() -> Iterator[None]:
     try:
         yield
     finally:
-        if usual > 2 * SWITCH_SECONDS:  # else another thread lowered it, and restores it
-            sys.setswitchinterval(usual)
+        sys.setswitchinterval(usual)
 
 
+@until_all_leave
 @contextmanager
 def collecting_rarely() -> Iterator[None]:
     """Put off Python's full collections of garbage, each of which stops all threads for 0.2 s.
@@ -52,8 +54,7 @@ def collecting_rarely() -> Iterator[None]:
     try:
         yield
     finally:
-        if usual[2] < FULL_COLLECTIONS_APART:  # else another viewer raised it, and restores it
-            gc.set_threshold(*usual)
+        gc.set_threshold(*usual)
 
 
 @dataclass(eq=False)

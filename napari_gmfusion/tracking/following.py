@@ -12,7 +12,7 @@ from napari_gmfusion.errors import explain
 from napari_gmfusion.method import Method
 from napari_gmfusion.model.givens import gather_givens
 from napari_gmfusion.nuclei import Nuclei
-from napari_gmfusion.pipeline.runtime import blas
+from napari_gmfusion.pipeline.runtime import one_core
 from napari_gmfusion.tracking.learning import LOST, SOUND, usual_placing
 from napari_gmfusion.tracking.neighbours import Neighbours, glimpse
 from napari_gmfusion.tracking.posing import Animal, Pose, find_pose, placing_of
@@ -28,7 +28,7 @@ class Stretch:
 
 def follow(animal: Animal, method: Method, stretch: Stretch) -> dict[int, Sighting | str]:
     """For each wanted frame its sighting, or why it has none."""
-    with blas().limit(limits=1):
+    with one_core():
         poses, results = _poses(animal, stretch.frames)
         glimpses = {number: glimpse(animal.atlas, pose) for number, pose in poses.items()}
         neighbours = Neighbours.of(animal.atlas, glimpses)

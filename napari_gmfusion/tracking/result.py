@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from napari_gmfusion.errors import InputError
 from napari_gmfusion.nuclei import Labelling, Nuclei, Status
 from napari_gmfusion.pipeline import Atlas, Constraints, Settings
-from napari_gmfusion.pipeline.runtime import blas
+from napari_gmfusion.pipeline.runtime import one_core
 from napari_gmfusion.review.decisions import (
     Decisions,
     as_constraints,
@@ -217,7 +217,7 @@ class Tracking:
             if number in self.corrections and self.corrections[number][0] == demands:
                 corrections[number] = self.corrections[number]
             elif not demands.met_by(old):
-                with blas().limit(limits=1):
+                with one_core():
                     new = rematched(atlas, frame, old, demands, self.settings)
                 around = carried_over(atlas, sightings, number, new)
                 corrections[number] = demands, around | {number: new}

@@ -1,6 +1,5 @@
 """Zeiss CZI, Nikon ND2, Leica LIF and OME-Zarr, through the readers of bioio."""
 
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import import_module
@@ -11,6 +10,7 @@ from napari_gmfusion.errors import InputError
 from napari_gmfusion.io.images.stack import Stack
 from napari_gmfusion.io.units import stated_voxel_size
 from napari_gmfusion.nuclei import COLOURS
+from napari_gmfusion.process_wide import ignoring_warnings
 
 # The reader of CZI is under the GPL, so that only those who ask for it get it.
 _READERS = {
@@ -31,7 +31,7 @@ def open_stacks(path: Path, *_: object) -> Iterator[list[Stack]]:
         remedy = f"pip install 'napari-gmfusion[{extra}]', or save it as TIFF with Fiji"
         raise InputError(f"{path.name}: reading {kind} image needs an extra: {remedy}") from None
     try:
-        with warnings.catch_warnings(action="ignore"):
+        with ignoring_warnings():
             # An absolute path cannot be taken for an address.
             images = _zarr_images(path) if suffix == ".zarr" else {"": path}
             stacks = [

@@ -1,7 +1,6 @@
 """Excel workbooks."""
 
 import re
-import warnings
 import zipfile
 from pathlib import Path
 
@@ -16,6 +15,7 @@ from napari_gmfusion.io.tables.header import find_header
 from napari_gmfusion.io.tables.numbers import cell_text
 from napari_gmfusion.io.tables.titles import PLANES, coordinate_sets, key, numbered_sets
 from napari_gmfusion.io.text import MAX_TABLE_BYTES, check_file, listed, quoted
+from napari_gmfusion.process_wide import ignoring_warnings
 
 
 def read(path: Path, options: ReadOptions) -> Frames:
@@ -57,7 +57,7 @@ def _sheets(path: Path) -> dict[str, Sheet]:
     check_file(path, MAX_TABLE_BYTES)
     sheets = {}
     try:
-        with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
+        with path.open("rb") as file, ignoring_warnings():
             if sum(part.file_size for part in zipfile.ZipFile(file).infolist()) > MAX_TABLE_BYTES:
                 limit = MAX_TABLE_BYTES // 1024**2
                 raise InputError(f"{path.name}: unpacks to more than the limit of {limit} MB")
