@@ -419,6 +419,7 @@ def test_colourings(user):
 
 def test_hidden_layers_catch_up_when_shown(user, toy):
     for layer in user.viewer.layers:
+        layer.events.disconnect()  # from the list, as a race in napari now and then leaves it
         layer.visible = False
     user.widget.flow.advance()
     user.layer.remove(list(range(30, 40)))

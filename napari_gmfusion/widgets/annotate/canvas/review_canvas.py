@@ -2,7 +2,6 @@
 
 import numpy as np
 from napari.layers import Points
-from napari.utils.events import Event
 from napari.viewer import Viewer
 from qtpy.QtCore import QObject
 from qtpy.QtWidgets import QWidget
@@ -61,7 +60,6 @@ class ReviewCanvas(Listening):
 
     def _listen(self) -> None:
         viewer, flow, layer, dims = self._viewer, self._flow, self.layer, self._viewer.dims
-        layers = viewer.layers.events
         self.to(flow.changed, self.redraw)
         self.to(flow.selected, self._on_selected)
         self.to(flow.previewed, self.overlay.redraw)
@@ -71,10 +69,11 @@ class ReviewCanvas(Listening):
             self.to(event, self._on_camera)
         for event in (
             *(layer.events.mode, dims.events.ndisplay, dims.events.order, viewer.events.theme),
-            *(viewer.canvas.grid.events, layers.inserted, layers.removed, layers.reordered),
+            *(viewer.canvas.grid.events, viewer.layers.events.reordered),
         ):
             self.to(event, self._update.ask)
-        self.to(layers, self._on_layer)
+        # Of any layer, since an image changes how nuclei are drawn.
+        self.to_every_layer(viewer.layers, ["visible"], self._update.ask)
         for movable in filter(None, (layer, self.source)):
             for name in TRANSFORMS:
                 self.to(getattr(movable.events, name), self._on_transform)
@@ -141,10 +140,6 @@ class ReviewCanvas(Listening):
             self.layer.visible and not self.overlay.isHidden() and self._flow.annotation is not None
         )
         self.bar.follow(self.framing.aspect, straight=self.framing.straight, shown=shown)
-
-    def _on_layer(self, event: Event) -> None:
-        if event.type == "visible":  # of any layer, since an image changes how nuclei are drawn
-            self._update.ask()
 
     def _on_transform(self) -> None:
         if self.source is not None:

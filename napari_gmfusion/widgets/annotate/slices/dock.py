@@ -3,7 +3,6 @@
 from functools import partial
 
 from napari.layers import Labels
-from napari.utils.events import Event
 from napari.viewer import Viewer
 from qtpy.QtCore import QObject, Qt, QTimer
 from qtpy.QtWidgets import QMainWindow
@@ -24,7 +23,7 @@ CORNERS = {
     Qt.Corner.BottomRightCorner: Qt.DockWidgetArea.RightDockWidgetArea,
 }
 LAYER_EVENTS = {
-    *("inserted", "removed", "visible", "data", "paint", "name"),
+    *("visible", "data", "paint", "name"),
     *("contrast_limits", "gamma", "colormap", "scale", "translate", "rotate", "affine"),
 }
 
@@ -42,7 +41,7 @@ class Slices(QObject):
         self._dismissed = False
         self._look = Soon(self, self._read_layers)
         self.listening = Listening()
-        self.listening.to(viewer.layers.events, self._on_layers)
+        self.listening.to_every_layer(viewer.layers, LAYER_EVENTS, self._on_layers)
         self.listening.callback(self._undock)
         flow.opened.connect(self._on_opened)
         flow.closing.connect(self._let_go)
@@ -51,8 +50,8 @@ class Slices(QObject):
         flow.previewed.connect(self._redraw)
         flow.turned.connect(self._look.ask)
 
-    def _on_layers(self, event: Event) -> None:
-        if event.type in LAYER_EVENTS and self._flow.work is not None:
+    def _on_layers(self) -> None:
+        if self._flow.work is not None:
             self._look.ask()
 
     def _on_opened(self) -> None:
