@@ -1,6 +1,6 @@
 """What is going on, how well the worm fits, and what to beware of."""
 
-from qtpy.QtCore import QRectF, Qt, QTimer
+from qtpy.QtCore import QRectF, Qt, QTimer, Signal
 from qtpy.QtGui import QColor, QPainter, QPaintEvent
 from qtpy.QtWidgets import QWidget
 
@@ -11,6 +11,8 @@ from napari_gmfusion.review.flow import Flow
 from napari_gmfusion.widgets.annotate.canvas import palette
 from napari_gmfusion.widgets.qt.parts import button, plain_label, row, stack, tint
 
+QUIET_MILLISECONDS = 1000
+"""A shorter run shows no stages: nobody could read them, and each repaints the whole window."""
 BAR_MILLISECONDS = 300
 MESSAGE_HEIGHT = 34
 GOOD_FIT = 0.8
@@ -39,6 +41,8 @@ class Bar(QWidget):
     A quick run never shows. At 0, as while compiling, it only shows that work goes on.
     """
 
+    ticked = Signal()
+
     def __init__(self) -> None:
         super().__init__()
         self._fraction = 0.0
@@ -46,6 +50,10 @@ class Bar(QWidget):
         self._timer = QTimer(self)
         self._timer.timeout.connect(self._tick)
         self.setFixedHeight(3)
+
+    @property
+    def showing(self) -> bool:
+        return self._ticks > 0
 
     def follow(self, fraction: float | None) -> None:
         """None ends the run."""
@@ -55,14 +63,16 @@ class Bar(QWidget):
             self._ticks = 0
             self.update()
         elif not self._timer.isActive():
-            self._timer.start(BAR_MILLISECONDS)
+            self._timer.start(QUIET_MILLISECONDS)
 
     def _tick(self) -> None:
         self._ticks += 1
+        self._timer.start(BAR_MILLISECONDS)
         self.update()
+        self.ticked.emit()
 
     def paintEvent(self, event: QPaintEvent) -> None:
-        if self._ticks:
+        if self.showing:
             start, length = (0, self._fraction) if self._fraction else (self._ticks % 10 / 10, 0.1)
             area = QRectF(start * self.width(), 0, length * self.width(), self.height())
             QPainter(self).fillRect(area, QColor(palette.SKY))
@@ -83,6 +93,7 @@ class StatusBar(QWidget):
         line = row(self.text, self.stop, stretch=0)
         stack(self, self.worm, line, self.bar, self.warning).setSpacing(2)
         flow.progressed.connect(self._on_progress)
+        self.bar.ticked.connect(self._refresh)
         flow.changed.connect(self._refresh)
         flow.started.connect(self._refresh)
         self._on_progress(None)
@@ -95,9 +106,8 @@ class StatusBar(QWidget):
     def _on_progress(self, step: Progress | None) -> None:
         self.stop.setEnabled(step is not None)
         self.bar.follow(None if step is None else step.fraction)
-        stage = step.stage if step else ""
-        if stage != self._stage or step is None:
-            self._stage = stage
+        begins, self._stage = not self._stage, step.stage if step else ""
+        if begins or step is None:
             self._refresh()
 
     def _refresh(self) -> None:
@@ -105,6 +115,8 @@ class StatusBar(QWidget):
         posed = review is not None and review.state.posed
         if self._flow.compiling and self._stage in ("", "Starting", "Compiling"):
             self.text.setText("Preparing the solver for this computer…")
+        elif self._stage and not self.bar.showing:
+            self.text.setText("Updating the names…" if posed else "Working…")
         elif self._stage:
             brief = posed and self._stage in ("Starting", "Compiling", "Matching", "Done")
             self.text.setText("Updating the names…" if brief else f"{self._stage}…")
