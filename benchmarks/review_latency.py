@@ -25,6 +25,7 @@ from napari_gmfusion.widgets.annotate.commands import choices, current_name
 from napari_gmfusion.widgets.annotate.dock import AnnotateWidget, dock
 from napari_gmfusion.widgets.qt.listening import Soon
 
+OPENINGS = 9
 REJECTIONS = 10
 DRAWING = (QEvent.Type.Expose, QEvent.Type.Paint, QEvent.Type.UpdateRequest)
 
@@ -42,6 +43,9 @@ class TimedApplication(QApplication):
         self._drawing = 0.0
         self.drawn = 0.0
         """When the canvas was last painted."""
+        self.awaited: Callable[[], bool] | None = None
+        self.written = self.first_frame = 0.0
+        """When what is awaited came true, and when the first frame after that was done."""
         super().__init__([])
 
     def notify(self, receiver: QObject, event: QEvent) -> bool:
@@ -63,6 +67,13 @@ class TimedApplication(QApplication):
             if outermost:
                 kind = self.additions if len(self.layers) > layers else self.holds
                 kind.append(seconds - self._drawing)
+                self._note_awaited(began + seconds)
+
+    def _note_awaited(self, now: float) -> None:
+        if self.awaited is not None and self.awaited():
+            self.awaited, self.written = None, now
+        if self.written and not self.first_frame and self.drawn > self.written:
+            self.first_frame = now
 
 
 def longest(holds: list[float]) -> str:
@@ -118,23 +129,56 @@ def right_key(widget: AnnotateWidget) -> int:
     return Qt.Key.Key_R if current_name(flow) else Qt.Key.Key_Return
 
 
-def measure(
-    application: TimedApplication, widget: AnnotateWidget, decisions: int
-) -> dict[str, str]:
-    application.holds, application.additions = [], []
-    began = time.perf_counter()
+def open_worm(widget: AnnotateWidget, worm: Path, template: Path | None) -> None:
+    widget.viewer.layers.clear()
+    for path in filter(None, (template, worm)):
+        widget.viewer.open(path, plugin="napari-gmfusion")
+    widget.form.choose_atlas(None if template else "l1")
+    widget.form.ignore_names.value = True
+    pause(1)
+
+
+def name_worm(application: TimedApplication, widget: AnnotateWidget) -> tuple[float, float, float]:
+    """The seconds to the final names, to the frame that has them, and of the pipeline alone."""
+    loop, began = QEventLoop(), time.perf_counter()
+
+    def on_changed() -> None:  # to ask again and again would take Python's lock from the solver
+        if widget.review and widget.review.settled:
+            loop.quit()
+
+    widget.flow.changed.connect(on_changed)
     QTimer.singleShot(0, widget.annotate)
-    run_until(lambda: widget.review and widget.review.settled and shows_result(widget))
-    final = time.perf_counter() - began
+    loop.exec()
+    widget.flow.changed.disconnect(on_changed)
+    application.written = application.first_frame = 0.0
+    application.awaited = lambda: shows_result(widget)
+    run_until(lambda: application.first_frame)
     settle(widget)
-    solving, review = longest(application.holds), widget.review
+    review = widget.review
 
     def pipeline() -> None:
         template = review.atlas.template
         atlas = template_atlas(template) if template else review.atlas
         annotate(review.nuclei, atlas, settings=review.settings)
 
-    alone = repeat(pipeline, number=1, repeat=3)
+    alone = float(np.median(repeat(pipeline, number=1, repeat=3)))
+    return application.written - began, application.first_frame - began, alone
+
+
+def measure(
+    application: TimedApplication,
+    widget: AnnotateWidget,
+    files: tuple[Path, Path | None],
+    decisions: int,
+) -> dict[str, str]:
+    runs, holds, additions = [], [], []
+    for _ in range(OPENINGS):
+        open_worm(widget, *files)
+        application.holds, application.additions = holds, additions
+        runs.append(name_worm(application, widget))
+        application.holds, application.additions = [], []
+    final, frame, alone = np.transpose(runs)
+    solving, review = longest(holds), widget.review
 
     def decide(key: int) -> tuple[float, float, bool]:
         """The seconds to the names and to their frame, and whether they were solved ahead."""
@@ -158,8 +202,11 @@ def measure(
         if current_name(widget.flow):
             rejections.append(decide(Qt.Key.Key_R)[0])
     return {
-        "Annotate to final names, s": f"{final:.2f}",
-        "The same, against the pipeline alone": f"{final / np.median(alone):.2f}",
+        "Annotate to final names, median, s": f"{np.median(final):.2f}",
+        "The same, against the pipeline alone": f"{np.median(final / alone):.2f}",
+        "That ratio, to their frame, drawn in software": f"{np.median(frame / alone):.2f}",
+        "That ratio, in the first opening": f"{final[0] / alone[0]:.2f}",
+        "That ratio, in the slowest opening": f"{max(final / alone):.2f}",
         "Decision to updated names, median, s": f"{np.median(waits):.2f}",
         "Decisions that were solved ahead": f"{ahead.sum():.0f} of {decisions}",
         "Rejection, never solved ahead, median, s": f"{np.median(rejections):.2f}",
@@ -167,7 +214,7 @@ def measure(
         "Decision to their frame, drawn in software, median, s": f"{np.median(frames):.2f}",
         "Longest hold in the first solve, ms": solving,
         "Longest hold while checking, ms": longest(application.holds),
-        "Longest hold in which napari adds a layer, ms": longest(application.additions),
+        "Longest hold in which napari adds a layer, ms": longest(additions),
     }
 
 
@@ -185,14 +232,9 @@ def main() -> None:
     viewer.window.set_geometry(0, 0, 1366, 740)
     widget, columns = dock(viewer), {}
     widget.activateWindow()
-    for title, atlas in (("Atlas", "l1"), ("Worm to worm", None)):
-        for path in [arguments.worm] if atlas else [arguments.template, arguments.worm]:
-            viewer.open(path, plugin="napari-gmfusion")
-        widget.form.choose_atlas(atlas)
-        widget.form.ignore_names.value = True
-        pause(1)
-        columns[title] = measure(application, widget, arguments.decisions)
-        viewer.layers.clear()
+    for title, template in (("Atlas", None), ("Worm to worm", arguments.template)):
+        files = arguments.worm, template
+        columns[title] = measure(application, widget, files, arguments.decisions)
     viewer.close()
 
     print("| |", " | ".join(columns), "|\n|---|---|---|")
