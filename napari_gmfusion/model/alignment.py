@@ -177,7 +177,7 @@ def candidates(
     distances = pair_distances(pairs, state.shape.means, precision, state.aligned)
     odds = _student(distances, 3)
     if level.strays:
-        wide, volume = invert(6 * covariance + STRAY_COVARIANCE)
+        wide, volume = invert(of_strays(covariance))
         far = _student(pair_distances(pairs, state.shape.means, wide, state.aligned), 3)
         odds += STRAY * far * np.sqrt(determinant / volume)[pairs.cells]
     per_cell = presence / (1 - presence) / np.sqrt(determinant)
@@ -278,6 +278,10 @@ def better_noise(noise: float, distances: Floats, probability: Floats) -> float:
     """One step towards the factor on the atlas's variances that gave these squared distances."""
     squares = probability @ (distances * student_weight(distances, 3))
     return float(np.clip(noise * (squares + 30) / (3 * probability.sum() + 30), *NOISE_RANGE))
+
+
+def of_strays(covariance: Floats) -> Floats:
+    return 6 * covariance + STRAY_COVARIANCE
 
 
 def _noise(givens: Givens, state: Alignment, level: Level) -> Floats:

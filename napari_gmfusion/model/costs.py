@@ -4,10 +4,19 @@ from dataclasses import dataclass, replace
 from math import lgamma
 
 import numpy as np
+from scipy.special import expit
 
 import gmfusion
 from gmfusion.jit import kernel
-from napari_gmfusion.model.alignment import Alignment, Candidates, Level, candidates, refit
+from napari_gmfusion.model.alignment import (
+    STRAY,
+    Alignment,
+    Candidates,
+    Level,
+    candidates,
+    of_strays,
+    refit,
+)
 from napari_gmfusion.model.arrays import Floats, Ints, best_in_groups
 from napari_gmfusion.model.field import TAILS, invert, student_cost
 from napari_gmfusion.model.givens import Givens
@@ -26,6 +35,8 @@ UNARY_ALONE = 0.35
 """Without edges the costs overstate their evidence less, and count this much more."""
 STIFF_WEIGHT = 0.6
 """The stiff atlas's share of the unary costs."""
+RAREST_OFFSET = 30.0
+"""A bound on minus its log density, so that the product of two fits single precision."""
 _POWER = int(TAILS + 6)  # of the root in a Student-t density of two offsets
 
 
@@ -100,16 +111,20 @@ def _best(found: Candidates, belief: Floats) -> Ints:
 
 
 def pairwise_costs(offsets: Floats, nuclei: Ints, edges: Ints, covariance: Floats) -> Floats:
-    """Minus the log of how much likelier two offsets are jointly than each on its own."""
+    """Minus the log of how much likelier two offsets are jointly than each on its own.
+
+    A stray says nothing of its neighbours. The joint density would reward any two cells for lying
+    far off, in whatever directions, and such rewards can add up to more than the right names get.
+    """
     joint, determinant = invert(covariance)
     planes = np.ascontiguousarray(offsets.mT, np.float32)
-    rarity = np.empty((len(edges), 2, nuclei.shape[1]), np.float32)
+    rarity, usual = np.empty((2, len(edges), 2, nuclei.shape[1]), np.float32)
     for side, block in enumerate((slice(0, 3), slice(3, 6))):
-        precision, own = invert(np.ascontiguousarray(covariance[:, block, block]))
-        ends = planes[edges[:, side]]
-        distances = (precision.astype(np.float32) @ ends * ends).sum(1)
-        rarity[:, side] = np.exp(student_cost(distances, 3).clip(max=40))
-        determinant /= own
+        ends, own = planes[edges[:, side]], np.ascontiguousarray(covariance[:, block, block])
+        (near, volume), (far, wide) = _misfit(ends, own), _misfit(ends, of_strays(own))
+        rarity[:, side] = np.exp(near.clip(max=RAREST_OFFSET))
+        usual[:, side] = expit(far - near + np.log(np.sqrt(wide / volume) / STRAY)[:, None])
+        determinant /= volume
     peaks = lgamma((TAILS + 6) / 2) + lgamma(TAILS / 2) - 2 * lgamma((TAILS + 3) / 2)
     rarity[:, 0] *= (np.exp(peaks) / np.sqrt(determinant))[:, None]
     count, sizes = nuclei.shape[1], (nuclei >= 0).sum(1)
@@ -117,8 +132,14 @@ def pairwise_costs(offsets: Floats, nuclei: Ints, edges: Ints, covariance: Float
         np.ones((len(edges), count, count), np.float32),
         np.empty((4, count), np.float32),
     )
-    _joint_ratios(planes, edges, joint.astype(np.float32), rarity, sizes, scratch, costs)
+    _joint_ratios(planes, edges, joint.astype(np.float32), rarity, usual, sizes, scratch, costs)
     return np.multiply(np.log(costs, out=costs), -PAIR_WEIGHT, out=costs)
+
+
+def _misfit(planes: Floats, covariance: Floats) -> tuple[Floats, Floats]:
+    """The `student_cost` of each offset, and the determinant of each covariance."""
+    precision, determinant = invert(covariance)
+    return student_cost((precision.astype(np.float32) @ planes * planes).sum(1), 3), determinant
 
 
 @kernel(fastmath=True)
@@ -127,11 +148,12 @@ def _joint_ratios(
     edges: Ints,
     precision: Floats,
     rarity: Floats,
+    usual: Floats,
     sizes: Ints,
     scratch: Floats,
     ratios: Floats,
 ) -> None:
-    """Fill in the joint density times the `rarity` of each end, within bounds."""
+    """Fill in the joint density times the `rarity` of each end, as far as both are `usual`."""
     for edge in range(len(edges)):
         u, v = edges[edge, 0], edges[edge, 1]
         for t in range(sizes[v]):  # what the far end adds to the distance: by itself, in row 3
@@ -154,4 +176,5 @@ def _joint_ratios(
                     distance += planes[u, a, s] * scratch[a, t]
                 density = np.sqrt(TAILS / (TAILS + max(distance, 0.0))) ** _POWER
                 ratio = min(density * rarity[edge, 0, s] * rarity[edge, 1, t], np.exp(MOST_REWARD))
-                ratios[edge, s, t] = LOOSE + (1 - LOOSE) * ratio
+                together = (1 - LOOSE) * usual[edge, 0, s] * usual[edge, 1, t]
+                ratios[edge, s, t] = 1 + together * (ratio - 1)

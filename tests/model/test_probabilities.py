@@ -4,9 +4,11 @@ from itertools import product
 
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 from scipy.stats import multivariate_t
 
 from napari_gmfusion.model import costs as cost_model
+from napari_gmfusion.model.alignment import STRAY, of_strays
 from napari_gmfusion.model.confidence import TEMPERATURE, posterior
 from napari_gmfusion.model.costs import Costs
 from napari_gmfusion.model.field import TAILS
@@ -69,18 +71,30 @@ def test_the_gate_holds_exactly_the_points_within_it():
     assert np.bincount(few[0]).max() == 5
 
 
-def test_pairwise_costs_compare_the_joint_density_with_the_single_ones():
+@pytest.mark.parametrize("spread", [1, 4])
+def test_pairwise_costs_compare_the_joint_density_with_the_single_ones(spread):
     rng = np.random.default_rng(0)
-    offsets, root = rng.normal(size=(2, 4, 3)), rng.normal(size=(6, 6))
+    offsets, root = spread * rng.normal(size=(2, 4, 3)), rng.normal(size=(6, 6))
     covariance = root @ root.T + np.eye(6)
     nuclei, edges = np.arange(8).reshape(2, 4), np.array([[0, 1]])
     found = cost_model.pairwise_costs(offsets, nuclei, edges, covariance[None])[0]
 
-    def density(values, block):
-        return multivariate_t(shape=covariance[block, block], df=TAILS).pdf(values)
+    def density(values, shape):
+        return multivariate_t(shape=shape, df=TAILS).pdf(values)
 
     for s, t in product(range(4), repeat=2):
-        ratio = density(np.r_[offsets[0, s], offsets[1, t]], slice(6))
-        ratio /= density(offsets[0, s], slice(3)) * density(offsets[1, t], slice(3, 6))
-        loose = cost_model.LOOSE + (1 - cost_model.LOOSE) * ratio
+        ends = (offsets[0, s], covariance[:3, :3]), (offsets[1, t], covariance[3:, 3:])
+        usual = np.prod([density(*end) for end in ends])
+        apart = np.prod([density(x, own) + STRAY * density(x, of_strays(own)) for x, own in ends])
+        together = density(np.r_[offsets[0, s], offsets[1, t]], covariance) + apart - usual
+        loose = cost_model.LOOSE + (1 - cost_model.LOOSE) * together / apart
         assert found[s, t] == pytest.approx(-cost_model.PAIR_WEIGHT * np.log(loose), abs=1e-4)
+
+
+@pytest.mark.parametrize("distance", [3, 1e3, 1e12])
+def test_two_cells_gain_little_by_both_lying_far_off(distance):
+    offsets = distance * Rotation.random(16, rng=0).apply([1, 0, 0]).reshape(2, 8, 3)
+    nuclei, edges = np.arange(16).reshape(2, 8), np.array([[0, 1]])
+    with np.errstate(over="raise", invalid="raise"):
+        found = cost_model.pairwise_costs(offsets, nuclei, edges, 0.01 * np.eye(6)[None])
+    assert np.abs(found).max() < 0.1 * cost_model.PAIR_WEIGHT * cost_model.MOST_REWARD

@@ -1,12 +1,13 @@
 """A quick subset of the accuracy benchmark. The floors leave room for the few worms' luck."""
 
 from dataclasses import replace
+from itertools import permutations
 
 import numpy as np
 import pytest
 
 from mishaps import cropped, curled, damaged, mirrored, posed
-from napari_gmfusion import build_atlas, read_nuclei, template_atlas
+from napari_gmfusion import Settings, annotate, build_atlas, read_nuclei, template_atlas
 from napari_gmfusion.pipeline import agreement
 from realdata import DATA, needs_data
 
@@ -46,3 +47,13 @@ def test_heads_that_the_atlas_has_not_seen(blind):
     atlas = build_atlas([read_nuclei(path) for path in paths if path.parent.name != "fold0"]).atlas
     heads = [read_nuclei(path) for path in paths if path.parent.name == "fold0"]
     check([blind(posed(head), atlas) for head in heads], 0.72)
+
+
+def test_an_atlas_of_a_few_reporter_worms_scrambles_none_of_the_others():
+    worms = [read_nuclei(path) for path in sorted((DATA / "glr1").glob("*.csv"))]
+    settings = Settings(ignore_names=True, mirror="no")
+    for own, others in permutations([worms[::2], worms[1::2]]):
+        atlas = build_atlas(own).atlas
+        scores = [agreement(annotate(worm, atlas, settings=settings)).top1 for worm in others]
+        assert min(scores) > 0.5
+        assert np.mean(scores) > 0.8
