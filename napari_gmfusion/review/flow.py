@@ -112,6 +112,7 @@ class Flow(Solving):
         except InputError as error:
             self.warned.emit(str(error))
         else:
+            self.work.saved_as = path
             self.said.emit(f"Saved {path.name}.")
 
     def export(

@@ -25,6 +25,8 @@ class Work:
     autosave: Autosave = field(default_factory=Autosave)
     source: Any = None
     template: Any = None
+    saved_as: Path | None = None
+    """The user's file that it was opened from, or last saved in."""
     recovered: Path | None = None
     """An autosave that it takes over once it is open."""
     interrupted: bool = False
@@ -40,7 +42,7 @@ class Work:
     @classmethod
     def from_file(cls, path: Path, *, recovered: bool = False) -> "Work":
         review = load_review(path)
-        work = cls(review, recovered=path if recovered else None)
+        work = cls(review, recovered=path) if recovered else cls(review, saved_as=path)
         work.images = find_images(review.backdrop.images, path)
         if (segmentation := review.backdrop.segmentation) is not None:
             try:

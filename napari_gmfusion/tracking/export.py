@@ -35,17 +35,21 @@ def write_tracking(tracking: Tracking, path: Path | str) -> list[Path]:
         raise InputError(f"{path.name}: a recording is exported as tables; end the name in .csv")
     if not tracking.finished:
         raise InputError(f"{tracking.recording.label}: some frames have not been tracked yet")
-    frames, traces = path.with_suffix(".frames.csv"), trace_files(tracking.recording.channels, path)
-    files = [path, frames, *traces.values()]
+    files = table_files(tracking.recording.channels, path)
     for file in files:
         spare_inputs(file, tracking.sources)
     write_csv(_nuclei(tracking), path)
-    write_csv(_frames(tracking), frames)
-    for channel, file in traces.items():
+    write_csv(_frames(tracking), files[1])
+    for channel, file in zip(tracking.recording.channels, files[2:], strict=True):
         table = tracking.traces(channel)
         by_time = zip(map(str, table.frames), table.values.T.tolist(), strict=True)
         write_csv({"cell": table.cells, **dict(by_time)}, file)
     return files
+
+
+def table_files(channels: Sequence[str], path: Path) -> list[Path]:
+    """That of the nuclei, that of the frames, and one for each channel."""
+    return [path, path.with_suffix(".frames.csv"), *trace_files(channels, path).values()]
 
 
 def trace_files(channels: Sequence[str], path: Path) -> dict[str, Path]:

@@ -82,6 +82,8 @@ class Saved:
     future: Steps = ()
     """The decisions that undo and redo lead to, the nearest last."""
     view: View = View()
+    tables: Mapping[str, str] = field(default_factory=dict)
+    """By name, the digest of each table that the command line last wrote beside this file."""
 
 
 def save_tracking(tracking: Tracking, path: Path | str) -> None:
@@ -115,6 +117,7 @@ def write(saved: Saved, path: Path) -> None:
         "version": VERSION,
         "source": recording.source and str(recording.source.absolute()),
         "input_digest": saved.input_digest,
+        "tables": dict(saved.tables),
         "settings": asdict(tracking.settings),
         "unread": recording.problems,
         "failures": tracking.failures,
@@ -160,7 +163,9 @@ def read(path: Path) -> Saved:
             failures=_by_frame(header["failures"]),
         )
         past, future = (_to_steps(decisions, header[key], recording) for key in ("undo", "redo"))
-        return Saved(tracking, str(header["input_digest"]), past, future, _to_view(header["view"]))
+        tables = {str(name): str(digest) for name, digest in dict(header.get("tables", {})).items()}
+        view = _to_view(header["view"])
+        return Saved(tracking, str(header["input_digest"]), past, future, view, tables)
 
 
 def describe(path: Path) -> tuple[str, int]:

@@ -104,6 +104,31 @@ def test_a_second_run_tracks_nothing_and_keeps_corrections(done, monkeypatch, ca
     assert load_tracking(done / "out/worm.earlier-1.gmtrack").decisions
 
 
+def test_a_table_that_was_edited_is_kept_and_no_other(done, capsys):
+    out = done / "out"
+    before = {path.name for path in out.iterdir()}
+    assert command(done) == 0
+    assert {path.name for path in out.iterdir()} == before
+    for name in ("worm.csv", "worm.traces-activity.csv"):
+        (out / name).write_text("mine")
+    assert command(done) == 0
+    kept = {path.name: path.read_text() for path in out.glob("*earlier*")}
+    assert kept == {"worm.earlier-1.csv": "mine", "worm.earlier-1.traces-activity.csv": "mine"}
+    assert "may have been edited" in capsys.readouterr().err
+    assert "track" in rows_of(out / "worm.csv")[0]
+
+
+def test_another_recording_of_the_same_name_replaces_nothing(done, capsys):
+    before = {path.name: path.read_bytes() for path in (done / "out").iterdir()}
+    (done / "day2").mkdir()
+    write_table(named_in(truth(8), 1), done / "day2/worm.csv")
+    assert main(["track", str(done / "day2/worm.csv"), "--out", str(done / "out")]) == 0
+    assert "The earlier work is kept" in capsys.readouterr().err
+    kept = (done / "out").glob("*earlier*")
+    assert {path.name.replace(".earlier-1", ""): path.read_bytes() for path in kept} == before
+    assert len(rows_of(done / "out/worm.frames.csv")) == 8
+
+
 def test_a_dask_cluster_gives_what_one_process_does(monkeypatch):
     distributed = pytest.importorskip("distributed")
     monkeypatch.setattr(run, "STRETCH", 12)

@@ -177,6 +177,7 @@ def test_saved_work_opens_by_drag_and_drop(user, tmp_path, autosaves):
     assert user.layer.features.equals(before)
     assert np.array_equal(user.layer.data, data)
     assert user.framing.geometry.paired
+    assert user.proposed_by(user.widget.files.save_button) == tmp_path / "work.gmreview"
 
     (tmp_path / "cut.gmreview").write_bytes((tmp_path / "work.gmreview").read_bytes()[:500])
     user.widget.open_file(tmp_path / "cut.gmreview")

@@ -202,6 +202,7 @@ def test_saved_work_brings_back_its_movies(viewer, user, learnt, tmp_path):
     assert np.mean(under == [int(key[2:]) for key in user.review.nuclei.ids]) > 0.9
 
     viewer.layers["gcamp"].gamma = 0.5
+    assert user.proposed_by(widget.files.save_button) == first / "labels.gmtrack"
     widget.flow.save_as(first / "labels.gmtrack")
     viewer.layers.clear()
     moved = shutil.move(first, tmp_path / "moved")

@@ -1,9 +1,10 @@
 """Someone at the window: real key and mouse events, and reading of what is shown."""
 
 import time
+from pathlib import Path
 
 import numpy as np
-from qtpy.QtCore import QPoint, Qt
+from qtpy.QtCore import QPoint, Qt, QTimer
 from qtpy.QtGui import QKeySequence
 from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QApplication
@@ -99,6 +100,20 @@ class User:
         QTest.mouseClick(button, LEFT, PLAIN, QPoint(8, button.height() // 2))
         if wait:
             self.wait()
+
+    def proposed_by(self, button):
+        """The file that a button's dialog would take if one pressed Enter."""
+        seen = []
+
+        def look():
+            dialog = QApplication.activeModalWidget()
+            seen.extend(dialog.selectedFiles())
+            dialog.reject()
+
+        QTimer.singleShot(0, look)
+        QTest.mouseClick(button, LEFT)
+        self.window.activateWindow()
+        return Path(*seen)
 
     def click_row(self, table, row):
         QTest.mouseClick(

@@ -85,6 +85,7 @@ class RecordingFlow(Flow):
         except InputError as error:
             return self.warned.emit(str(error))
         work.autosave.release()
+        work.saved_as = path
         return self.said.emit(f"Saved {path.name}.")
 
     def export(

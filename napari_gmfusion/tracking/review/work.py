@@ -27,7 +27,8 @@ class RecordingWork(Work):
         self.tracking = work.tracking
         """The latest result, which may be behind the decisions."""
         self.history = History(work.tracking.decisions, work.past, work.future)
-        self.input_digest, self.movies = work.input_digest, work.view.movies
+        self.input_digest, self.tables = work.input_digest, work.tables
+        self.movies = work.view.movies
         self.overview: Overview | None = None
         self.stain: Any = None
         """The layer in which its nuclei were detected, if they were."""
@@ -46,7 +47,8 @@ class RecordingWork(Work):
         if not stored.tracking.recording.frames:
             raise InputError(f"{path}: holds no frames yet; run `gmfusion track` again")
         work = cls(replace(stored, tracking=stored.tracking.resolved()))
-        work.file, work.recovered = path, path if recovered else None
+        work.file = path
+        work.recovered, work.saved_as = (path, None) if recovered else (None, path)
         return work
 
     @property
@@ -62,7 +64,8 @@ class RecordingWork(Work):
     def stored(self) -> saved.Saved:
         history, placement = self.history, self.review.backdrop.placement
         view = saved.View(first=self.first, placement=placement, movies=self.movies)
-        return saved.Saved(self.wanted, self.input_digest, [*history.past], [*history.future], view)
+        past, future = [*history.past], [*history.future]
+        return saved.Saved(self.wanted, self.input_digest, past, future, view, self.tables)
 
     def show(self, frame: int | None = None) -> None:
         self.frame = self.frame if frame is None else frame

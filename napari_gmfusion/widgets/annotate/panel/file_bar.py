@@ -74,29 +74,37 @@ class FileBar(QWidget):
             self._flow.open_file(Path(name))
 
     def _ask_to_save(self) -> None:
-        if chosen := self._ask("Save work", SAVED_TRACKS if self._tracked else SAVED_WORK, ""):
+        kinds, work = SAVED_TRACKS if self._tracked else SAVED_WORK, self._flow.work
+        proposed = (work and work.saved_as) or self._beside_the_worm(kinds[0].suffix)
+        if chosen := self._ask("Save work", kinds, proposed):
             self._flow.save_as(chosen[0])
 
     def _ask_to_export(self) -> None:
-        if chosen := self._ask("Export", TRACK_EXPORTS if self._tracked else EXPORTS, "-named"):
+        kinds = TRACK_EXPORTS if self._tracked else EXPORTS
+        if chosen := self._ask("Export", kinds, self._beside_the_worm(f"-named{kinds[0].suffix}")):
             path, kind = chosen
             self.export(path, cell_facts=kind.cell_facts)
 
+    def _beside_the_worm(self, ending: str) -> Path:
+        """Or in the folder that was chosen last, or that of the saved work."""
+        work = self._flow.work
+        assert work is not None
+        source = work.review.nuclei.source
+        near = work.saved_as or source
+        folder = self._folder or (near.parent if near else Path.cwd())
+        return folder / f"{worm_stem(source) if source else 'worm'}{ending}"
+
     def _ask(
-        self, title: str, kinds: Sequence[FileType], ending: str
+        self, title: str, kinds: Sequence[FileType], proposed: Path
     ) -> tuple[Path, FileType] | None:
         """A path with one of these suffixes: the one typed, or else the chosen format's."""
-        review = self._flow.review
-        assert review is not None
-        source = review.nuclei.source
-        folder = self._folder or (source.parent if source else Path.cwd())
         filters = {f"{kind.words} (*{kind.suffix})": kind for kind in kinds}
-        dialog = QFileDialog(self, title, str(folder))
+        dialog = QFileDialog(self, title, str(proposed.parent))
         dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
         dialog.setNameFilters(filters)
         dialog.setDefaultSuffix(kinds[0].suffix)
         dialog.filterSelected.connect(lambda text: dialog.setDefaultSuffix(filters[text].suffix))
-        dialog.selectFile(f"{worm_stem(source) if source else 'worm'}{ending}{kinds[0].suffix}")
+        dialog.selectFile(proposed.name)
         accepted = dialog.exec()
         dialog.deleteLater()
         if not accepted:
