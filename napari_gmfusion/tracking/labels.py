@@ -67,12 +67,15 @@ class Labels:
         """For each nucleus the next best names. With `ids`, unnamed tracks are among them."""
         ranked = []
         rows = zip(sighting.options.tolist(), sighting.chances.tolist(), strict=True)
-        for (options, chances), own in zip(rows, self.cells, strict=True):
+        # A merged nucleus is two cells at once, but the choices for it must not add up to more.
+        left = (1 - self.confidence * [each is Status.PREDICTED for each in self.status]).tolist()
+        for (options, chances), own, room in zip(rows, self.cells, left, strict=True):
             found: dict[str, float] = {}
             for track, chance in zip(options, chances, strict=True):
                 for title, share in names.offers[track] if track >= 0 else ():
                     if title != own and (ids or not title.startswith("#")):
                         found[title] = min(found.get(title, 0.0) + chance * share, 1.0)
             others = sorted(found.items(), key=lambda pair: -pair[1])[:OPTIONS]
-            ranked.append(tuple(pair for pair in others if pair[1] >= FAINTEST))
+            scale = min(room / max(sum(found.values()), FAINTEST), 1)
+            ranked.append(tuple((title, scale * p) for title, p in others if p >= FAINTEST))
         return tuple(ranked)

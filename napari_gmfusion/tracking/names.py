@@ -113,6 +113,7 @@ def pinned_names(
     """
     count, ids = len(animal.atlas.cells), set(animal.atlas.cells)
     spelling: dict[str, str] = {}
+    given_in: dict[str, int] = {}
     votes: dict[str, Floats] = {}
     for weight, number in zip(np.linspace(1, LATEST, len(constraints)), constraints, strict=True):
         pins = {row: name for row, name in constraints[number].pins.items() if name not in ids}
@@ -122,6 +123,7 @@ def pinned_names(
             for name, own in zip(pins.values(), weight * support, strict=True):
                 key = name_key(name)
                 spelling[key], votes[key] = name, votes.get(key, 0) + own
+                given_in[key] = number
     for key in votes:
         if lent and (track := lent.tracks.get(key)) is not None:
             votes[key][track] -= np.log(max(1 - lent.belief[track, track], SURPRISE))
@@ -136,10 +138,10 @@ def pinned_names(
     for name, track in zip(*paired((eligible * support - support[:, -1:])[:, :-1]), strict=True):
         titles[track], belief[:, track] = names[name], shares[name, :-1]
     warnings = []
-    if lost := [name for name in names if name not in titles]:
+    if lost := [f"{spelling[k]} (frame {given_in[k]})" for k in votes if spelling[k] not in titles]:
         warnings.append(
-            f"These names stay in the frames where they were given, as their nuclei are seldom "
-            f"found or have other names elsewhere: {listed(lost)}."
+            f"These names stay where they were given: {listed(lost)}. Their nuclei are seldom "
+            "found, or have other names elsewhere; then give them one name, or their traces split."
         )
     return Names(tuple(titles), belief, warnings=tuple(warnings))
 

@@ -172,6 +172,8 @@ def test_a_nucleus_that_covers_a_missing_cell_bears_its_name_less_surely():
     merged = with_sighting(faded, number, aligned=aligned)
     assert merged.labelling(number).names[other] == "C5"
     assert 0.5 < merged.labelling(number).confidence[other] < 0.9
+    others = sum(chance for _, chance in merged.alternatives(number, ids=True)[other])
+    assert merged.labelling(number).confidence[other] + others == pytest.approx(1, abs=0.01)
     # To confirm that does not move the name to the other track.
     said = {number: Constraints(pins={other: "C5"})}
     confirmed = track(merged.recording, previous=merged, constraints=said)
