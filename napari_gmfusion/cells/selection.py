@@ -113,9 +113,14 @@ class _Words:
     def suggest(self, term: str) -> str:
         if GENE.fullmatch(term):
             return " (a gene? list the cells in which it is expressed)"
-        wrong = spelling_key(term)
-        # difflib thinks little of swapped letters, the commonest slip in a short name.
-        swapped = [key for key in self.spellings if sorted(key) == sorted(wrong)]
-        close = get_close_matches(wrong, self.spellings, SUGGESTIONS, LEAST_LIKENESS)
-        keys = list(dict.fromkeys(swapped + close))[:SUGGESTIONS]
-        return f" (nearest: {', '.join(self.spellings[key] for key in keys)})" if keys else ""
+        return nearest_names(term, self.spellings.values())
+
+
+def nearest_names(term: str, known: Iterable[str]) -> str:
+    """What may have been meant, in brackets to follow the term in a message, or nothing."""
+    wrong, spellings = spelling_key(term), {spelling_key(word): word for word in known}
+    # difflib thinks little of swapped letters, the commonest slip in a short name.
+    swapped = [key for key in spellings if sorted(key) == sorted(wrong)]
+    close = get_close_matches(wrong, spellings, SUGGESTIONS, LEAST_LIKENESS)
+    keys = list(dict.fromkeys(swapped + close))[:SUGGESTIONS]
+    return f" (nearest: {', '.join(spellings[key] for key in keys)})" if keys else ""

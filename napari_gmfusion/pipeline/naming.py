@@ -13,8 +13,9 @@ from napari_gmfusion.model.geometry import carry
 from napari_gmfusion.model.soft_matching import Pairs, marginals
 from napari_gmfusion.nuclei import Status
 from napari_gmfusion.pipeline.annotation import Annotation
+from napari_gmfusion.pipeline.judging import judge
 from napari_gmfusion.pipeline.task import Task
-from napari_gmfusion.pipeline.verdict import judge, pose_probabilities, trust
+from napari_gmfusion.pipeline.verdict import pose_probabilities, trust
 
 ALTERNATIVES = 5
 USUAL = 0.9
@@ -64,7 +65,7 @@ def annotation(
 ) -> Annotation:
     """`assignment` is the first pose's nucleus for each cell; `tables` has one for each pose."""
     nuclei, atlas, rows, pose = task.nuclei, task.atlas, task.rows, poses[0]
-    fit = judge(task, poses)
+    fit = judge(task, poses, assignment)
     weights = pose_probabilities(poses) * trust(fit.score)
     chances = sum(
         (w * t for w, t in zip(weights[1:], tables[1:], strict=True)), weights[0] * tables[0]

@@ -15,7 +15,7 @@ from napari_gmfusion.nuclei import Nuclei
 from napari_gmfusion.pipeline.annotation import Annotation
 from napari_gmfusion.pipeline.settings import Constraints
 from napari_gmfusion.pipeline.task import Task
-from napari_gmfusion.pipeline.verdict import certainty, fit_score, same_pose, trust
+from napari_gmfusion.pipeline.verdict import certainty, same_pose, stated_fit, trust
 
 NEAR = 4.0
 """Nuclei within so many spacings of a decision are named again."""
@@ -59,7 +59,7 @@ class Surroundings:
         same = (before >= 0) & _unedited(task, previous, before)
         if not (same.any() and same_pose(aligned[same], previous.aligned[before[same]])):
             return None
-        belief = certainty(poses) * trust(fit_score(task, poses[0]))
+        belief = certainty(poses) * trust(stated_fit(task, poses[0]))
         if abs(belief - previous.fit.certainty * trust(previous.fit.score)) > SAME_CERTAINTY:
             return None
 
