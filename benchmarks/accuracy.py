@@ -126,6 +126,16 @@ def glr1(trial: Trial) -> list[Answer]:
     return trial.command.annotate(worms, "neuropal-head", mirror="no", cells=GLR1_NEURONS.split())
 
 
+def glr1_by_its_own(trial: Trial) -> list[Answer]:
+    """A lab checks a quarter of its worms, and names the others by an atlas of those."""
+    worms, answers = read_worms(trial.data / "glr1"), []
+    for first in range(4):
+        others = [worm for place, worm in enumerate(worms) if place % 4 != first][: trial.count]
+        atlas = trial.command.build(worms[first::4])
+        answers += trial.command.annotate(trial.posed(others), atlas, mirror="no")
+    return answers
+
+
 def embryos(trial: Trial, cells: int) -> list[Answer]:
     stage = read_worms(trial.data / "embryos" / f"cells{cells:03}")
     answers = []
@@ -152,6 +162,7 @@ CASES: dict[str, Callable[[Trial], list[Answer]]] = {
     "heads-auto": partial(heads, mirror="auto"),
     "heads-lab": heads_of_a_lab,
     "glr1": glr1,
+    "glr1-own": glr1_by_its_own,
     **{f"embryo-{cells}": partial(embryos, cells=cells) for cells in (96, 186, 350)},
 }
 
