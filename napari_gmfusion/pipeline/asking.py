@@ -14,7 +14,7 @@ from napari_gmfusion.model.part import Part
 from napari_gmfusion.pipeline.annotation import Annotation
 from napari_gmfusion.pipeline.question import Arrangement, Question
 from napari_gmfusion.pipeline.task import Task
-from napari_gmfusion.pipeline.verdict import pose_probabilities, trust
+from napari_gmfusion.pipeline.verdict import hand_doubt, pose_probabilities, trust
 
 
 def about_groups(
@@ -44,11 +44,11 @@ def about_the_hand(
     task: Task, named: Annotation, poses: Sequence[Alignment], tables: Sequence[csr_array]
 ) -> list[Question]:
     """If the hand is in doubt, a question about the nucleus whose name tells most about it."""
-    weights = pose_probabilities(poses)
-    other = np.array([pose.mirrored != poses[0].mirrored for pose in poses])
-    doubt = float(weights[other].sum())
+    doubt = hand_doubt(poses)
     if doubt < RAREST or len(task.hands) == 1:
         return []
+    weights = pose_probabilities(poses)
+    other = np.array([pose.mirrored != poses[0].mirrored for pose in poses])
     joint = [
         sum(weights[k] * tables[k].toarray() for k in np.flatnonzero(hand).tolist())
         for hand in (~other, other)

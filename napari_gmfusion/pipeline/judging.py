@@ -19,9 +19,9 @@ from napari_gmfusion.pipeline.verdict import (
     MANY_OUTSIDE,
     POOR_FIT,
     certainty,
+    hand_doubt,
     lost_nuclei,
     mirror_odds,
-    pose_probabilities,
     stated_fit,
     trust,
 )
@@ -43,8 +43,7 @@ BETTER_COLOURS, FEWEST_COLOURED = 0.3, 30
 
 def judge(task: Task, poses: Sequence[Alignment], assignment: Ints) -> Fit:
     """The fit of the first pose, given its rivals and its nucleus for each cell."""
-    best, score = poses[0], stated_fit(task, poses[0])
-    other = pose_probabilities(poses)[[pose.mirrored != best.mirrored for pose in poses]].sum()
+    best, score, other = poses[0], stated_fit(task, poses[0]), hand_doubt(poses)
     warnings = (
         *(_of_a_poor_fit(task, score) if score < POOR_FIT else _of_the_hand(task, best, other)),
         *_of_the_cells(task, best, score),

@@ -40,6 +40,12 @@ def certainty(poses: Sequence[Alignment]) -> float:
     return min(float(pose_probabilities(poses)[alike].sum()), 1.0)
 
 
+def hand_doubt(poses: Sequence[Alignment]) -> float:
+    """The probability of the hand that the first pose does not have."""
+    other = [pose.mirrored != poses[0].mirrored for pose in poses]
+    return float(pose_probabilities(poses)[other].sum())
+
+
 def same_pose(aligned: Floats, other: Floats) -> bool:
     return bool(np.linalg.norm(aligned - other, axis=1).mean() <= SAME_POSE)
 
@@ -55,7 +61,7 @@ def fit_score(task: Task, pose: Alignment) -> float:
 
 
 def stated_fit(task: Task, pose: Alignment) -> float:
-    """The fit that a person is told, which right names do not lower.
+    """The fit that a person is told, which right names do not make poor.
 
     The atlas's own worms were scored over all their possible matchings. Pins leave few of those,
     which among loosely placed cells takes most of the score. So the pose is also scored as if it
